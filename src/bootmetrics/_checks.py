@@ -1,0 +1,100 @@
+"""Checks of arguments, with errors that name the argument, the rule and the value."""
+
+import difflib
+import functools
+import inspect
+import math
+import numbers
+from collections.abc import Callable, Collection, Iterable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ._errors import InputError, listed
+
+_Class = TypeVar("_Class", bound=type)
+# What other libraries call our options.
+_USUAL_NAMES = {
+    **dict.fromkeys(["seed", "random_state"], "rng"),
+    **dict.fromkeys(["B", "R", "n_resamples", "n_boot"], "reps"),
+    "groups": "cluster",
+    "larger": "greater",
+    "smaller": "less",
+}
+
+
+class UnknownKeywordError(InputError, TypeError):
+    """Also a TypeError, which is what Python itself raises for an unknown keyword."""
+
+
+def suggestion(name: object, known: Iterable[object]) -> str:
+    """A sentence that offers the nearest known name, or else lists the known ones."""
+    by_spelling = {str(item).lower(): item for item in known}
+    if _USUAL_NAMES.get(str(name)) in by_spelling:
+        return f"Did you mean '{_USUAL_NAMES[str(name)]}'?"
+    close = difflib.get_close_matches(str(name).lower(), by_spelling, n=1)
+    if close:
+        return f"Did you mean '{by_spelling[close[0]]}'?"
+    return f"Choose from {listed(by_spelling.values(), 12)}." if by_spelling else "There are none."
+
+
+def choice(argument: str, value: object, options: Collection[str]) -> str:
+    if isinstance(value, str) and value in options:
+        return value
+    raise InputError(f"{argument} cannot be {value!r}. {suggestion(value, options)}")
+
+
+def flag(argument: str, value: object) -> bool:
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    raise InputError(f"{argument} must be True or False, not {value!r}.")
+
+
+def number(argument: str, value: Any) -> float:
+    if isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value):
+        return float(value)
+    raise InputError(f"{argument} must be a finite number, not {value!r}.")
+
+
+def whole_number(argument: str, value: Any, least: int, most: int) -> int:
+    if number(argument, value).is_integer() and least <= value <= most:
+        return int(value)
+    raise InputError(f"{argument} must be a whole number from {least:,} to {most:,}, not {value}.")
+
+
+def probability(argument: str, value: object) -> float:
+    checked = number(argument, value)
+    if 0 < checked < 1:
+        return checked
+    raise InputError(f"{argument} must lie strictly between 0 and 1, not {value}.")
+
+
+def strict_keywords(cls: _Class) -> _Class:
+    """Make the public methods of a class answer a misspelt keyword with the nearest right one."""
+    for name, member in list(vars(cls).items()):
+        if name.startswith("_") and name != "__init__":
+            continue
+        title = cls.__name__ if name == "__init__" else name
+        if isinstance(member, classmethod):
+            setattr(cls, name, classmethod(_with_keyword_check(member.__func__, title)))
+        elif inspect.isfunction(member):
+            setattr(cls, name, _with_keyword_check(member, title))
+    return cls
+
+
+def _with_keyword_check(method: Callable[..., Any], title: str) -> Callable[..., Any]:
+    parameters = list(inspect.signature(method).parameters.values())[1:]
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        return method
+    known = [parameter.name for parameter in parameters]
+
+    @functools.wraps(method)
+    def checked(*args: Any, **keywords: Any) -> Any:
+        for keyword in keywords:
+            if keyword not in known:
+                raise UnknownKeywordError(
+                    f"{title}() has no option '{keyword}'. {suggestion(keyword, known)}"
+                )
+        return method(*args, **keywords)
+
+    return checked

@@ -1,0 +1,10 @@
+"""Sizes past which input is refused before anything is allocated. docs/data.md lists them."""
+
+FORMULA_CHARACTERS = 100_000
+CATEGORY_LEVELS = 5_000
+DESIGN_COLUMNS = 20_000
+DESIGN_CELLS = 1_000_000_000
+FILE_BYTES = 8 * 2**30
+REPS = 10_000_000
+STORED_DRAWS = 200_000_000  # reps times terms
+MAGNITUDE = 1e60  # products of four numbers this large, or this small, stay finite and non-zero

@@ -1,0 +1,130 @@
+"""The ``bootmetrics`` command."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NoReturn
+
+import pandas as pd
+
+from . import OLS, __version__
+from ._checks import probability, suggestion
+from ._errors import BootstrapWarning, InputError
+from .data.files import load_dataset, read_csv
+
+_Options = dict[str, dict[str, Any]]  # a keyword of the Python call, and its argparse settings
+
+
+@dataclass(frozen=True)
+class _Command:
+    build: Callable[..., Any]
+    about: str
+    example: str
+    model_options: _Options
+    fit_options: _Options
+
+
+_CLUSTER: _Options = {"cluster": {"metavar": "COLUMN", "help": "column of cluster labels"}}
+_COMMANDS = {
+    "ols": _Command(
+        OLS.from_formula,
+        "least squares",
+        '"invest ~ value + capital" --dataset grunfeld --cluster firm --seed 1',
+        {"weights": {"metavar": "COLUMN", "help": "column of weights"}},
+        _CLUSTER | {"cov_type": {"metavar": "NAME", "help": "nonrobust, or HC0 to HC3"}},
+    ),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See '{self.prog} --help'.")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        with warnings.catch_warnings(action="ignore", category=BootstrapWarning):
+            text = _run(_arguments(argv))  # the summary repeats every warning
+        encoding = sys.stdout.encoding or "utf-8"
+        print(text.encode(encoding, "replace").decode(encoding), flush=True)
+    except InputError as error:
+        print("bootmetrics:", *str(error).split(), file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("bootmetrics: interrupted.", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # as after `| head`; stop Python from complaining at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0
+
+
+def _run(args: argparse.Namespace) -> str:
+    command = _COMMANDS[args.model]
+
+    def given(options: _Options) -> dict[str, Any]:
+        return {name: getattr(args, name) for name in options if getattr(args, name) is not None}
+
+    alpha = probability("--alpha", args.alpha)
+    model = command.build(args.formula, _data(args), **given(command.model_options))
+    boot = model.fit(**given(command.fit_options)).bootstrap(
+        args.method, reps=args.reps, rng=args.seed, n_jobs=args.jobs, force=args.force
+    )
+    return "\n\n".join(map(str, [boot.summary(alpha), *map(boot.wald_test, args.test)]))
+
+
+def _data(args: argparse.Namespace) -> pd.DataFrame:
+    if (args.file is None) == (args.dataset is None):
+        raise InputError("Give the data once: a CSV path after the formula, or --dataset NAME.")
+    if args.file is None and args.dataset.isidentifier() and not Path(args.dataset).is_file():
+        return load_dataset(args.dataset)
+    return read_csv(args.file or args.dataset)
+
+
+def _arguments(argv: Sequence[str] | None) -> argparse.Namespace:
+    parser = _Parser(prog="bootmetrics", description="Fit a model and bootstrap it.")
+    parser.add_argument("--version", action="version", version=f"bootmetrics {__version__}")
+    models = parser.add_subparsers(dest="model", metavar="MODEL", required=True)
+    for name, command in _COMMANDS.items():
+        _add_options(
+            models.add_parser(
+                name,
+                help=command.about,
+                description=f"Fit by {command.about}, and bootstrap the fit.",
+                epilog=f"example:\n  bootmetrics {name} {command.example}",
+                formatter_class=argparse.RawDescriptionHelpFormatter,
+                allow_abbrev=False,
+            ),
+            command,
+        )
+    args, extra = parser.parse_known_args(argv)
+    if len(extra) == 1 and args.file is None and not extra[0].startswith("-"):
+        args.file = extra.pop()  # a path that follows an option
+    if extra:
+        flags = [_flag(name) for name in vars(args) if name not in ("model", "formula", "file")]
+        hint = suggestion(extra[0], flags) if extra[0].startswith("-") else "Quote the formula."
+        raise InputError(f"Unknown argument '{extra[0]}'. {hint}")
+    return args
+
+
+def _add_options(parser: argparse.ArgumentParser, command: _Command) -> None:
+    add = parser.add_argument
+    add("formula", help="such as 'y ~ x1 + np.log(x2) + C(group)'")
+    add("file", nargs="?", help="a CSV file")
+    add("--dataset", metavar="NAME", help="a statsmodels data set, or a CSV file")
+    for name, settings in (command.model_options | command.fit_options).items():
+        add(_flag(name), **settings)
+    add("--method", default="auto", metavar="NAME", help="bootstrap scheme (default: auto)")
+    add("--reps", type=int, metavar="N", help="number of draws")
+    add("--seed", type=int, metavar="N", help="seed; without one, the summary prints the one used")
+    add("--alpha", type=float, default=0.05, help="one minus the confidence level (default: 0.05)")
+    add("--test", action="append", default=[], metavar="H0", help="a joint test, as 'a = b, c = 0'")
+    add("--jobs", type=int, metavar="N", help="number of workers, or -1 for all cores")
+    add("--force", action="store_true", help="run a scheme that is invalid for the fit")
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

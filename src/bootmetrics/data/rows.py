@@ -1,0 +1,122 @@
+"""The one row mask that outcome, design, weights and clusters share."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError, counted
+from .._typing import Ints, Mask
+from .columns import as_series, column_named
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The rows that the user gave, and which of them are in the sample."""
+
+    index: pd.Index
+    labelled: bool  # False where the index is only a count, so that a Series cannot be matched
+    frame: pd.DataFrame | None
+    kept: Mask
+
+    @classmethod
+    def of(cls, index: pd.Index, labelled: bool, frame: pd.DataFrame | None = None) -> "Rows":
+        return cls(index, labelled, frame, np.ones(len(index), dtype=bool))
+
+    @property
+    def labels(self) -> pd.Index:
+        return self.index if self.kept.all() else self.index[self.kept]
+
+    @property
+    def n_dropped(self) -> int:
+        return len(self.kept) - int(np.count_nonzero(self.kept))
+
+    def column(self, values: Any, what: str) -> pd.Series:
+        """One value for each given row, from a column's name, a Series or an array."""
+        if isinstance(values, str):
+            if self.frame is None:
+                raise InputError(
+                    f"{what}='{values}' names a column, but this model was built from arrays. "
+                    "Pass the values themselves."
+                )
+            return column_named(self.frame, values)
+        column = as_series(values, what)
+        if self.labelled and isinstance(values, pd.Series | pd.DataFrame):
+            return self.matched(column, what)
+        self.check_length(len(column), what)
+        return column.set_axis(self.index)
+
+    def check_length(self, length: int, what: str) -> None:
+        if length != len(self.index):
+            hint = ", including the rows dropped as missing" if self.n_dropped else ""
+            raise InputError(
+                f"{what} has length {length:,}, but the data have "
+                f"{counted(len(self.index), 'row')}. Give one value for each row{hint}."
+            )
+
+    def matched(self, values: Any, what: str) -> Any:
+        """Put a pandas object in the order of the data, by index label."""
+        if values.index.equals(self.index):
+            return values
+        if not (values.index.is_unique and self.index.is_unique):
+            self.check_length(len(values), what)
+            raise InputError(
+                f"The index of {what} differs from the data's, and repeated labels make matching "
+                "them ambiguous. Make it a column of the data, or pass .to_numpy() if it is in "
+                "the same order."
+            )
+        absent = self.labels[~self.labels.isin(values.index)]
+        if len(absent):
+            raise InputError(
+                f"{what} has length {len(values):,} and lacks the index labels of "
+                f"{counted(len(absent), 'row')} of the data, such as {absent[0]}. Give it the "
+                "data's index, or pass .to_numpy() if it is in the same order."
+            )
+        return values.reindex(self.index)
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """The cluster of each sample row.
+
+    Clusters are numbered by size and then by first appearance, so that draws do not depend on how
+    labels are spelt or sorted, and clusters of one size are neighbours.
+    """
+
+    codes: Ints
+    sizes: Ints
+    name: str | None
+
+    @property
+    def count(self) -> int:
+        return len(self.sizes)
+
+    def __str__(self) -> str:
+        return f"{self.count:,}" + (f" ({self.name})" if self.name else "")
+
+
+def read_clusters(rows: Rows, cluster: Any) -> Clusters:
+    names_only = isinstance(cluster, list | tuple) and len(cluster) != len(rows.index)
+    if names_only and cluster and all(isinstance(name, str) for name in cluster):
+        if len(cluster) == 1:
+            cluster = cluster[0]
+        elif rows.frame is not None and set(cluster) <= set(rows.frame.columns):
+            raise InputError("Clustering on several columns is not available. Name one column.")
+    column = rows.column(cluster, "cluster")
+    codes, labels = pd.factorize(column if rows.kept.all() else column[rows.kept])
+    if codes.min() < 0:
+        unlabelled = rows.labels[codes < 0]
+        raise InputError(
+            f"The cluster label is missing in {counted(len(unlabelled), 'row')}, the first at "
+            f"{unlabelled[0]}. Give each a label, or drop them from the data."
+        )
+    if len(labels) < 2:
+        raise InputError(
+            f"All rows are in one cluster ('{labels[0]}'), so no clustered standard error exists. "
+            "Cluster at a finer level, or not at all."
+        )
+    sizes = np.bincount(codes)
+    order = np.argsort(sizes, kind="stable")
+    number = np.argsort(order).astype(np.uint16 if len(order) <= 2**16 else np.intp)
+    return Clusters(number[codes], sizes[order], None if column.name is None else str(column.name))

@@ -1,0 +1,241 @@
+"""The Sample: everything an estimator needs from the user's data, as checked float arrays."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _limits
+from .._errors import InputError, counted, listed
+from .._typing import Floats, Ints
+from .columns import as_frame, as_numbers, as_series, column_named, is_polars
+from .design import Design, evaluate_all, factors_in
+from .formula import parse
+from .rows import Rows
+
+
+@dataclass(frozen=True)
+class Sample:
+    endog: Floats  # (n,)
+    exog: Floats  # (n, k)
+    weights: Floats | None  # (n,), all positive
+    endog_name: str
+    given_names: tuple[str, ...]  # every column of the design, before any was dropped
+    columns: Ints  # the positions in given_names of the columns of exog
+    rows: Rows
+    design: Design | None = None
+    named: bool = True  # False where the names were made up, so that new data go by position
+    notes: tuple[str, ...] = ()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.given_names[position] for position in self.columns)
+
+    @property
+    def dropped_names(self) -> tuple[str, ...]:
+        kept = set(self.names)
+        return tuple(name for name in self.given_names if name not in kept)
+
+    def with_columns(self, kept: Ints, note: str) -> "Sample":
+        notes = (*self.notes, note)
+        return replace(self, exog=self.exog[:, kept], columns=self.columns[kept], notes=notes)
+
+    def new_exog(self, data: Any) -> tuple[Floats, pd.Index]:
+        """The design for new rows and their index. An incomplete row is all NaN."""
+        if self.design is not None:
+            assert self.rows.frame is not None
+            frame = as_frame(_one_row_as_table(data, self.rows.frame.columns))
+            complete, rows = self.design.for_new_rows(frame)
+            exog, index = np.full((len(frame), len(self.given_names)), np.nan), frame.index
+            if complete is not None:
+                exog[rows.kept] = complete
+        else:
+            exog, index = self._new_arrays(data)
+        exog = exog[:, self.columns]
+        _check_finite(exog, self.names, index)
+        return exog, index
+
+    def _new_arrays(self, data: Any) -> tuple[Floats, pd.Index]:
+        width = len(self.given_names)
+        if self.named and (isinstance(data, dict) or hasattr(data, "columns")):
+            frame = as_frame(_one_row_as_table(data)).rename(columns=str)
+            data = pd.concat([column_named(frame, name) for name in self.given_names], axis=1)
+        elif np.ndim(data) == 1 and width > 1:
+            by_name = isinstance(data, pd.Series) and set(self.given_names) <= set(data.index)
+            data = np.reshape(data[list(self.given_names)].to_numpy() if by_name else data, (1, -1))
+        exog, _, index = _as_matrix(data)
+        if exog.shape[1] != width:
+            raise InputError(
+                f"The new data have {counted(exog.shape[1], 'column')}, but the fit had {width}: "
+                f"{listed(self.given_names)}. Give the same columns, the constant included."
+            )
+        return exog, pd.RangeIndex(len(exog)) if index is None else index
+
+
+def from_formula(formula: object, data: Any, weights: Any = None) -> Sample:
+    frame = as_frame(data)
+    parsed = parse(formula, frame)
+    rows, weights = _weighted(Rows.of(frame.index, isinstance(data, pd.DataFrame), frame), weights)
+    factors = factors_in(((parsed.outcome,), *parsed.terms))
+    values, rows, doubts = evaluate_all(factors, rows)
+    if not rows.kept.any():
+        gaps = {factor.label: int(factor.missing_inputs(frame).sum()) for factor in factors}
+        raise _no_rows(rows, max(gaps, key=gaps.__getitem__) if any(gaps.values()) else None)
+    name, outcome = parsed.outcome.label, values[parsed.outcome.label]
+    if outcome.category is not None:
+        endog = as_numbers(outcome.category.data, name)
+    else:
+        assert outcome.numbers is not None
+        endog = as_series(outcome.numbers, f"The outcome '{name}'").to_numpy()
+    design = Design.learn(parsed.terms, values)
+    exog, names = design.matrix(values, len(endog))
+    return replace(
+        _sample(endog, exog, weights, name, names, rows), design=design, notes=(*doubts,)
+    )
+
+
+def from_arrays(endog: Any, exog: Any, weights: Any = None) -> Sample:
+    """Rows are matched by index where both sides have one, and otherwise by position."""
+    if isinstance(endog, str):
+        raise InputError(
+            "endog must be an array, not text. For a formula, call the lower-case function, "
+            "as in bm.ols('y ~ x', data)."
+        )
+    matrix, names, index = _as_matrix(exog)
+    if index is None and isinstance(endog, pd.Series | pd.DataFrame) and len(endog) == len(matrix):
+        index = endog.index
+    rows = Rows.of(pd.RangeIndex(len(matrix)) if index is None else index, index is not None)
+    column = rows.column(endog, "endog")
+    name = "y" if column.name is None else str(column.name)
+    outcome = as_numbers(column, name)
+    rows, weights = _weighted(rows, weights)
+    kept = rows.kept & ~np.isnan(outcome)
+    finite = _all_finite(matrix)
+    if not finite:
+        kept &= ~np.isnan(matrix).any(axis=1)
+    rows = replace(rows, kept=kept)
+    if not kept.any():
+        raise _no_rows(rows, None)
+    matrix = matrix if kept.all() else matrix[kept]
+    sample = _sample(
+        outcome[kept], matrix, weights, name, names or _names_for(matrix), rows, finite
+    )
+    return replace(sample, named=names is not None)
+
+
+def _sample(
+    endog: Floats,
+    exog: Floats,
+    weights: Floats | None,
+    endog_name: str,
+    names: list[str],
+    rows: Rows,
+    known_finite: bool = False,
+) -> Sample:
+    if not names:
+        raise InputError("The model has no terms. Add a regressor or an intercept.")
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    if repeated:
+        raise InputError(f"More than one regressor is named {listed(repeated)}. Rename them.")
+    _check_finite(endog[:, None], [endog_name], rows.labels)
+    if not known_finite:
+        _check_finite(exog, names, rows.labels)
+    weights = None if weights is None else weights[rows.kept]
+    return Sample(endog, exog, weights, endog_name, tuple(names), np.arange(len(names)), rows)
+
+
+def _as_matrix(exog: Any) -> tuple[Floats, list[str] | None, pd.Index | None]:
+    """A float matrix, with its column names and row index where it has them."""
+    index = exog.index if isinstance(exog, pd.Series | pd.DataFrame) else None
+    if isinstance(exog, pd.Series):
+        exog = exog.to_frame("x1" if exog.name is None else exog.name)
+    names = None
+    if isinstance(exog, pd.DataFrame | dict) or (is_polars(exog) and hasattr(exog, "columns")):
+        table = as_frame(exog)
+        names = [str(name) for name in table.columns]
+    else:
+        try:
+            array = np.asanyarray(exog)
+        except ValueError as error:
+            raise InputError("The rows of exog differ in length. Give a full matrix.") from error
+        if array.ndim not in (1, 2):
+            raise InputError(
+                f"exog must be a dense matrix of rows by terms, but has shape {array.shape}."
+            )
+        table = array[:, None] if array.ndim == 1 else array
+    if table.shape[1] > _limits.DESIGN_COLUMNS or table.size > _limits.DESIGN_CELLS:
+        raise InputError(
+            f"exog has shape {table.shape}. The limits are {_limits.DESIGN_COLUMNS:,} columns "
+            f"and {_limits.DESIGN_CELLS:,} cells. Check that rows and columns are not swapped."
+        )
+    if type(table) is np.ndarray and table.dtype.kind in "biuf":
+        return np.asarray(table, dtype=float), None, None
+    matrix = np.empty(table.shape)
+    for position, (name, column) in enumerate(pd.DataFrame(table).items()):
+        matrix[:, position] = as_numbers(column, name if names else f"column {position} of exog")
+    return matrix, names, index
+
+
+def _names_for(matrix: Floats) -> list[str]:
+    """statsmodels' names for unnamed columns: x1, x2, ..., and const for the constant."""
+    candidates = np.flatnonzero((matrix[:50] == matrix[0]).all(axis=0) & (matrix[0] != 0))
+    constant = next((j for j in candidates if (matrix[:, j] == matrix[0, j]).all()), None)
+    names = [f"x{number + 1}" for number in range(matrix.shape[1] - (constant is not None))]
+    if constant is not None:
+        names.insert(constant, "const")
+    return names
+
+
+def _weighted(rows: Rows, weights: Any) -> tuple[Rows, Floats | None]:
+    """Read the weights, and drop the rows where they are missing or zero."""
+    if weights is None:
+        return rows, None
+    values = as_numbers(rows.column(weights, "weights"), "weights")
+    bad = (values < 0) | np.isinf(values)
+    if bad.any():
+        raise InputError(
+            f"weights are negative or infinite in {counted(int(bad.sum()), 'row')}, the first at "
+            f"{rows.index[bad][0]}. Give weights of zero or more."
+        )
+    return replace(rows, kept=values > 0), values
+
+
+def _all_finite(matrix: Floats) -> bool:
+    with np.errstate(all="ignore"):
+        if matrix.flags.c_contiguous or matrix.flags.f_contiguous:
+            flat = matrix.ravel(order="K")
+            return bool(np.isfinite(flat @ flat))  # one fast pass, and no copy
+        return bool(np.isfinite(matrix.sum()))
+
+
+def _check_finite(matrix: Floats, names: Any, index: pd.Index) -> None:
+    if _all_finite(matrix):
+        return
+    for name, column in zip(names, matrix.T, strict=True):
+        infinite = np.isinf(column)
+        if infinite.any():
+            raise InputError(
+                f"'{name}' is infinite in {counted(int(infinite.sum()), 'row')}, the first at "
+                f"{index[infinite][0]}. Drop such rows, or use a transformation that is finite."
+            )
+
+
+def _no_rows(rows: Rows, emptiest: str | None) -> InputError:
+    if not len(rows.index):
+        return InputError("The data have no rows. Check the filter or file that they came from.")
+    hint = f" '{emptiest}' has the most missing values." if emptiest else ""
+    return InputError(
+        f"No rows are left: each of the {len(rows.index):,} has a missing value or a zero "
+        f"weight.{hint} Fill in or leave out what is missing."
+    )
+
+
+def _one_row_as_table(data: Any, columns: Any = ()) -> Any:
+    if isinstance(data, pd.Series):
+        is_column = isinstance(data.name, str) and data.name in columns
+        return data.to_frame() if is_column else data.to_frame().T
+    if isinstance(data, dict) and all(np.ndim(value) == 0 for value in data.values()):
+        return {name: [value] for name, value in data.items()}
+    return data

@@ -1,0 +1,71 @@
+"""A batch of draws: a function of the seed and the batch number, and of nothing else."""
+
+import numbers
+import secrets
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+
+# Runs that ended while batches were still at work in threads, which cannot be killed.
+abandoned_runs: set[int] = set()
+
+
+class AbandonedError(Exception):
+    """Ends a batch whose run was interrupted."""
+
+
+@dataclass(frozen=True)
+class Seed:
+    key: tuple[int, ...]
+    number: int | None  # what to pass as ``rng`` to get the same draws, if it is an integer
+
+    @classmethod
+    def from_rng(cls, rng: Any) -> "Seed":
+        if rng is None:
+            rng = secrets.randbelow(10**9)
+        try:
+            key = np.random.default_rng(rng).integers(2**63, size=2)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"rng must be a whole number of zero or more or a NumPy generator, not {rng!r}."
+            ) from error
+        return cls(tuple(key.tolist()), int(rng) if isinstance(rng, numbers.Integral) else None)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """``size`` draws from draw number ``start`` on, of which the slice ``wanted`` is used."""
+
+    seed: Seed
+    number: int
+    start: int
+    size: int
+    wanted: range
+    run: int = 0
+
+    def __len__(self) -> int:
+        return len(self.wanted)
+
+    @property
+    def part(self) -> slice:
+        return slice(self.wanted.start, self.wanted.stop)
+
+    def generator(self, stream: int = 0) -> np.random.Generator:
+        """A new generator at the start of this batch's stream, so that draws can be replayed."""
+        sequence = np.random.SeedSequence(self.seed.key, spawn_key=(self.number, stream))
+        return np.random.Generator(np.random.SFC64(sequence))
+
+    def split(self, most: int) -> Iterator["Batch"]:
+        """The same draws in smaller parts, for work that needs much memory for each draw."""
+        most = max(most, 1)
+        for first in range(0, len(self), most):
+            yield replace(self, wanted=self.wanted[first : first + most])
+
+    def checkpoint(self) -> None:
+        """Called between the steps of a long batch, so that Ctrl-C stops it promptly."""
+        if self.run in abandoned_runs:
+            raise AbandonedError

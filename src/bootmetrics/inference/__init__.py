@@ -1,0 +1,1 @@
+"""From draws to intervals, tests and bootstrap results."""

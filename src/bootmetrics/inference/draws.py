@@ -1,0 +1,119 @@
+"""The stored draws of a bootstrap, and the replays that give whatever was not stored."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+
+import numpy as np
+
+from .._typing import Floats, Mask
+from ..engine.batch import Batch
+from ..engine.plan import Plan
+from ..numerics.batched import quadratic_form
+from .counting import Counting
+from .estimate import NEGLIGIBLE, Estimate
+from .pivots import CurvePivot, FixedPivot, Pivot
+from .resampler import Resampler
+
+JOINT_CELLS = 2**20  # covariance entries that one part of a batch may hold
+
+
+@dataclass
+class Draws:
+    resampler: Resampler
+    plan: Plan
+    _term_curves: dict[int, Floats] = field(default_factory=dict)
+
+    @classmethod
+    def make(cls, resampler: Resampler, plan: Plan) -> "Draws":
+        """Draw now, unless the pass is brief and the default inference has no use for it."""
+        draws = cls(resampler, plan)
+        if resampler.null_imposed is None or not resampler.brief or plan.progress is True:
+            _ = draws._unrestricted
+        return draws
+
+    @cached_property
+    def _unrestricted(self) -> Floats:
+        return self.plan.run(partial(_studentised, self.resampler, None, self.estimate))
+
+    @property
+    def errors(self) -> Floats:
+        """(reps, k): estimates less their true value in the bootstrap world."""
+        return self._unrestricted[:, 0]
+
+    @property
+    def t(self) -> Floats:
+        """(reps, k): errors over their standard errors, with no null imposed."""
+        return self._unrestricted[:, 1]
+
+    @property
+    def failures(self) -> Mask:
+        """(reps, k), for the scheme's own t draws. Curves under a null cannot fail."""
+        if self.resampler.null_imposed is not None:
+            return np.zeros((self.plan.reps, len(self.estimate.names)), dtype=bool)
+        return np.isnan(self.t) & ~np.isnan(self.estimate.se)
+
+    @property
+    def estimate(self) -> Estimate:
+        return self.resampler.estimate
+
+    @property
+    def counting(self) -> Counting:
+        return Counting(exact=self.resampler.patterns is not None)
+
+    def selector(self, terms: Sequence[int]) -> Floats:
+        contrasts = np.zeros((len(terms), len(self.estimate.names)))
+        contrasts[np.arange(len(terms)), terms] = 1
+        return contrasts
+
+    def unrestricted_pivots(self, terms: Sequence[int]) -> list[Pivot]:
+        return [FixedPivot(self.t[:, term], self.counting) for term in terms]
+
+    def term_pivots(self, terms: Sequence[int]) -> list[Pivot]:
+        """The scheme's own pivots. Imposing a null is costly, so it waits until asked for."""
+        if self.resampler.null_imposed is None:
+            return self.unrestricted_pivots(terms)
+        se, curves = self.estimate.se, self._term_curves
+        new = [term for term in terms if term not in curves and not np.isnan(se[term])]
+        if new:
+            curves.update(zip(new, self._curves(self.selector(new), se[new]), strict=True))
+        undefined = FixedPivot(np.full(self.plan.reps, np.nan), self.counting)
+        return [CurvePivot(curves[j], self.counting) if j in curves else undefined for j in terms]
+
+    def contrast_pivots(self, contrasts: Floats, combined: Estimate) -> list[Pivot]:
+        if np.isin(contrasts, (0, 1)).all() and (contrasts.sum(axis=1) == 1).all():
+            return self.term_pivots(contrasts.argmax(axis=1).tolist())
+        if self.resampler.null_imposed is not None:
+            return [CurvePivot(c, self.counting) for c in self._curves(contrasts, combined.se)]
+        both = self.plan.run(partial(_studentised, self.resampler, contrasts, combined), "t test")
+        return [FixedPivot(t, self.counting) for t in both[:, 1].T]
+
+    def wald(self, contrasts: Floats, gaps: Floats) -> Floats:
+        """Draws of a Wald statistic, for contrasts whose sample covariance is the identity."""
+        return self.plan.run(partial(_wald, self.resampler, contrasts, gaps), "Wald test")
+
+    def _curves(self, contrasts: Floats, se: Floats) -> Floats:
+        """(m, 5, reps), with the null's distance counted in standard errors."""
+        imposed = self.resampler.null_imposed
+        assert imposed is not None
+        task = partial(imposed.curves, contrasts=contrasts / se[:, None])
+        return self.plan.run(task, "Imposing the null").transpose(1, 2, 0)
+
+
+def _studentised(
+    resampler: Resampler, contrasts: Floats | None, estimate: Estimate, batch: Batch
+) -> Floats:
+    errors, variances = resampler.refit(batch, contrasts, joint=False)
+    positive = variances > (NEGLIGIBLE * estimate.se) ** 2
+    return np.stack([errors, errors / np.sqrt(np.where(positive, variances, np.nan))], axis=1)
+
+
+def _wald(resampler: Resampler, contrasts: Floats, gaps: Floats, batch: Batch) -> Floats:
+    statistics = []
+    for part in batch.split(JOINT_CELLS // len(contrasts) ** 2):
+        if resampler.null_imposed is None:
+            refits = resampler.refit(part, contrasts, joint=True)
+        else:
+            refits = resampler.null_imposed.refit_under(part, contrasts, gaps)
+        statistics.append(quadratic_form(*refits))
+    return np.concatenate(statistics)

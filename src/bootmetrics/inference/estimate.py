@@ -1,0 +1,62 @@
+"""An estimate with its asymptotic covariance, and first-order inference from it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._typing import Floats
+from ..numerics import distributions
+
+NEGLIGIBLE = 1e-7  # a standard error this far below its yardstick is zero but for rounding
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The covariance is ``root @ root.T``: combinations of a root do not lose digits.
+
+    ``yardstick`` is the root of a full-rank covariance of about the right size. It tells a standard
+    error that is truly zero, as for a cluster's own dummy, from one that is merely in small units.
+    """
+
+    names: tuple[str, ...]
+    params: Floats  # (k,)
+    root: Floats  # (k, r)
+    yardstick: Floats  # (k, s)
+    covariance_name: str
+    df: float | None = None  # of the t distribution; None for the normal
+    dropped: tuple[str, ...] = ()  # terms of the formula that have no estimate
+
+    @cached_property
+    def se(self) -> Floats:
+        """Standard errors; NaN where the data give none."""
+        se = np.linalg.norm(self.root, axis=1)
+        return np.where(se > NEGLIGIBLE * np.linalg.norm(self.yardstick, axis=1), se, np.nan)
+
+    @property
+    def tvalues(self) -> Floats:
+        return self.params / self.se
+
+    @property
+    def covariance(self) -> Floats:
+        return self.root @ self.root.T
+
+    def combined(self, contrasts: Floats, names: tuple[str, ...]) -> "Estimate":
+        """The estimate of linear combinations of the parameters."""
+        return replace(
+            self,
+            names=names,
+            params=contrasts @ self.params,
+            root=contrasts @ self.root,
+            yardstick=contrasts @ self.yardstick,
+        )
+
+    def pvalues(self, null: Floats | float = 0.0, alternative: str = "two-sided") -> Floats:
+        t = (self.params - null) / self.se
+        if alternative == "two-sided":
+            return 2 * distributions.cdf(-np.abs(t), self.df)
+        return distributions.cdf(-t if alternative == "greater" else t, self.df)
+
+    def interval(self, alpha: float) -> Floats:
+        reach = -distributions.quantile(alpha / 2, self.df) * self.se
+        return np.column_stack([self.params - reach, self.params + reach])

@@ -1,0 +1,152 @@
+"""The bootstrap law of one t statistic, and the values of it that a test accepts.
+
+A null value is named by the t statistic that it gives in the sample: it lies t standard errors
+below the estimate.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Protocol
+
+import numpy as np
+
+from .._typing import Floats
+from .counting import Counting, less_tie, oriented, plus_tie
+
+Pieces = list[tuple[float, float]]
+
+_FAR = 1e7  # a null still accepted this many standard errors away makes the set unbounded
+_NEAR = np.concatenate([[0.5, 1], np.arange(1.25, 4, 0.125)])
+_GRID = np.concatenate([_NEAR, np.geomspace(4, 40, 40), np.geomspace(50, _FAR, 30)])
+_GRID = np.concatenate([-_GRID[::-1], [0], _GRID])
+
+
+class Pivot(Protocol):
+    def draws(self, t: float) -> Floats:
+        """t* for the test of the null whose sample statistic is ``t``."""
+
+    def accepted(
+        self, alpha: float, alternative: str, at_zero: float, rivals: Floats | None = None
+    ) -> Pieces:
+        """The sample statistics that the test does not reject, as intervals in rising order.
+
+        ``at_zero`` is the statistic for a null of zero, where the set must agree with the p-value.
+        ``rivals`` is each draw's largest statistic among other terms, for a simultaneous set.
+        """
+
+
+@dataclass(frozen=True)
+class FixedPivot:
+    """One set of t draws, whatever the null."""
+
+    t_draws: Floats
+    counting: Counting
+
+    def draws(self, t: float) -> Floats:
+        return self.t_draws
+
+    def accepted(
+        self, alpha: float, alternative: str, at_zero: float, rivals: Floats | None = None
+    ) -> Pieces:
+        statistics = oriented(self.t_draws, alternative)
+        if rivals is not None:
+            statistics = np.maximum(statistics, rivals)
+        limit = plus_tie(self.counting.critical_value(alpha, statistics))
+        if math.isnan(limit):
+            return []
+        low = -math.inf if alternative == "greater" else -limit
+        return [(low, math.inf if alternative == "less" else limit)]
+
+
+@dataclass(frozen=True)
+class CurvePivot:
+    """With the null imposed, each draw is a curve t*(t) = (a + b t) / sqrt(c + e t + f t^2)."""
+
+    curves: Floats  # (5, draws)
+    counting: Counting
+
+    def draws(self, t: float) -> Floats:
+        return _evaluate(self.curves, t)
+
+    def accepted(
+        self, alpha: float, alternative: str, at_zero: float, rivals: Floats | None = None
+    ) -> Pieces:
+        needed = self.counting.needed(alpha, self.curves.shape[1])
+        margin = self._margin(needed, alternative, rivals)
+        grid = np.unique(np.append(_GRID, at_zero))
+        points = [(t, margin(t, False)) for t in grid.tolist()]
+        edges = [-math.inf] if points[0][1] >= 0 else []
+        for (left, at_left), (right, at_right) in pairwise(points):
+            if (at_left >= 0) != (at_right >= 0):
+                inside, outside = (left, right) if at_left >= 0 else (right, left)
+                edges.append(_edge(lambda t: margin(t, True), inside, outside))
+        edges += [math.inf] if points[-1][1] >= 0 else []
+        return list(zip(edges[::2], edges[1::2], strict=True))
+
+    def _margin(
+        self, needed: int, alternative: str, rivals: Floats | None
+    ) -> Callable[[float, bool], float]:
+        """The critical value less the statistic, as a function of t; or, faster, just its sign.
+
+        A curve never passes its own ceiling, so only draws whose ceiling reaches t are evaluated.
+        """
+        ceilings = _ceilings(self.curves)
+        if rivals is not None:
+            ceilings = np.maximum(ceilings, rivals)
+        order = np.argsort(-ceilings)
+        curves, falling = self.curves.take(order, axis=1), -ceilings[order]
+        rivals = None if rivals is None else rivals[order]
+
+        def margin(t: float, smooth: bool) -> float:
+            size = abs(t) if alternative == "two-sided" else t if alternative == "greater" else -t
+            target = float(less_tie(size))
+            count = int(falling.searchsorted(-target, side="right"))
+            if count < needed:
+                return -1.0
+            statistics = oriented(_evaluate(curves[:, :count], t), alternative)
+            if rivals is not None:
+                np.maximum(statistics, rivals[:count], out=statistics)
+            if not smooth:
+                return float(np.count_nonzero(statistics >= target) - needed)
+            statistics.partition(count - needed)
+            return float(statistics[count - needed]) - target
+
+        return margin
+
+
+def _evaluate(curves: Floats, t: float) -> Floats:
+    a, b, c, e, f = curves
+    variance = (f * t + e) * t + c
+    # A variance of zero makes the draw as extreme as can be, unless its estimate is zero too.
+    return (a + b * t) / np.sqrt(np.maximum(variance, 1e-200, out=variance), out=variance)
+
+
+def _ceilings(curves: Floats) -> Floats:
+    """An upper bound on each |t*(t)| over all t, by the Cauchy-Schwarz inequality."""
+    a, b, c, e, f = curves
+    determinant = c * f - e * e / 4
+    regular = determinant > 1e-6 * c * f
+    squares = np.full(len(a), np.inf)
+    np.divide(a * a * f - a * b * e + b * b * c, determinant, out=squares, where=regular)
+    return np.sqrt(np.abs(squares)) * (1 + 1e-6)
+
+
+def _edge(margin: Callable[[float], float], inside: float, outside: float) -> float:
+    """The last accepted point between two, by false position with the Illinois rule.
+
+    scipy's root finders return a point on either side, and cost more to import than this to run.
+    """
+    above, below, side = margin(inside), margin(outside), 0
+    for step in range(200):
+        if abs(outside - inside) <= 1e-11 * max(abs(inside), 1) or above <= 1e-12:
+            break
+        share = 0.5 if step % 5 == 4 else min(max(above / (above - below), 1e-9), 1 - 1e-9)
+        t = inside + share * (outside - inside)
+        value = margin(t)
+        if value >= 0:
+            inside, above, below, side = t, value, below / 2 if side > 0 else below, 1
+        else:
+            outside, below, above, side = t, value, above / 2 if side < 0 else above, -1
+    return inside

@@ -1,0 +1,191 @@
+"""t, Wald and largest-t tests, and their result."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._checks import probability, strict_keywords
+from .._errors import InputError, listed, warn
+from .._typing import Floats
+from ..numerics import distributions
+from ..report.summary import Summarised, Summary, hypothesis_summary
+from .counting import Counting, oriented
+from .draws import Draws
+from .hypotheses import Hypotheses, whitened
+from .multiple import family_draws
+
+FAILURES_WORTH_A_WARNING = 0.01
+_RELATION = {"two-sided": "=", "greater": "<=", "less": ">="}
+
+
+@strict_keywords
+@dataclass(frozen=True, eq=False, repr=False)
+class HypothesisTest(Summarised):
+    """The result of ``t_test``, ``wald_test`` or ``max_test``.
+
+    Attributes are numbers, or arrays where ``t_test`` was given several hypotheses.
+
+    Attributes
+    ----------
+    statistic
+        The t statistic, the largest one, or the Wald statistic in its chi-square form.
+    pvalue, mc_error
+        The bootstrap p-value, and its standard deviation from one seed to another.
+    asymptotic_pvalue
+        The first-order p-value of the same statistic; Bonferroni's bound for ``max_test``.
+    n_failed
+        Draws left out.
+
+    Examples
+    --------
+    >>> boot = bm.ols("invest ~ value", grunfeld).fit(cluster="firm").bootstrap(rng=1)
+    >>> test = boot.t_test("value = 0.1")
+    >>> (test.pvalue <= 0.05) == (abs(test.statistic) > test.critical_value(0.05))
+    True
+    """
+
+    statistic: Any
+    pvalue: Any
+    mc_error: Any
+    asymptotic_pvalue: Any
+    n_failed: Any
+    _title: str
+    _hypotheses: tuple[str, ...]
+    _draws: Floats  # (tests, reps), oriented so that large values reject
+    _counting: Counting
+    _sign: int
+    _doubts: tuple[str, ...]
+
+    def critical_value(self, alpha: float = 0.05) -> Any:
+        """The test rejects at level ``alpha`` when the statistic lies beyond this.
+
+        That is above it in absolute value for a two-sided test, and below it for ``"less"``.
+
+        Examples
+        --------
+        >>> boot = bm.ols("invest ~ value", grunfeld).fit().bootstrap(rng=1)
+        >>> boot.t_test("value = 0", alternative="less").critical_value(0.05) < 0
+        True
+        """
+        level = probability("alpha", alpha)
+        return _squeezed(
+            [self._sign * self._counting.critical_value(level, d) for d in self._draws]
+        )
+
+    def summary(self) -> Summary:
+        """The test as a table.
+
+        Examples
+        --------
+        >>> boot = bm.ols("invest ~ value", grunfeld).fit().bootstrap(rng=1)
+        >>> "value = 0.1" in boot.t_test("value = 0.1").summary().as_text()
+        True
+        """
+        columns = (self.statistic, self.asymptotic_pvalue, self.pvalue, self.mc_error)
+        return hypothesis_summary(
+            self._title,
+            self._hypotheses,
+            np.column_stack(columns),
+            self._draws.shape[1],
+            self._doubts,
+        )
+
+
+def t_test(draws: Draws, hypotheses: Hypotheses, alternative: str) -> HypothesisTest:
+    combined = draws.estimate.combined(hypotheses.contrasts, hypotheses.sides)
+    undefined = [name for name, se in zip(combined.names, combined.se, strict=True) if np.isnan(se)]
+    if undefined:
+        raise InputError(
+            f"The standard error of {listed(undefined)} is zero, because it rests on clusters or "
+            "rows that are fitted exactly. It cannot be tested with these data."
+        )
+    t = (combined.params - hypotheses.values) / combined.se
+    pivots = draws.contrast_pivots(hypotheses.contrasts, combined)
+    return _result(
+        draws,
+        "t test",
+        hypotheses.describe(_RELATION[alternative]),
+        t,
+        np.array([pivot.draws(value) for pivot, value in zip(pivots, t, strict=True)]),
+        combined.pvalues(hypotheses.values, alternative),
+        alternative,
+    )
+
+
+def wald_test(draws: Draws, hypotheses: Hypotheses) -> HypothesisTest:
+    contrasts, gaps = whitened(hypotheses, draws.estimate)
+    statistic = float(gaps @ gaps)
+    return _result(
+        draws,
+        "Wald test",
+        (", ".join(hypotheses.describe()),),
+        np.array([statistic]),
+        draws.wald(contrasts, gaps)[None],
+        np.array([distributions.wald_tail(statistic, len(gaps), draws.estimate.df)]),
+        "greater",
+    )
+
+
+def max_test(draws: Draws, terms: Sequence[int], alternative: str) -> HypothesisTest:
+    t = draws.estimate.tvalues[terms]
+    family = family_draws(draws.term_pivots(terms), t, alternative)
+    tested = ~np.isnan(family).all(axis=1)
+    if not tested.any():
+        raise InputError("None of these terms has usable draws. The summary says why.")
+    names = [draws.estimate.names[term] for term in np.array(terms)[tested]]
+    sign = -1 if alternative == "less" else 1
+    smallest = draws.estimate.pvalues(0, alternative)[terms][tested].min()
+    return _result(
+        draws,
+        "test by the largest t",
+        (f"{listed(names)} {_RELATION[alternative]} 0".replace("'", ""),),
+        sign * oriented(t[tested], alternative).max(keepdims=True),
+        sign * np.fmax.reduce(family, keepdims=True),
+        np.array([min(smallest * tested.sum(), 1)]),
+        alternative,
+    )
+
+
+def _result(
+    source: Draws,
+    title: str,
+    hypotheses: tuple[str, ...],
+    statistics: Floats,
+    draws: Floats,
+    asymptotic: Floats,
+    alternative: str,
+) -> HypothesisTest:
+    counting, draws = source.counting, oriented(draws, alternative)
+    sizes = oriented(statistics, alternative)
+    pvalues = [counting.pvalue(size, row) for size, row in zip(sizes, draws, strict=True)]
+    failed = np.isnan(draws).sum(axis=1)
+    doubts = tuple(
+        warn(
+            f"{count:,} of {draws.shape[1]:,} draws failed for '{name}' and are left out"
+            f"{', so there is no p-value' if np.isnan(pvalue) else ''}: "
+            f"{source.resampler.failure_cause}."
+        )
+        for name, count, pvalue in zip(hypotheses, failed, pvalues, strict=True)
+        if count > FAILURES_WORTH_A_WARNING * draws.shape[1]
+    )
+    return HypothesisTest(
+        _squeezed(statistics),
+        _squeezed(pvalues),
+        _squeezed([counting.mc_error(p, row) for p, row in zip(pvalues, draws, strict=True)]),
+        _squeezed(asymptotic),
+        _squeezed(failed),
+        f"Bootstrap {title}",
+        hypotheses,
+        draws,
+        counting,
+        -1 if alternative == "less" else 1,
+        doubts,
+    )
+
+
+def _squeezed(values: Any) -> Any:
+    array = np.array(values)
+    array.flags.writeable = False
+    return array.item() if len(array) == 1 else array

@@ -1,0 +1,96 @@
+"""A smooth function of the parameters, resampled and studentised by the delta method."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError, listed
+from .._typing import Floats
+from ..engine.batch import Batch
+from .draws import JOINT_CELLS, Draws
+from .functions import ParameterFunction
+from .resampler import NullImposed, Resampler
+
+
+class Transformed(Resampler):
+    """Replays the parent's draws. A null is imposed on the function's tangent at the estimate."""
+
+    def __init__(self, draws: Draws, func: Any) -> None:
+        self.parent = parent = draws.resampler
+        base = parent.estimate
+        self.function = ParameterFunction.probe(func, base.names, base.params)
+        values = self.function(base.params[None])[0]
+        spread = np.where(np.isnan(base.se), np.linalg.norm(base.yardstick, axis=1), base.se)
+        self.used = self._terms_used(spread, values)
+        self.steps = np.zeros(len(spread))
+        self.steps[self.used] = np.maximum(1e-5 * spread, 1e-7 * np.abs(base.params))[self.used]
+        self.selector = draws.selector(self.used)
+        self.tangent = self.function.jacobian(base.params[None], self.steps)[0] @ self.selector
+        flat = ~np.isfinite(self.tangent).all(axis=1) | ~self.tangent.any(axis=1)
+        if flat.any():
+            raise InputError(
+                f"The derivative of {listed(np.array(self.function.outputs)[flat])} is zero or "
+                "undefined at the estimate, so it has no standard error. Use a smooth function."
+            )
+        linear = base.combined(self.tangent, self.function.outputs)
+        self.estimate = replace(linear, params=values, dropped=())
+        self.scheme, self.reason, self.patterns = parent.scheme, parent.reason, parent.patterns
+        self.batch_size, self.brief = parent.batch_size, parent.brief
+        self.failure_cause = f"the function was undefined there, or {parent.failure_cause}"
+
+    @property
+    def null_imposed(self) -> NullImposed | None:
+        imposed = self.parent.null_imposed
+        return None if imposed is None else _OnTangent(imposed, self.tangent)
+
+    def _terms_used(self, spread: Floats, values: Floats) -> list[int]:
+        """The terms that move the function, so that failures in the others cost it no draws."""
+        params, used = self.parent.estimate.params, []
+        for term in range(len(params)):
+            points = np.tile(params, (4, 1))
+            points[:, term] += spread[term] * np.array([-5, -1, 1, 5])
+            if (self.function(points) != values).any():
+                used.append(term)
+        if not used:
+            raise InputError(
+                "func does not change with any parameter, so there is nothing to infer."
+            )
+        return used
+
+    def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
+        parts = [
+            self._refit(part, contrasts, joint)
+            for part in batch.split(JOINT_CELLS // len(self.used) ** 2)
+        ]
+        errors, variances = zip(*parts, strict=True)
+        return np.concatenate(errors), np.concatenate(variances)
+
+    def _refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
+        moves, covariances = self.parent.refit(batch, self.selector, joint=True)
+        points = self.parent.estimate.params + np.nan_to_num(moves) @ self.selector
+        errors = self.function(points) - self.estimate.params
+        slopes = self.function.jacobian(points, self.steps)
+        errors[((slopes != 0) & np.isnan(moves)[:, None]).any(axis=2)] = np.nan
+        if contrasts is not None:
+            failed = np.isnan(errors) @ (contrasts != 0).T
+            errors = np.where(failed, np.nan, np.nan_to_num(errors) @ contrasts.T)
+            slopes = contrasts @ np.nan_to_num(slopes)
+        weighted = slopes @ covariances
+        if joint:
+            return errors, weighted @ slopes.transpose(0, 2, 1)
+        return errors, (weighted * slopes).sum(axis=2)
+
+    def acceleration(self, contrasts: Floats) -> Floats:
+        return self.parent.acceleration(contrasts @ self.tangent)
+
+
+class _OnTangent:
+    def __init__(self, parent: NullImposed, tangent: Floats) -> None:
+        self.parent, self.tangent = parent, tangent
+
+    def curves(self, batch: Batch, contrasts: Floats) -> Floats:
+        return self.parent.curves(batch, contrasts @ self.tangent)
+
+    def refit_under(self, batch: Batch, contrasts: Floats, gaps: Floats) -> tuple[Floats, Floats]:
+        return self.parent.refit_under(batch, contrasts @ self.tangent, gaps)

@@ -1,0 +1,231 @@
+"""What every model and every fit result has."""
+
+import copy
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from .. import _limits
+from .._checks import flag, probability, strict_keywords, whole_number
+from .._errors import InputError, counted
+from .._typing import Floats
+from ..data.rows import Clusters
+from ..data.sample import Sample
+from ..engine.batch import Seed
+from ..engine.plan import Plan
+from ..inference.draws import Draws
+from ..inference.estimate import Estimate
+from ..inference.results import BootstrapResults
+from ..inference.view import EstimateView
+from ..report.summary import Description, Summarised, Summary, fit_summary
+from ..schemes import Scheme
+from .menu import Menu
+
+
+class Model:
+    """Data and a specification. Fitting never changes it."""
+
+    _title: ClassVar[str]
+    _sample: Sample
+
+    @classmethod
+    def _of(cls, sample: Sample) -> Self:
+        model = cls.__new__(cls)
+        model._sample = sample
+        return model
+
+    def _with(self, sample: Sample) -> Self:
+        model = copy.copy(self)
+        model._sample = sample
+        return model
+
+    @property
+    def endog_names(self) -> str:
+        """The outcome's name."""
+        return self._sample.endog_name
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The terms' names. On a fit's ``model``, those that were estimated."""
+        return list(self._sample.names)
+
+    @property
+    def endog(self) -> Floats:
+        """The outcome in the complete rows, read-only."""
+        return _read_only(self._sample.endog)
+
+    @property
+    def exog(self) -> Floats:
+        """The design matrix in the complete rows, read-only."""
+        return _read_only(self._sample.exog)
+
+    def __repr__(self) -> str:
+        rows, terms = self._sample.exog.shape
+        size = f"{counted(rows, 'row')}, {counted(terms, 'term')}"
+        return f"<{type(self).__name__} of {self.endog_names}: {size}; call .fit()>"
+
+
+@strict_keywords
+class Results(EstimateView, Summarised):
+    """A fitted model, with statsmodels' names. Immutable and picklable."""
+
+    _default_reps: ClassVar[int] = 999
+    _model: Model
+    _clusters: Clusters | None
+    _doubts: tuple[str, ...]
+
+    def __init__(
+        self,
+        model: Model,
+        estimate: Estimate,
+        clusters: Clusters | None,
+        doubts: tuple[str, ...],
+        **private: Any,
+    ) -> None:
+        vars(self).update(_model=model, _estimate=estimate, _clusters=clusters, _doubts=doubts)
+        vars(self).update(private)
+
+    @abstractmethod
+    def _menu(self) -> Menu:
+        """The schemes that this fit offers."""
+
+    def _facts(self) -> tuple[tuple[str, str], ...]:
+        """Lines for the summaries, after the counts of rows and clusters."""
+        return ()
+
+    def _fit_statistics(self) -> tuple[tuple[str, str], ...]:
+        """Lines for the fit's own summary alone."""
+        return ()
+
+    @property
+    def model(self) -> Any:
+        """The model that was fitted, without any terms that were dropped."""
+        return self._model
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows in the sample."""
+        return len(self._model._sample.endog)
+
+    @property
+    def df_resid(self) -> int:
+        """Rows less estimated terms."""
+        return self.nobs - len(self._estimate.names)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Asymptotic two-sided p-values for zero."""
+        return self._series(self._estimate.pvalues())
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Asymptotic intervals, with the lower limit in column 0 and the upper in column 1.
+
+        Examples
+        --------
+        >>> bm.ols("invest ~ value", grunfeld).fit().conf_int().round(3).loc["value"].tolist()
+        [0.13, 0.152]
+        """
+        return pd.DataFrame(self._estimate.interval(probability("alpha", alpha)), index=self._index)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """The estimates with asymptotic inference, as text, HTML or LaTeX.
+
+        Examples
+        --------
+        >>> "R-squared" in str(bm.ols("invest ~ value", grunfeld).fit().summary())
+        True
+        """
+        estimate, limits = self._estimate, self.conf_int(alpha)
+        table = pd.DataFrame(
+            {
+                "estimate": self.params,
+                "std_err": self.bse,
+                "t": self.tvalues,
+                "pvalue": self.pvalues,
+            }
+        ).assign(lower=limits[0], upper=limits[1])
+        facts = (("Std. errors", estimate.covariance_name), *self._fit_statistics())
+        statistic = "z" if estimate.df is None else "t"
+        return fit_summary(self._description().extended(facts), table, alpha, statistic)
+
+    def bootstrap(
+        self,
+        method: str | Scheme = "auto",
+        *,
+        reps: int | None = None,
+        rng: Any = None,
+        n_jobs: int | None = None,
+        progress: bool | Literal["auto"] = "auto",
+        force: bool = False,
+    ) -> BootstrapResults:
+        """Bootstrap the fit, for intervals and tests that are more accurate than asymptotic ones.
+
+        Parameters
+        ----------
+        method : str or scheme object
+            ``"auto"`` picks a valid scheme, and the result's ``reason`` says why. A clustered fit
+            is resampled by cluster.
+        reps : int, optional
+            Draws: by default 9,999 where a refit has a closed form, and 999 elsewhere.
+        rng : int or numpy.random.Generator, optional
+            Anything that ``numpy.random.default_rng`` takes. One seed gives the same draws for any
+            ``n_jobs``. Without it, a seed is drawn and the summary prints it.
+        n_jobs : int, optional
+            joblib workers, or -1 for all cores. By default only long runs use workers.
+        progress : bool or "auto"
+            ``"auto"`` shows a bar after two seconds, in a terminal or notebook.
+        force : bool
+            Run a scheme that is known to be invalid for the fit. The summary says that it is.
+
+        Raises
+        ------
+        InconsistentBootstrapError
+            If the scheme is invalid for the fit and ``force`` is not set.
+
+        Examples
+        --------
+        >>> res = bm.ols("invest ~ value + capital", grunfeld).fit(cluster="firm")
+        >>> res.bootstrap("pairs", reps=999, rng=1).draws.shape
+        (999, 3)
+        """
+        reps = whole_number("reps", self._default_reps if reps is None else reps, 1, _limits.REPS)
+        if reps * len(self._estimate.names) > _limits.STORED_DRAWS:
+            raise InputError(
+                f"reps={reps:,} for {len(self._estimate.names):,} terms would store more than the "
+                f"limit of {_limits.STORED_DRAWS:,} draws. Lower reps."
+            )
+        plan = Plan(Seed.from_rng(rng), reps, 1, n_jobs, progress)
+        resampler = self._menu().resampler(method, reps, flag("force", force))
+        plan = plan.sized(resampler.patterns or reps, resampler.batch_size)
+        draws = Draws.make(resampler, plan)
+        return BootstrapResults(draws, self._estimate, self._description(), self._model)
+
+    def _description(self) -> Description:
+        sample = self._model._sample
+        rows = f"{self.nobs:,}"
+        if sample.rows.n_dropped:
+            cause = "a missing value" + (" or zero weight" if sample.weights is not None else "")
+            rows += f" ({counted(sample.rows.n_dropped, 'row')} dropped for {cause})"
+        facts = [("Observations", rows)]
+        if self._clusters is not None:
+            facts.append(("Clusters", str(self._clusters)))
+        title = f"{self._model._title}: {sample.endog_name}"
+        doubts = (*sample.notes, *self._doubts)
+        return Description(title, self.nobs, self.df_resid, (*facts, *self._facts()), doubts)
+
+    def _by_row(self, values: Floats) -> pd.Series:
+        return pd.Series(values, index=self._model._sample.rows.labels, copy=True)
+
+    def _predicted(self, data: Any, func: Callable[[Floats], Floats]) -> pd.Series:
+        """Apply a function of the design to new rows; an incomplete row gives NaN."""
+        exog, index = self._model._sample.new_exog(data)
+        return pd.Series(np.where(np.isnan(exog).any(axis=1), np.nan, func(exog)), index=index)
+
+
+def _read_only(array: Floats) -> Floats:
+    view = array.view()
+    view.flags.writeable = False
+    return view

@@ -1,0 +1,66 @@
+"""Checks that every model with a linear index makes before it fits."""
+
+import numpy as np
+
+from .. import _limits
+from .._errors import InputError, counted, listed, warn
+from .._typing import Floats
+from ..data.sample import Sample
+from ..inference.estimate import Estimate
+from ..numerics.basis import Basis, orthonormal_basis
+
+_ILL_CONDITIONED = 1e7
+
+
+def identified(sample: Sample, design: Floats | None = None) -> tuple[Sample, Basis]:
+    """Drop redundant terms by name, and give a basis of the rest, or of their weighted form."""
+    rows, terms = sample.exog.shape
+    if rows <= terms:
+        raise InputError(
+            f"The model has {counted(terms, 'term')} but only {counted(rows, 'complete row')}, and "
+            "needs more rows than terms. Use fewer terms, and check for an identifier read as a "
+            "category."
+        )
+    if sample.endog.min() == sample.endog.max():
+        raise InputError(
+            f"The outcome '{sample.endog_name}' is {sample.endog[0]:g} in every row, so there is "
+            "nothing to explain. Check the column and any filter on the rows."
+        )
+    design = sample.exog if design is None else design
+    _check_magnitude(sample.endog_name, sample.endog)
+    for name, column in zip(sample.names, design.T, strict=True):
+        _check_magnitude(name, column[:: max(rows // 1000, 1)])
+    basis = orthonormal_basis(design)
+    if not len(basis.kept):
+        raise InputError("Every regressor is zero in every row. Check the data.")
+    if len(basis.kept) < terms:
+        dropped = np.delete(np.array(sample.names, dtype=object), basis.kept)
+        note = f"Dropped {listed(dropped, 20)}: constant, or collinear with earlier terms."
+        sample = sample.with_columns(basis.kept, warn(note))
+    return sample, basis
+
+
+def estimate_doubts(estimate: Estimate, basis: Basis) -> list[str]:
+    doubts = []
+    undefined = np.array(estimate.names, dtype=object)[np.isnan(estimate.se)]
+    if len(undefined):
+        doubts.append(
+            warn(
+                f"There is no standard error ({estimate.covariance_name}) for {listed(undefined)}: "
+                "it is zero, as the rows or clusters that the estimate rests on are fitted exactly."
+            )
+        )
+    if basis.condition > _ILL_CONDITIONED:
+        doubts.append(
+            f"The regressors are nearly collinear (condition number {basis.condition:.0e} after "
+            "scaling), so rounding in the data may decide some estimates."
+        )
+    return doubts
+
+
+def _check_magnitude(name: str, values: Floats) -> None:
+    size = max(values.max(), -values.min())
+    if size > _limits.MAGNITUDE or 0 < size < 1 / _limits.MAGNITUDE:
+        raise InputError(
+            f"'{name}' has values of size {size:.0e}, too extreme to square. Rescale it."
+        )

@@ -1,0 +1,131 @@
+"""Least squares under the pairs, residual and parametric schemes."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ..._errors import listed
+from ..._typing import Floats
+from ...engine.batch import Batch
+from ...inference.estimate import Estimate
+from ...inference.resampler import Resampler, skewness_of_sum
+from ...numerics.covariance import Sandwich
+from ...numerics.response_refit import refit_errors
+from ...numerics.units import Block, Units
+from ...numerics.weight_refit import refit_counts
+from ...schemes import Pairs, Parametric, Residual
+from ..menu import few_cluster_doubts
+from .fit import LinearFit
+
+_MOST_CELLS = 2**21
+REFINED = "its error falls faster with the sample size than the asymptotic one"
+
+
+class LinearResampler(Resampler):
+    def __init__(
+        self, fit: LinearFit, sandwich: Sandwich, estimate: Estimate, units: Units
+    ) -> None:
+        self.units, self.sandwich, self.estimate = units, sandwich, estimate
+        self.to_params = fit.basis.to_params
+        self.clustered = fit.clusters is not None
+        self.doubts = few_cluster_doubts(units.count if self.clustered else None)
+        if sandwich.kind != "nonrobust":
+            self.doubts += self._single_unit_doubts()
+
+    def directions(self, contrasts: Floats | None) -> Floats:
+        return self.to_params if contrasts is None else contrasts @ self.to_params
+
+    def refit_errors(
+        self,
+        batch: Batch,
+        directions: Floats,
+        errors: Callable[[Batch], Callable[[Block], Floats]],
+        joint: bool,
+    ) -> tuple[Floats, Floats]:
+        """Refit for the errors that a batch gives each block, in parts that bound the memory."""
+        parts = [
+            refit_errors(
+                self.units, self.sandwich, directions, partial(errors, part), len(part), joint
+            )
+            for part in batch.split(_MOST_CELLS // max(self.units.depth, 64 * len(directions)))
+        ]
+        moves, variances = zip(*parts, strict=True)
+        return np.concatenate(moves), np.concatenate(variances)
+
+    def _single_unit_doubts(self) -> tuple[str, ...]:
+        resting = (self.units.resting_on_one(self.to_params) > 1e-10) & ~np.isnan(self.estimate.se)
+        if not resting.any():
+            return ()
+        unit = "cluster" if self.clustered else "row"
+        return (
+            f"Inference on {listed(np.array(self.estimate.names)[resting])} is unreliable, "
+            f"asymptotic or bootstrap: it rests on a single {unit}, such as the only treated one, "
+            "whose error the residuals cannot show.",
+        )
+
+
+class PairsResampler(LinearResampler):
+    scheme: Pairs
+    failure_cause = (
+        "the draw lacked the rows that identify the term or its standard error, which the wild "
+        "bootstrap never does"
+    )
+
+    def __init__(
+        self, fit: LinearFit, sandwich: Sandwich, estimate: Estimate, scheme: Pairs, reps: int
+    ) -> None:
+        super().__init__(fit, sandwich, estimate, fit.units())
+        self.scheme = scheme
+        most = min(2**25 // self.units.count, 2**19 // self.units.rank**2)
+        self.batch_size = int(np.clip(most, 1, 512))
+        drawn = "whole clusters" if self.clustered else "rows"
+        self.reason = (
+            f"Resampling {drawn} assumes only that they are independent, and as the t statistic "
+            f"is recomputed in each draw, {REFINED}."
+        )
+
+    def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
+        counts = self.scheme._counts(batch, self.units.count)
+        return refit_counts(self.units, self.sandwich, self.directions(contrasts), counts, joint)
+
+    def acceleration(self, contrasts: Floats) -> Floats:
+        return skewness_of_sum(self.units.scores(self.directions(contrasts))) / 6
+
+
+class ErrorResampler(LinearResampler):
+    scheme: Residual | Parametric
+    batch_size = 1024
+
+    def __init__(
+        self,
+        fit: LinearFit,
+        sandwich: Sandwich,
+        estimate: Estimate,
+        scheme: Residual | Parametric,
+        reps: int,
+    ) -> None:
+        super().__init__(fit, sandwich, estimate, fit.units(compress=False))
+        self.scheme = scheme
+        n, k = fit.basis.q.shape
+        self.pool = (fit.residuals - fit.residuals.mean()) * np.sqrt(n / (n - k))
+        if scheme.name == "parametric":
+            self.pool = fit.residuals * np.sqrt(n / (n - k))  # only its mean square is used
+        self.reason = {
+            "residual": "Resampling residuals assumes independent errors with one distribution, "
+            f"whatever the regressors; if so, {REFINED}.",
+            "parametric": "Drawing normal errors assumes that the true ones are independent and "
+            "normal with one variance; if so, the test is exact.",
+        }[scheme.name]
+
+    def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
+        return self.refit_errors(batch, self.directions(contrasts), self._errors, joint)
+
+    def _errors(self, batch: Batch) -> Callable[[Block], Floats]:
+        stream = self.scheme._errors(batch, self.pool)
+        return lambda block: stream(block.residuals.size).reshape(*block.residuals.shape, -1)
+
+    def acceleration(self, contrasts: Floats) -> Floats:
+        rows = np.concatenate([group.flat for group in self.units.groups])
+        weights = rows @ self.directions(contrasts).T
+        return self.scheme._skewness(self.pool) * skewness_of_sum(weights) / 6

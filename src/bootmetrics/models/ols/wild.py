@@ -1,0 +1,103 @@
+"""Least squares under the wild and wild cluster schemes."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ..._typing import Floats
+from ...engine.batch import Batch
+from ...inference.estimate import Estimate
+from ...inference.resampler import NullImposed, skewness_of_sum
+from ...numerics import wild_residuals
+from ...numerics.covariance import Sandwich
+from ...numerics.units import Block
+from ...numerics.wild_moments import Residuals, wild_moments
+from ...schemes import Wild
+from ...schemes.base import Stream
+from .fit import LinearFit
+from .resamplers import LinearResampler
+
+_VALID = "valid in large samples"
+_ACCURACY = {
+    "rademacher": f"{_VALID}, and more accurate than the asymptotic test if errors are symmetric",
+    "mammen": f"{_VALID}, and more accurate than the asymptotic test against one side",
+    "webb": f"{_VALID}, and six-point weights keep its p-values fine-grained in small ones",
+    "normal": f"{_VALID}, though theory promises no refinement with normal weights",
+}
+
+
+class WildResampler(LinearResampler):
+    scheme: Wild
+
+    def __init__(
+        self, fit: LinearFit, sandwich: Sandwich, estimate: Estimate, scheme: Wild, reps: int
+    ) -> None:
+        super().__init__(fit, sandwich, estimate, fit.units())
+        if self.clustered and scheme.residuals == "leverage":  # this needs the rows themselves
+            self.units = fit.units(compress=False)
+        self.scheme = scheme._resolved(self.units.count, self.clustered)
+        self.patterns = self.scheme._patterns(self.units.count, reps)
+        self.batch_size = int(np.clip(2**18 // self.units.count, 512, 8192)) // 512 * 512
+        self.brief = reps * self.units.count * self.units.rank <= 2e8
+        setting = (
+            "Errors may be correlated within clusters, so each cluster gets one random weight"
+            if self.clustered
+            else "Errors may differ in variance, so each row's residual gets a random weight"
+        )
+        self.reason = f"{setting}; the bootstrap-t is then {_ACCURACY[self.scheme.weights]}."
+
+    @property
+    def null_imposed(self) -> NullImposed | None:
+        return self if self.scheme.impose_null else None
+
+    def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
+        directions = self.directions(contrasts)
+        residuals = partial(wild_residuals.unrestricted, kind=self.scheme.residuals)
+        if joint or not self.clustered:
+            return self.refit_errors(batch, directions, partial(self._errors, residuals), joint)
+        moments = self._moments(batch, directions, lambda block, _: residuals(block)[:, None, None])
+        return moments[:, :, 0], moments[:, :, 1]
+
+    def curves(self, batch: Batch, contrasts: Floats) -> Floats:
+        directions = self.directions(contrasts)
+        lengths = np.linalg.norm(directions, axis=1)[:, None]
+        lines = partial(wild_residuals.restricted_lines, kind=self.scheme.residuals)
+        moments = self._moments(batch, directions / lengths, lines)
+        # From unit directions to the contrasts' own units; the cross term appears twice.
+        return moments * (lengths ** np.array([1, 0, 2, 1, 0]) * [1, 1, 1, 2, 1])
+
+    def refit_under(self, batch: Batch, contrasts: Floats, gaps: Floats) -> tuple[Floats, Floats]:
+        directions = self.directions(contrasts)
+        orthonormal, triangle = np.linalg.qr(directions.T)
+        residuals = partial(
+            wild_residuals.restricted,
+            directions=orthonormal.T,
+            distances=np.linalg.solve(triangle.T, gaps),
+            kind=self.scheme.residuals,
+        )
+        return self.refit_errors(batch, directions, partial(self._errors, residuals), joint=True)
+
+    def acceleration(self, contrasts: Floats) -> Floats:
+        sums = [
+            block.sums(wild_residuals.unrestricted(block, self.scheme.residuals)[:, None])[:, 0]
+            for block in self.units.blocks(4096)
+        ]
+        scores = np.concatenate(sums) @ self.directions(contrasts).T
+        return self.scheme._skewness * skewness_of_sum(scores) / 6
+
+    def _multipliers(self, batch: Batch) -> Stream:
+        return self.scheme._multipliers(batch, self.patterns is not None)
+
+    def _moments(self, batch: Batch, directions: Floats, residuals: Residuals) -> Floats:
+        multipliers = partial(self._multipliers, batch)
+        signs_only = self.scheme._signs_only
+        return wild_moments(
+            self.units, self.sandwich, directions, residuals, multipliers, signs_only
+        )
+
+    def _errors(
+        self, residuals: Callable[[Block], Floats], batch: Batch
+    ) -> Callable[[Block], Floats]:
+        stream = self._multipliers(batch)
+        return lambda block: residuals(block)[:, :, None] * stream(len(block))[:, None]

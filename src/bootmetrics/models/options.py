@@ -1,0 +1,54 @@
+"""The covariance options of ``fit``, as statsmodels spells them."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from .._checks import choice, flag, suggestion
+from .._errors import InputError
+from ..data.rows import Clusters, Rows, read_clusters
+from ..numerics.covariance import Sandwich
+
+_CLUSTER_KEYWORDS = ("groups", "use_correction", "df_correction")
+
+
+@dataclass(frozen=True)
+class CovarianceOptions:
+    sandwich: Sandwich
+    clusters: Clusters | None = None
+    df_by_cluster: bool = True
+
+    def df(self, df_resid: int) -> int:
+        """The degrees of freedom, where a t distribution is used."""
+        return self.clusters.count - 1 if self.clusters and self.df_by_cluster else df_resid
+
+
+def read_covariance(
+    rows: Rows, cov_type: object, cov_kwds: object, cluster: Any, kinds: Collection[str]
+) -> CovarianceOptions:
+    """``kinds`` are the model's covariances without clusters, its default first."""
+    if cov_kwds is not None and not isinstance(cov_kwds, Mapping):
+        raise InputError(f"cov_kwds must be a dict, not {type(cov_kwds).__name__}.")
+    keywords = dict(cov_kwds or {})
+    if cov_type is None:
+        cov_type = "cluster" if cluster is not None or "groups" in keywords else next(iter(kinds))
+    known = {kind.lower(): kind for kind in (*kinds, "cluster")}
+    kind = choice("cov_type", known.get(str(cov_type).lower(), cov_type), known.values())
+    allowed = _CLUSTER_KEYWORDS if kind == "cluster" else ()
+    for keyword in keywords:
+        if keyword not in allowed:
+            raise InputError(
+                f"cov_type='{kind}' has no cov_kwds entry '{keyword}'. "
+                f"{suggestion(keyword, allowed)}"
+            )
+    if kind != "cluster":
+        if cluster is not None:
+            raise InputError(f"cov_type='{kind}' ignores clusters. Give it or cluster, not both.")
+        return CovarianceOptions(Sandwich(kind))
+    if (cluster is None) == (keywords.get("groups") is None):
+        raise InputError("Name the clusters once: as cluster=..., or as cov_kwds={'groups': ...}.")
+    return CovarianceOptions(
+        Sandwich(kind, flag("use_correction", keywords.get("use_correction", True))),
+        read_clusters(rows, keywords["groups"] if cluster is None else cluster),
+        flag("df_correction", keywords.get("df_correction", True)),
+    )

@@ -1,0 +1,1 @@
+"""Solvers, covariance estimators and batched algebra. Arrays only."""

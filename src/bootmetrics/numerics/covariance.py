@@ -1,0 +1,67 @@
+"""Sandwich covariances: their small-sample factors, and their meat from a model's scores."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._typing import Floats, Ints
+
+FULL_LEVERAGE = 1e-9  # one minus a leverage below this is rounding: the row fits itself exactly
+
+
+@dataclass(frozen=True)
+class Sandwich:
+    """A covariance estimator, by statsmodels' name: nonrobust, HC0 to HC3, or cluster."""
+
+    kind: str
+    corrected: bool = True  # for clusters, whether to apply CV1's small-sample factor
+
+    def __str__(self) -> str:
+        if self.kind == "cluster":
+            return "clustered, CV1" if self.corrected else "clustered, CV0"
+        return self.kind
+
+    @property
+    def uses_leverage(self) -> bool:
+        return self.kind in ("HC2", "HC3")
+
+    def factor(self, n_rows: Any, rank: Any, n_units: int) -> Any:
+        """The number that multiplies the meat; rows and rank may differ from draw to draw."""
+        spare = np.where(n_rows > rank, n_rows - rank, np.nan)
+        if self.kind == "nonrobust":
+            return 1 / spare
+        if self.kind == "HC1":
+            return n_rows / spare
+        if self.kind == "cluster" and self.corrected:
+            return n_units / (n_units - 1) * (n_rows - 1) / spare
+        return np.ones_like(spare)
+
+    def inflation(self, leverage: Floats) -> Floats:
+        """What multiplies a squared residual. A row of leverage 1 has none, and adds nothing."""
+        if not self.uses_leverage:
+            return np.ones_like(leverage)
+        room = 1 - leverage
+        inverse = np.divide(1, room, out=np.zeros_like(room), where=room > FULL_LEVERAGE)
+        return inverse if self.kind == "HC2" else inverse * inverse
+
+
+def meat(design: Floats, residuals: Floats, codes: Ints | None) -> Floats:
+    """The outer product of the scores ``design * residuals``, summed first within clusters."""
+    if codes is None:
+        total = np.zeros((design.shape[1],) * 2)
+        for first in range(0, len(design), 16384):
+            rows = slice(first, first + 16384)
+            scores = design[rows] * residuals[rows, None]
+            total += scores.T @ scores
+        return total
+    from scipy import sparse
+
+    cluster_scores = sparse.csc_array((residuals, codes, np.arange(len(codes) + 1))) @ design
+    return cluster_scores.T @ cluster_scores
+
+
+def matrix_root(matrix: Floats) -> Floats:
+    """A matrix L with ``L @ L.T`` equal to a positive semi-definite one."""
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors * np.sqrt(np.maximum(values, 0))

@@ -1,0 +1,1 @@
+"""Summaries and plots, from plain numbers and labels."""

@@ -1,0 +1,80 @@
+"""Plots. matplotlib is an extra, and is imported only here."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._typing import Floats
+from ..numerics import distributions
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+BOOTSTRAP, ASYMPTOTIC = "#0072B2", "#D55E00"  # distinct under colour blindness
+
+
+def panels(count: int) -> tuple["Figure", list[Any]]:
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError("Plots need matplotlib. Run: pip install matplotlib") from error
+    columns = 2 if count == 4 else min(count, 3)
+    rows = -(-count // columns)
+    size = (max(3.6 * columns, 6.4), 2.8 * rows + 0.8)
+    figure = pyplot.figure(figsize=size, layout="constrained")
+    axes = [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
+    for axis in axes:
+        axis.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def finished(figure: "Figure") -> "Figure":
+    """Add one legend for all panels. A notebook then shows the figure once, not twice."""
+    from matplotlib import pyplot
+
+    entries: dict[str, Any] = {}
+    for axis in figure.axes:
+        handles, labels = axis.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
+    if entries:
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=3, frameon=False)
+    if "inline" in pyplot.get_backend():
+        pyplot.close(figure)
+    return figure
+
+
+def set_title(axis: Any, text: str) -> None:
+    axis.set_title(textwrap.fill(text, 38), parse_math=False, fontsize="medium")
+
+
+def plot_t_draws(
+    names: Sequence[str], draws: Floats, tvalues: Floats, critical: Sequence[float], alpha: float
+) -> "Figure":
+    figure, axes = panels(len(names))
+    normal = float(-distributions.quantile(alpha / 2))
+    for axis, name, row, t, limit in zip(axes, names, draws, tvalues, critical, strict=True):
+        set_title(axis, f"{name} (t = {t:.2f})")
+        axis.set_yticks([])
+        axis.spines["left"].set_visible(False)
+        if np.isnan(limit):
+            axis.text(0.5, 0.5, "no usable draws", ha="center", transform=axis.transAxes)
+            continue
+        reach = max(4, 1.4 * min(limit, 50), 1.1 * abs(t) if abs(t) < 3 * limit else 0)
+        kept = row[~np.isnan(row)]
+        counts, edges = np.histogram(kept, bins=61, range=(-reach, reach))
+        heights = counts / (len(kept) * np.diff(edges))
+        axis.stairs(heights, edges, fill=True, color=BOOTSTRAP, alpha=0.35, label="bootstrap t")
+        grid = np.linspace(-reach, reach, 400)
+        axis.plot(grid, distributions.density(grid), color=ASYMPTOTIC, label="standard normal")
+        for value, colour, style, source in (
+            (limit, BOOTSTRAP, "--", "bootstrap"),
+            (normal, ASYMPTOTIC, ":", "normal"),
+        ):
+            label = f"{source} {100 * alpha:g}% critical values"
+            axis.axvline(value, color=colour, linestyle=style, label=label)
+            axis.axvline(-value, color=colour, linestyle=style)
+        axis.plot([t], [0], "^", color="0.45", ms=9, clip_on=abs(t) > reach, label="sample t")
+        axis.set(xlim=(-reach, reach), ylim=(0, None))
+    return finished(figure)

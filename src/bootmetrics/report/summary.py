@@ -1,0 +1,143 @@
+"""What the summaries of fits, bootstraps and tests contain."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from .._errors import InputError
+from .._typing import Floats
+from .table import Column, Summary
+
+__all__ = ["Summary"]
+
+_FLAG_NOTE = "? Monte Carlo error could carry this p-value across 0.05. Raise reps."
+
+
+@dataclass(frozen=True)
+class Description:
+    """A fit in words, for the top and bottom of its summaries."""
+
+    title: str
+    nobs: int
+    df_resid: int
+    facts: tuple[tuple[str, str], ...]
+    doubts: tuple[str, ...] = ()
+
+    def extended(
+        self, facts: Iterable[tuple[str, str]], doubts: Iterable[str] = ()
+    ) -> "Description":
+        return replace(self, facts=(*self.facts, *facts), doubts=(*self.doubts, *doubts))
+
+
+class Summarised(ABC):
+    """Shows as its summary at a prompt and in a notebook."""
+
+    @abstractmethod
+    def summary(self) -> Summary: ...
+
+    def __repr__(self) -> str:
+        try:
+            return self.summary().as_text()
+        except InputError as error:
+            return f"<{type(self).__name__}: {error}>"
+
+    def _repr_html_(self) -> str | None:
+        try:
+            return self.summary().as_html()
+        except InputError:
+            return None
+
+
+def fit_summary(
+    description: Description, table: pd.DataFrame, alpha: float, statistic: str
+) -> Summary:
+    columns = (
+        _numbers("coef", table["estimate"]),
+        _numbers("std err", table["std_err"]),
+        _numbers(statistic, table["t"]),
+        *_inference(table, "", alpha, ""),
+    )
+    return _summary(description, table.index, columns, ())
+
+
+def bootstrap_summary(
+    description: Description, table: pd.DataFrame, alpha: float, reps: int, reason: str
+) -> Summary:
+    pvalues, flagged = _bootstrap_pvalues(
+        "p", table["pvalue"], table["mc_error"], reps, "Bootstrap"
+    )
+    shared = table["std_err"].equals(table["asymptotic_std_err"])
+    columns = (
+        _numbers("coef", table["estimate"]),
+        _numbers("std err", table["asymptotic_std_err"], "" if shared else "Asymptotic"),
+        *_inference(table, "asymptotic_", alpha, "Asymptotic"),
+        *([] if shared else [_numbers("std err", table["std_err"], "Bootstrap")]),
+        pvalues,
+        *_inference(table, "", alpha, "Bootstrap")[1:],
+    )
+    return _summary(description, table.index, columns, [f"Why: {reason}", *flagged])
+
+
+def hypothesis_summary(
+    title: str, hypotheses: Sequence[str], values: Floats, reps: int, doubts: tuple[str, ...]
+) -> Summary:
+    statistics, asymptotic, bootstrap, mc_errors = values.T
+    pvalues, flagged = _bootstrap_pvalues("bootstrap p", bootstrap, mc_errors, reps, "")
+    columns = (
+        _numbers("statistic", statistics),
+        Column("asymptotic p", tuple(map(_pvalue, asymptotic))),
+        pvalues,
+        Column("Monte Carlo error", tuple(_number(error, ".4f") for error in mc_errors)),
+    )
+    labels = [f"H0: {hypothesis}" for hypothesis in hypotheses]
+    return _summary(Description(title, 0, 0, (), doubts), labels, columns, flagged)
+
+
+def _summary(
+    description: Description, labels: Iterable[str], columns: Sequence[Column], notes: Iterable[str]
+) -> Summary:
+    doubts = (f"Warning: {doubt}" for doubt in dict.fromkeys(description.doubts))
+    return Summary(description.title, description.facts, (*labels,), (*columns,), (*notes, *doubts))
+
+
+def _inference(table: pd.DataFrame, prefix: str, alpha: float, group: str) -> list[Column]:
+    return [
+        Column("p", tuple(map(_pvalue, table[f"{prefix}pvalue"])), group),
+        _numbers(f"[{100 * (1 - alpha):g}%", table[f"{prefix}lower"], group),
+        _numbers("interval]", table[f"{prefix}upper"], group),
+    ]
+
+
+def _bootstrap_pvalues(
+    heading: str, pvalues: Iterable[float], errors: Iterable[float], reps: int, group: str
+) -> tuple[Column, list[str]]:
+    """The column, with a mark on each p-value within two errors of 0.05, and the mark's note."""
+    cells = [
+        (f"<{max(1 / reps, 1e-4):.4f}" if p == 0 else _pvalue(p), abs(p - 0.05) < 2 * error)
+        for p, error in zip(pvalues, errors, strict=True)
+    ]
+    if not any(close for _, close in cells):
+        return Column(heading, tuple(text for text, _ in cells), group), []
+    marked = tuple(text + ("?" if close else " ") for text, close in cells)
+    return Column(f"{heading} ", marked, group), [_FLAG_NOTE]
+
+
+def _numbers(heading: str, values: Iterable[float], group: str = "") -> Column:
+    return Column(heading, tuple(map(_number, values)), group)
+
+
+def _number(value: float, form: str | None = None) -> str:
+    """About four significant digits, in at most nine characters."""
+    if math.isnan(value):
+        return "n/a"
+    size = abs(value)
+    if form is None and (size == 0 or 1e-3 <= size < 1e7):
+        form = f".{max(3 - math.floor(math.log10(size or 1)), 0)}f"
+    return format(value, form or ".2e")
+
+
+def _pvalue(value: float) -> str:
+    return "<0.0001" if value < 0.00005 else _number(value, ".4f")

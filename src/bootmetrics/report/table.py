@@ -1,0 +1,192 @@
+"""A titled table with facts above and notes below, as text, HTML or LaTeX."""
+
+import html
+import re
+import textwrap
+from dataclasses import dataclass
+from itertools import groupby
+
+WIDTH = 100
+_LATEX = {
+    **{symbol: "\\" + symbol for symbol in "&%$#_{}"},
+    **{symbol: f"{{{symbol}}}" for symbol in "[]*"},  # a row's \\ would take these as options
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    heading: str
+    cells: tuple[str, ...]
+    group: str = ""
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """What ``summary()`` returns. It prints as text and shows as HTML in a notebook.
+
+    Examples
+    --------
+    >>> summary = bm.ols("invest ~ value", grunfeld).fit().summary()
+    >>> summary.as_latex().startswith("\\\\begin")
+    True
+    """
+
+    _title: str
+    _facts: tuple[tuple[str, str], ...]
+    _labels: tuple[str, ...]
+    _columns: tuple[Column, ...]
+    _notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def _repr_html_(self) -> str:
+        return self.as_html()
+
+    def as_text(self) -> str:
+        """Plain text, at most 100 characters wide.
+
+        Examples
+        --------
+        >>> bm.ols("invest ~ value", grunfeld).fit().summary().as_text().splitlines()[0]
+        'OLS: invest'
+        """
+        widths = [max(map(len, (c.heading, *c.cells))) for c in self._columns]
+        gap = 2 if sum(widths) + 2 * len(widths) <= WIDTH - 4 else 1
+        widths = [width + gap for width in widths]
+        labels = [_one_line(label) for label in self._labels]
+        stub = max(min(max(map(len, labels)), WIDTH - sum(widths)), 0)
+        total = min(max(stub + sum(widths), 78), WIDTH)
+        stub = max(total - sum(widths), 0)
+
+        def line(label: str, cells: list[str]) -> list[str]:
+            numbers = "".join(map(str.rjust, cells, widths))
+            if len(label) <= stub:
+                return [(label.ljust(stub) + numbers).rstrip()]
+            return [*textwrap.wrap(label, total), (" " * stub + numbers).rstrip()]
+
+        lines = [*textwrap.wrap(_one_line(self._title), total), "=" * total]
+        indent = max((len(name) for name, _ in self._facts), default=0) + 3
+        for name, value in self._facts:
+            lines += _paragraph(f"{name}:".ljust(indent) + _one_line(value), total, indent)
+        lines += ["-" * total] * bool(self._facts)
+        if any(column.group for column in self._columns):
+            spans = [(name, sum(widths[first:stop])) for name, first, stop in self._groups()]
+            heads = (
+                " " * gap + f" {name} ".center(w - gap, "-") if name else " " * w
+                for name, w in spans
+            )
+            lines.append((" " * stub + "".join(heads)).rstrip())
+        lines += line("", [column.heading for column in self._columns])
+        for row, label in enumerate(labels):
+            lines += line(label, [column.cells[row] for column in self._columns])
+        lines.append("=" * total)
+        for note in self._notes:
+            lines += _paragraph(_one_line(note), total, 2)
+        return "\n".join(lines)
+
+    def as_html(self) -> str:
+        """An HTML fragment that takes its colours from the page.
+
+        Examples
+        --------
+        >>> "<table" in bm.ols("invest ~ value", grunfeld).fit().summary().as_html()
+        True
+        """
+
+        def cell(tag: str, text: str, align: str = "right", extra: str = "", span: int = 1) -> str:
+            style = f"text-align:{align};padding:0.2em 0.6em;{extra}"
+            return f'<{tag} colspan="{span}" style="{style}">{html.escape(text)}</{tag}>'
+
+        rule = "border-bottom:1px solid #888"
+        facts = [
+            cell("th", name, "left") + cell("td", value, "left") for name, value in self._facts
+        ]
+        head = [
+            cell("th", "", extra=rule)
+            + "".join(cell("th", c.heading, extra=rule) for c in self._columns)
+        ]
+        if any(column.group for column in self._columns):
+            spans = (
+                cell("th", name, "center", f"{rule};" * bool(name), stop - first)
+                for name, first, stop in self._groups()
+            )
+            head.insert(0, cell("th", "") + "".join(spans))
+        body = [
+            cell("th", label, "left") + "".join(cell("td", c.cells[row]) for c in self._columns)
+            for row, label in enumerate(self._labels)
+        ]
+
+        def rows(items: list[str]) -> str:
+            return "".join(f"<tr>{item}</tr>\n" for item in items)
+
+        table = '<table style="border-collapse:separate;border-spacing:3px 0;margin:0.6em 0">'
+        notes = "".join(
+            f'<p style="max-width:55em;margin:0.3em 0">{html.escape(note)}</p>\n'
+            for note in self._notes
+        )
+        parts = [
+            '<div class="tex2jax_ignore mathjax_ignore">',  # a $ in a name is no formula
+            f"<strong>{html.escape(self._title)}</strong>",
+            f"{table}\n{rows(facts)}</table>" if facts else "",
+            f"{table}\n<thead>{rows(head)}</thead>\n<tbody>{rows(body)}</tbody></table>",
+        ]
+        return "\n".join([*parts, f"{notes}</div>"])
+
+    def as_latex(self) -> str:
+        """A LaTeX table that needs the booktabs package.
+
+        Examples
+        --------
+        >>> "toprule" in bm.ols("invest ~ value", grunfeld).fit().summary().as_latex()
+        True
+        """
+        lines = [r"\begin{table}[htbp]", r"\centering\footnotesize\setlength{\tabcolsep}{3.5pt}"]
+        lines += [rf"\caption{{{_latex(self._title)}}}"]
+        lines += [rf"\begin{{tabular}}{{l{'r' * len(self._columns)}}}", r"\toprule"]
+        if any(column.group for column in self._columns):
+            groups = self._groups()
+            heads = (rf"\multicolumn{{{b - a}}}{{c}}{{{_latex(name)}}}" for name, a, b in groups)
+            lines.append(" & ".join(["", *heads]) + r" \\")
+            lines += [rf"\cmidrule(lr){{{a + 2}-{b + 1}}}" for name, a, b in groups if name]
+        lines += [
+            " & ".join(["", *(_latex(c.heading) for c in self._columns)]) + r" \\",
+            r"\midrule",
+        ]
+        for row, label in enumerate(self._labels):
+            cells = (_latex_number(column.cells[row]) for column in self._columns)
+            lines.append(" & ".join([_latex(label), *cells]) + r" \\")
+        facts = " ".join(f"{name}: {value}." for name, value in self._facts)
+        lines += [r"\bottomrule", r"\end{tabular}", r"\par\smallskip\raggedright"]
+        lines += [_latex(note) + r"\par" for note in (facts, *self._notes) if note]
+        return "\n".join([*lines, r"\end{table}"])
+
+    def _groups(self) -> list[tuple[str, int, int]]:
+        """Each run of columns under one heading: its name, first column and end."""
+        runs: list[tuple[str, int, int]] = []
+        for name, members in groupby(column.group for column in self._columns):
+            first = runs[-1][2] if runs else 0
+            runs.append((name, first, first + len(list(members))))
+        return runs
+
+
+def _one_line(text: str) -> str:
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+
+
+def _paragraph(text: str, width: int, indent: int) -> list[str]:
+    return textwrap.wrap(text, width, subsequent_indent=" " * indent, break_on_hyphens=False)
+
+
+def _latex(text: str) -> str:
+    return "".join(_LATEX.get(symbol, symbol) for symbol in _one_line(text))
+
+
+def _latex_number(cell: str) -> str:
+    return re.sub("^-", "$-$", _latex(cell.strip())).replace("inf", r"$\infty$")

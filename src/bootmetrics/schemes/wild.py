@@ -1,0 +1,152 @@
+"""Random multipliers for the residuals of rows or clusters."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from .._checks import choice, flag, strict_keywords
+from .._typing import Floats
+from ..engine.batch import Batch
+from .base import Scheme, Stream
+from .indices import index_stream
+
+_FEW_UNITS = 12  # up to here, two-point weights have fewer patterns than the default draws
+_ROOT_5 = np.sqrt(5)
+_WEBB_POINTS = np.sqrt([0.5, 1, 1.5, 0.5, 1, 1.5]) * [1, 1, 1, -1, -1, -1]
+_SIGNS_OF_BYTE = 1 - 2.0 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1)
+
+
+def _rademacher(batch: Batch) -> Stream:
+    bits = batch.generator().bit_generator
+
+    def draw(units: int) -> Floats:
+        words = bits.random_raw((units, -(-batch.size // 64))).astype("<u8", copy=False)
+        return _SIGNS_OF_BYTE.take(words.view(np.uint8), axis=0).reshape(units, -1)
+
+    return draw
+
+
+def _webb(batch: Batch) -> Stream:
+    draw = index_stream(batch, 6)
+    return lambda units: _WEBB_POINTS.take(draw(units, batch.size))
+
+
+def _mammen(batch: Batch) -> Stream:
+    rng, chance_of_low = batch.generator(), (_ROOT_5 + 1) / (2 * _ROOT_5)
+    high = (1 + _ROOT_5) / 2
+    return lambda units: high - _ROOT_5 * (rng.random((units, batch.size)) < chance_of_low)
+
+
+def _normal(batch: Batch) -> Stream:
+    rng = batch.generator()
+    return lambda units: rng.standard_normal((units, batch.size))
+
+
+@dataclass(frozen=True)
+class _Law:
+    """A distribution with mean 0 and variance 1."""
+
+    title: str
+    stream: Callable[[Batch], Stream]
+    skewness: float = 0.0
+    points: Floats | None = None  # where they are equally likely, so that they can be enumerated
+
+
+_LAWS = {
+    "rademacher": _Law("Rademacher", _rademacher, points=np.array([1.0, -1.0])),
+    "webb": _Law("Webb", _webb, points=_WEBB_POINTS),
+    "mammen": _Law("Mammen", _mammen, skewness=1.0),
+    "normal": _Law("normal", _normal),
+}
+
+
+@strict_keywords
+@dataclass(frozen=True, kw_only=True)
+class Wild(Scheme):
+    """Keep the regressors, and multiply each row's or cluster's residuals by a random weight.
+
+    Parameters
+    ----------
+    weights : {"auto", "rademacher", "webb", "mammen", "normal"}
+        ``"auto"`` is Webb's six points with 12 clusters (or rows) or fewer, and otherwise
+        Rademacher's two. Every pattern of either is used once if there are at most ``reps``.
+    residuals : {"auto", "raw", "leverage", "jackknife"}
+        ``"leverage"`` divides each residual by one minus its leverage. ``"jackknife"`` takes each
+        cluster's residuals from the fit without it, which for single rows is the same thing.
+        ``"auto"`` is ``"jackknife"`` with clusters and ``"leverage"`` without.
+    impose_null : bool
+        Draw each test's samples from the fit under its null, and invert tests for intervals.
+
+    References
+    ----------
+    Horowitz, "Bootstrap Methods in Econometrics", section 6.1.
+
+    Examples
+    --------
+    >>> res = bm.ols("invest ~ value", grunfeld).fit(cluster="firm")
+    >>> boot = res.bootstrap(bm.Wild(weights="rademacher", residuals="raw"))
+    >>> boot.reps  # all 2 ** 11 patterns of signs
+    2048
+    """
+
+    weights: str = "auto"
+    residuals: str = "auto"
+    impose_null: bool = True
+
+    name: ClassVar[str] = "wild"
+
+    def __post_init__(self) -> None:
+        choice("weights", self.weights, ["auto", *_LAWS])
+        choice("residuals", self.residuals, ["auto", "raw", "leverage", "jackknife"])
+        flag("impose_null", self.impose_null)
+
+    def _resolved(self, n_units: int, clustered: bool) -> "Wild":
+        weights = "webb" if n_units <= _FEW_UNITS else "rademacher"
+        residuals = "jackknife" if clustered else "leverage"
+        return replace(
+            self,
+            weights=weights if self.weights == "auto" else self.weights,
+            residuals=residuals if self.residuals == "auto" else self.residuals,
+        )
+
+    def _describe(self) -> str:
+        null = "null imposed" if self.impose_null else "null not imposed"
+        return f"wild, {_LAWS[self.weights].title} weights, {self.residuals} residuals, {null}"
+
+    @property
+    def _skewness(self) -> float:
+        return _LAWS[self.weights].skewness
+
+    @property
+    def _signs_only(self) -> bool:
+        return self.weights == "rademacher"
+
+    def _patterns(self, n_units: int, reps: int) -> int | None:
+        """The number of equally likely samples, if ``reps`` is enough to visit each once."""
+        points = _LAWS[self.weights].points
+        if points is None or n_units > 64 or len(points) ** n_units > reps:
+            return None
+        return len(points) ** n_units
+
+    def _multipliers(self, batch: Batch, enumerate_all: bool) -> Stream:
+        law = _LAWS[self.weights]
+        draw = law.stream(batch)
+        remaining = batch.start + np.arange(batch.wanted.start, batch.wanted.stop)
+
+        def random(units: int) -> Floats:
+            batch.checkpoint()
+            return draw(units)[:, batch.part]
+
+        def digits(units: int) -> Floats:  # of the draw's number, in base len(points)
+            nonlocal remaining
+            assert law.points is not None
+            block = np.empty((units, len(batch)))
+            for row in block:
+                higher = remaining // len(law.points)
+                row[:] = law.points.take(remaining - higher * len(law.points))
+                remaining = higher
+            return block
+
+        return digits if enumerate_all else random
