@@ -1,0 +1,59 @@
+"""Data and draw-by-draw references that several test modules share."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import statsmodels.api as sm
+
+import bootmetrics as bm
+
+
+def frame(n=60, clusters=9, seed=0):
+    """Heteroskedastic data with clusters of very unequal size, interleaved."""
+    rng = np.random.default_rng(seed)
+    shares = np.geomspace(1, 12, clusters)
+    g = rng.permutation(
+        np.append(np.arange(clusters), rng.choice(clusters, n - clusters, p=shares / shares.sum()))
+    )
+    x, z = rng.lognormal(sigma=0.5, size=n), rng.normal(size=n)
+    y = 1 + 0.4 * x + (0.5 + 0.5 * x) * rng.normal(size=n) + 0.5 * rng.normal(size=clusters)[g]
+    kind = rng.choice(list("abc"), n)
+    return pd.DataFrame({"y": y, "x": x, "z": z, "g": g, "w": rng.uniform(0.5, 2, n), "kind": kind})
+
+
+def quietly():
+    return warnings.catch_warnings(action="ignore", category=bm.BootstrapWarning)
+
+
+def same(actual, expected, rtol=1e-8, atol=1e-10):
+    np.testing.assert_allclose(np.asarray(actual, float), np.asarray(expected, float), rtol, atol)
+
+
+def from_batches(boot, draw):
+    """The random numbers behind a bootstrap, draws by units."""
+    return np.concatenate([draw(batch) for batch in boot._draws.plan.batches()])
+
+
+def counts_of(boot, n_units):
+    return from_batches(boot, lambda batch: boot.scheme._counts(batch, n_units))
+
+
+def multipliers_of(boot, n_units):
+    exact = boot._draws.counting.exact
+    return from_batches(boot, lambda batch: boot.scheme._multipliers(batch, exact)(n_units).T)
+
+
+def unit_codes(res):
+    return np.arange(res.nobs) if res._clusters is None else res._clusters.codes.astype(int)
+
+
+def resampled_rows(codes, counts):
+    """The rows of one pairs sample, and their clusters, with a repeated cluster as a new one."""
+    members = [np.flatnonzero(codes == unit) for unit in np.repeat(np.arange(len(counts)), counts)]
+    return np.concatenate(members), np.repeat(np.arange(len(members)), list(map(len, members)))
+
+
+def statsmodels_fit(y, x, cov_type, groups=None):
+    keywords = {"groups": groups} if cov_type == "cluster" else None
+    return sm.OLS(y, x).fit(cov_type=cov_type, cov_kwds=keywords)

@@ -1,0 +1,74 @@
+import subprocess
+import sys
+
+import pytest
+
+import bootmetrics as bm
+from bootmetrics import _limits
+from bootmetrics.cli import main
+from bootmetrics.data.files import read_csv
+
+MAIN_JOB = ["ols", "invest ~ value + capital", "--cluster", "firm", "--seed", "1"]
+
+
+def test_main_job_from_a_data_set_a_file_and_python_m(grunfeld, tmp_path, capsys):
+    boot = bm.ols(MAIN_JOB[1], grunfeld).fit(cluster="firm").bootstrap(rng=1)
+    expected, path = f"{boot.summary()}\n", str(tmp_path / "data.csv")
+    grunfeld.to_csv(path, index=False)
+    for source in (["--dataset", "grunfeld"], ["--dataset", path], [path]):
+        assert main(MAIN_JOB + source) == 0
+        assert capsys.readouterr().out == expected
+    command = [sys.executable, "-m", "bootmetrics", *MAIN_JOB, path]
+    assert subprocess.check_output(command, text=True) == expected
+
+
+@pytest.mark.parametrize(
+    ("extra", "message"),
+    [
+        ([], "Give the data once"),
+        (["--dataset", "grunfield"], "Did you mean 'grunfeld'"),
+        (["absent.csv"], "no file 'absent.csv'"),
+        (["--dataset", "grunfeld", "--clustr", "firm"], "Did you mean '--cluster'"),
+        (["--dataset", "grunfeld", "--reps", "many"], "invalid int"),
+        (["--dataset", "grunfeld", "--method", "residual"], "invalid here"),
+        (["--dataset", "grunfeld", "--test", "valeu = 0"], "Did you mean 'value'"),
+    ],
+)
+def test_bad_input_prints_one_line(capsys, extra, message):
+    assert main(MAIN_JOB + extra) == 2
+    printed = capsys.readouterr()
+    assert not printed.out
+    assert message in printed.err
+    assert printed.err.count("\n") == 1
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"", "empty"),
+        (b"a;b\n1;2\n", "not separated by commas"),
+        (b"a,a\n1,2\n", "more than one column 'a'"),
+        (b"a,b\n1,2,3\n4,5,6\n", "cannot be read"),
+        ("a,b\n1,2\n".encode("utf-16"), "not UTF-8"),
+    ],
+)
+def test_bad_files(tmp_path, content, message):
+    (tmp_path / "data.csv").write_bytes(content)
+    with pytest.raises(bm.InputError, match=message):
+        read_csv(tmp_path / "data.csv")
+
+
+def test_missing_markers_and_file_limit(tmp_path, monkeypatch):
+    (tmp_path / "data.csv").write_text("\ufeffx,country\n1.5,NA\nNA,ZA\n.,BW\n", encoding="utf-8")
+    data = read_csv(tmp_path / "data.csv")
+    assert data["x"].isna().tolist() == [False, True, True]
+    assert data["country"].tolist() == ["NA", "ZA", "BW"]
+    monkeypatch.setattr(_limits, "FILE_BYTES", 10)
+    with pytest.raises(bm.InputError, match="larger than the limit"):
+        read_csv(tmp_path / "data.csv")
+
+
+def test_import_leaves_slow_libraries_alone():
+    slow = {"statsmodels", "matplotlib", "joblib", "tqdm", "scipy.stats", "scipy.optimize", "numba"}
+    code = f"import sys, bootmetrics; print(*{slow!r} & set(sys.modules))"
+    assert not subprocess.check_output([sys.executable, "-c", code]).strip()

@@ -1,0 +1,145 @@
+"""What every model promises under every valid scheme. A new estimator adds a row to MODELS."""
+
+import pickle
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import frame, same
+
+import bootmetrics as bm
+
+
+@dataclass(frozen=True)
+class Row:
+    fit: Callable  # from a frame with the columns of support.frame
+    valid: tuple
+    invalid: tuple = ()
+    data: pd.DataFrame = field(default_factory=lambda: frame(120, 20))
+    tolerance: float = 1e-8
+
+
+WILD = ("wild", bm.Wild(impose_null=False))
+MODELS = {
+    "ols": Row(lambda d: bm.ols("y ~ x + z", d).fit(), (*WILD, "pairs", "residual", "parametric")),
+    "ols weighted HC3": Row(
+        lambda d: bm.ols("y ~ x + z", d, weights="w").fit(cov_type="HC3"),
+        (*WILD, "pairs", "residual"),
+    ),
+    "ols clustered": Row(
+        lambda d: bm.ols("y ~ x + z", d).fit(cluster="g"),
+        (*WILD, "pairs"),
+        ("residual", "parametric"),
+    ),
+}
+
+
+def pairs_of(kind):
+    return [
+        pytest.param(row, method, id=f"{name}-{getattr(method, 'name', method)}")
+        for name, row in MODELS.items()
+        for method in getattr(row, kind)
+    ]
+
+
+every_model = pytest.mark.parametrize("row", MODELS.values(), ids=MODELS)
+every_scheme = pytest.mark.parametrize(("row", "method"), pairs_of("valid"))
+
+
+def run(row, method, data=None, **options):
+    options = {"reps": 199, "rng": 1} | options
+    return row.fit(row.data if data is None else data).bootstrap(method, **options)
+
+
+@every_model
+def test_identity_resample_gives_the_fit_back(row, monkeypatch):
+    monkeypatch.setattr(bm.Pairs, "_counts", lambda _, batch, n: np.ones((len(batch), n), np.uint8))
+    boot = run(row, "pairs", reps=2, force=True)
+    _, variances = boot._draws.resampler.refit(next(boot._draws.plan.batches()), None, joint=True)
+    same(boot.draws.iloc[0], boot.params, row.tolerance)
+    same(variances[0], boot.cov_params(), row.tolerance)
+
+
+@every_model
+def test_row_order_changes_no_estimate(row):
+    first, second = row.fit(row.data), row.fit(row.data.sample(frac=1, random_state=1))
+    same(first.params, second.params, row.tolerance)
+    same(first.bse, second.bse, row.tolerance)
+
+
+@every_model
+def test_fitting_changes_no_data_and_results_are_immutable(row):
+    data = row.data.copy()
+    res = row.fit(data)
+    boot = res.bootstrap(reps=99, rng=1)
+    pd.testing.assert_frame_equal(data, row.data)
+    for results in (res, boot):
+        params = results.params
+        params.iloc[0] += 1
+        assert results.params.iloc[0] != params.iloc[0]
+        with pytest.raises(AttributeError):
+            results.params = params
+
+
+@every_scheme
+def test_units_change_no_t_statistic(row, method):
+    rescaled = row.data.eval("y = y * 1e3").eval("x = x * 1e-4").eval("z = z * 1e5")
+    first, second = run(row, method), run(row, method, rescaled)
+    same(first.tvalues, second.tvalues, row.tolerance)
+    same(first.t_draws, second.t_draws, 10 * row.tolerance, 10 * row.tolerance)
+
+
+@every_scheme
+def test_pvalues_and_intervals_agree(row, method):
+    boot = run(row, method)
+    for term, p in boot.pvalues.dropna().items():
+        for alpha in (0.05, p, p - 1e-6):
+            if 0.01 <= alpha < 1:
+                lower, upper = boot.conf_int(alpha, terms=term).iloc[0]
+                assert (p <= alpha) == (not lower <= 0 <= upper)
+        assert boot.t_test(f"{term} = 0").pvalue == p
+
+
+@every_scheme
+@pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])
+def test_limits_are_where_the_test_turns(row, method, alternative):
+    boot = run(row, method)
+    step = 1e-6 * boot.bse["z"]
+    for limit, outward in zip(
+        boot.conf_int(0.1, alternative=alternative).loc["z"], (-step, step), strict=True
+    ):
+        if np.isfinite(limit):
+            assert boot.t_test({"z": limit - outward}, alternative).pvalue > 0.1
+            assert boot.t_test({"z": limit + outward}, alternative).pvalue <= 0.1
+
+
+@every_scheme
+def test_one_seed_gives_the_same_draws_on_any_workers(row, method):
+    reps = 2 * run(row, method)._draws.plan.batch_size + 3
+    first, *others = (run(row, method, reps=reps, n_jobs=n_jobs) for n_jobs in (1, 2, None))
+    for other in others:
+        np.testing.assert_array_equal(first.draws, other.draws)
+        np.testing.assert_array_equal(first.t_draws, other.t_draws)
+    assert not first.draws[:199].equals(run(row, method, rng=2).draws)
+
+
+@every_scheme
+def test_results_pickle_and_report(row, method):
+    boot = run(row, method)
+    restored = pickle.loads(pickle.dumps(boot))
+    assert str(restored.summary()) == str(boot.summary())
+    assert restored.t_test("z = 0.1").pvalue == boot.t_test("z = 0.1").pvalue
+    assert max(map(len, str(boot.summary()).splitlines())) <= 100
+    assert boot.reason.endswith(".")
+    assert ". " not in boot.reason
+
+
+@pytest.mark.parametrize(("row", "method"), pairs_of("invalid"))
+def test_invalid_schemes_are_refused_unless_forced(row, method):
+    with pytest.raises(bm.InconsistentBootstrapError, match="Use method="):
+        run(row, method)
+    with pytest.warns(bm.BootstrapWarning, match="invalid"):
+        boot = run(row, method, force=True)
+    assert "invalid" in str(boot.summary())
