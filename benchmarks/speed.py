@@ -1,0 +1,125 @@
+"""Time beside the peers, memory and growth: python -m benchmarks.speed [rows]."""
+
+import statistics
+import subprocess
+import sys
+import time
+import tracemalloc
+import warnings
+
+from .common import (
+    MissingPeerError,
+    PeerSeconds,
+    Scale,
+    Speed,
+    chosen,
+    parser,
+    print_header,
+    print_machine,
+    print_row,
+)
+from .rows import SCALE, SPEED
+
+
+def once(work, *args) -> float:
+    began = time.perf_counter()
+    result = work(*args)
+    return float(result) if isinstance(result, PeerSeconds) else time.perf_counter() - began
+
+
+def warm(work, *args) -> float:
+    """The median of up to nine calls after a first, within about ten seconds."""
+    first = once(work, *args)
+    if first > 20:  # warming up makes no difference to such a run
+        return first
+    return statistics.median(once(work, *args) for _ in range(min(max(int(10 / first), 1), 9)))
+
+
+def in_new_process(code: str) -> float:
+    return float(subprocess.check_output([sys.executable, "-W", "ignore", "-c", code]))
+
+
+def report_speed(row: Speed) -> None:
+    data = row.data()
+    ours = warm(row.ours, *data)
+    first = in_new_process(
+        "from benchmarks.speed import SPEED, once;"
+        f"row = next(row for row in SPEED if row.name == {row.name!r});"
+        "print(once(row.ours, *row.data()))"
+    )
+    cells = (row.name, row.work, f"{ours:.3f}", f"{first:.2f}")
+    for name, peer in row.peers.items():
+        try:
+            theirs = warm(peer, *data)
+        except (ImportError, MissingPeerError):
+            print_row(*cells, name, "missing", "", "")
+        else:
+            ratio, target = theirs / ours, row.targets[name]
+            verdict = f"{target:g}x: {'met' if ratio >= target else 'MISSED'}"
+            print_row(*cells, name, f"{theirs:.2f}", f"{ratio:.1f}x", verdict)
+        cells = ("",) * 4
+
+
+def peak_megabytes(row: Scale, data, reps: int) -> float:
+    """Peak allocation beyond the data and the stored draws."""
+    tracemalloc.start()
+    row.run(*data, reps=reps)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return (peak - 8 * row.stored * reps * data[1].shape[1]) / 1e6
+
+
+def report_scale(row: Scale) -> None:
+    small, data = row.data(row.rows // 10), row.data(row.rows)
+    seconds = [warm(lambda d=d: row.run(*d, reps=row.reps)) for d in (small, data)]
+    fewer, peak = (peak_megabytes(row, data, reps) for reps in (row.reps // 2, row.reps))
+    limit, growth = 3 * data[1].nbytes / 1e6 + 300, seconds[1] / seconds[0]
+    print_row(
+        row.name,
+        row.work,
+        f"{seconds[1]:.2f}",
+        f"{growth:.1f}x",
+        f"{fewer:.0f}",
+        f"{peak:.0f}",
+        f"{limit:.0f}",
+        "met" if peak <= limit and growth <= 13 else "MISSED",
+    )
+
+
+def report_import() -> None:
+    code = "import time; t = time.perf_counter(); import {}; print(time.perf_counter() - t)"
+    modules = ("bootmetrics", "pandas, patsy, scipy.linalg")
+    runs = [[in_new_process(code.format(names)) for names in modules] for _ in range(9)]
+    ours, base = map(statistics.median, zip(*runs, strict=True))
+    print(f"\nImport: {ours:.2f} s, {ours / base:.2f} times `import {modules[1]}` (at most 1.3).")
+
+
+def main() -> None:
+    arguments = parser(__doc__)
+    names = arguments.parse_args().rows
+    speed, scale = chosen(SPEED, names), chosen(SCALE, names)
+    if not (speed or scale or "import" in names):
+        arguments.error(
+            f"no such row; there are {', '.join(r.name for r in SPEED + SCALE)}, import"
+        )
+    warnings.simplefilter("ignore")
+    print_machine()
+    if speed:
+        print_header(
+            "Row", "Work", "Ours (s)", "First call (s)", "Peer", "Peer (s)", "Ratio", "Target"
+        )
+    for row in speed:
+        report_speed(row)
+    if scale:
+        print_header(
+            *("Row", "Work", "Time (s)", "Over a tenth of the rows"),
+            *("Peak MB, half the draws", "Peak MB", "Limit MB", "Rules"),
+        )
+    for row in scale:
+        report_scale(row)
+    if not names or "import" in names:
+        report_import()
+
+
+if __name__ == "__main__":
+    main()
