@@ -6,6 +6,7 @@ import sys
 import time
 import tracemalloc
 import warnings
+from functools import partial
 
 from .common import (
     MissingPeerError,
@@ -27,12 +28,13 @@ def once(work, *args) -> float:
     return float(result) if isinstance(result, PeerSeconds) else time.perf_counter() - began
 
 
-def warm(work, *args) -> float:
-    """The median of up to nine calls after a first, within about ten seconds."""
-    first = once(work, *args)
-    if first > 20:  # warming up makes no difference to such a run
-        return first
-    return statistics.median(once(work, *args) for _ in range(min(max(int(10 / first), 1), 9)))
+def warm(*jobs) -> list[float]:
+    """Each job's median time after a first call. Jobs take turns, so a slow spell affects all."""
+    first = [once(job) for job in jobs]
+    if max(first) > 10:  # warming up makes no difference to the long ones
+        return [t if t > 10 else warm(job)[0] for t, job in zip(first, jobs, strict=True)]
+    rounds = [[once(job) for job in jobs] for _ in range(min(max(int(25 / sum(first)), 1), 11))]
+    return [statistics.median(times) for times in zip(*rounds, strict=True)]
 
 
 def in_new_process(code: str) -> float:
@@ -41,23 +43,30 @@ def in_new_process(code: str) -> float:
 
 def report_speed(row: Speed) -> None:
     data = row.data()
-    ours = warm(row.ours, *data)
     first = in_new_process(
         "from benchmarks.speed import SPEED, once;"
         f"row = next(row for row in SPEED if row.name == {row.name!r});"
         "print(once(row.ours, *row.data()))"
     )
-    cells = (row.name, row.work, f"{ours:.3f}", f"{first:.2f}")
+    cells = (row.name, row.work)
     for name, peer in row.peers.items():
         try:
-            theirs = warm(peer, *data)
+            ours, theirs = warm(partial(row.ours, *data), partial(peer, *data))
         except (ImportError, MissingPeerError):
-            print_row(*cells, name, "missing", "", "")
+            print_row(*cells, "", f"{first:.2f}", name, "missing", "", "")
         else:
             ratio, target = theirs / ours, row.targets[name]
             verdict = f"{target:g}x: {'met' if ratio >= target else 'MISSED'}"
-            print_row(*cells, name, f"{theirs:.2f}", f"{ratio:.1f}x", verdict)
-        cells = ("",) * 4
+            print_row(
+                *cells,
+                f"{ours:.3f}",
+                f"{first:.2f}",
+                name,
+                f"{theirs:.2f}",
+                f"{ratio:.1f}x",
+                verdict,
+            )
+        cells = ("", "")
 
 
 def peak_megabytes(row: Scale, data, reps: int) -> float:
@@ -71,7 +80,7 @@ def peak_megabytes(row: Scale, data, reps: int) -> float:
 
 def report_scale(row: Scale) -> None:
     small, data = row.data(row.rows // 10), row.data(row.rows)
-    seconds = [warm(lambda d=d: row.run(*d, reps=row.reps)) for d in (small, data)]
+    seconds = warm(*(partial(row.run, *d, reps=row.reps) for d in (small, data)))
     fewer, peak = (peak_megabytes(row, data, reps) for reps in (row.reps // 2, row.reps))
     limit, growth = 3 * data[1].nbytes / 1e6 + 300, seconds[1] / seconds[0]
     print_row(

@@ -217,7 +217,15 @@ SCALE = [
     Scale("M1", "S1 at n = 100,000", regression, intervals, 100_000, stored=7),
     Scale("M2", "S3 at n = 100,000", regression, _BY_PAIRS, 100_000),
     Scale("M3", "S2", partial(regression, k=20, clusters=50), one_test, 1_000_000, 99_999),
-    Scale("M4", "S1 at k = 200, n = 2,500", partial(regression, k=200), intervals, 2500, stored=7),
+    Scale(
+        "M4",
+        "S1 at k = 200, n = 2,500, B = 999",
+        partial(regression, k=200),
+        intervals,
+        2500,
+        999,
+        7,
+    ),
     Scale(
         "M5",
         "Wild cluster, all terms; n = 100,000, k = 10, G = 5,000",

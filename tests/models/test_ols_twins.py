@@ -132,6 +132,17 @@ def test_wild_with_a_term_that_one_unit_identifies(cov_type):
     Case(cov_type, "y ~ e + x + d", data=data).check_wild(bm.Wild())
 
 
+@pytest.mark.parametrize("n", [1000, 1500])
+@pytest.mark.parametrize("scale", [1e-40, 1e40])
+def test_wild_with_single_precision_corrections(n, scale):
+    data = frame(n).eval(f"x = log(x)\ny = y * {scale}")
+    case = Case("HC1", "y ~ kind + x + z", data=data)
+    boot = case.res.bootstrap(reps=REPS, rng=1)
+    assert boot._draws.resampler.units.groups[0].leverage.max() < 0.05
+    fits = case.wild_fits(multipliers_of(boot, n), "leverage", np.eye(5)[[3]], [0.0])
+    same(boot.t_draws["x"], [fit.tvalues[3] for fit in fits], rtol=1e-7)
+
+
 def test_wild_on_many_terms():
     Case("HC1", "y ~ bs(x, 14) + bs(w, 14) + z", n=200).check_wild(bm.Wild(), terms=[0, 29])
 

@@ -36,7 +36,6 @@ def read_csv(path: str | Path) -> pd.DataFrame:
                 na_values=[""],
                 skipinitialspace=True,
                 low_memory=False,
-                float_precision="round_trip",
             )
     except UnicodeDecodeError as error:
         raise InputError(f"'{path}' is not UTF-8 text. Save it as 'CSV UTF-8'.") from error

@@ -62,7 +62,7 @@ class Plan:
             try:
                 for rows in results:
                     if joined is None:
-                        joined = np.empty((self.reps, *rows.shape[1:]))
+                        joined = np.empty((self.reps, *rows.shape[1:]), order="F")  # used by term
                     joined[done : done + len(rows)] = rows
                     done += len(rows)
                     advance(len(rows))

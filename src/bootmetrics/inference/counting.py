@@ -24,14 +24,14 @@ def oriented(t: Any, alternative: str) -> Any:
     return t if alternative == "greater" else -t
 
 
-def less_tie(statistic: Any) -> Any:
+def less_tie(statistic: float) -> float:
     """The least value that counts as reaching the statistic."""
-    return statistic - _TIE * np.maximum(np.abs(statistic), 1)
+    return statistic - _TIE * max(abs(statistic), 1)
 
 
-def plus_tie(draw: Any) -> Any:
+def plus_tie(draw: float) -> float:
     """The greatest statistic that a draw counts as reaching."""
-    return draw + _TIE * np.maximum(np.abs(draw), 1)
+    return draw + _TIE * max(abs(draw), 1)
 
 
 def usable(draws: Floats) -> Floats | None:

@@ -17,6 +17,7 @@ from .counting import Counting, less_tie, oriented, plus_tie
 
 Pieces = list[tuple[float, float]]
 
+_CEILING_STEPS = 16  # for each unit of t
 _FAR = 1e7  # a null still accepted this many standard errors away makes the set unbounded
 _NEAR = np.concatenate([[0.5, 1], np.arange(1.25, 4, 0.125)])
 _GRID = np.concatenate([_NEAR, np.geomspace(4, 40, 40), np.geomspace(50, _FAR, 30)])
@@ -95,14 +96,17 @@ class CurvePivot:
         ceilings = _ceilings(self.curves)
         if rivals is not None:
             ceilings = np.maximum(ceilings, rivals)
-        order = np.argsort(-ceilings)
-        curves, falling = self.curves.take(order, axis=1), -ceilings[order]
+        # Ceilings rounded up to a byte take a radix sort, many times faster than an exact one.
+        steps = np.ceil(np.minimum(ceilings * _CEILING_STEPS, 255)).astype(np.uint8)
+        order = np.argsort(~steps, kind="stable")
+        at_least = np.cumsum(np.bincount(steps, minlength=256)[::-1])[::-1].tolist()
+        curves = self.curves.take(order, axis=1)
         rivals = None if rivals is None else rivals[order]
 
         def margin(t: float, smooth: bool) -> float:
             size = abs(t) if alternative == "two-sided" else t if alternative == "greater" else -t
-            target = float(less_tie(size))
-            count = int(falling.searchsorted(-target, side="right"))
+            target = less_tie(size)
+            count = at_least[min(max(math.ceil(target * _CEILING_STEPS), 0), 255)]
             if count < needed:
                 return -1.0
             statistics = oriented(_evaluate(curves[:, :count], t), alternative)

@@ -26,6 +26,10 @@ from .units import Block, Units
 _CHUNK = 1024  # units whose features are held at once
 _FEATURES = 512  # about this many features times p make one matrix product
 _CACHED_CELLS = 2**18
+# With many units and none influential, the last two sums are a small correction to the first.
+# Single precision halves their cost, which dominates from about five terms on, and moves a t
+# statistic by less than one part in 1e7.
+_MANY_UNITS, _MANY_TERMS, _LIGHT = 500, 5, 0.05
 _CANCELLED = 1e-13  # a variance this far below its first sum is zero but for rounding
 
 # For a block and m directions, p residual vectors: (units, m or 1, p, r).
@@ -41,13 +45,17 @@ def wild_moments(
     multipliers: Callable[[], _Stream],
     signs_only: bool,
 ) -> Floats:
-    """For each direction, p estimates and then their covariances' upper triangle.
+    """For each unit direction, p estimates and then their covariances' upper triangle.
 
     The shape is (draws, m, 2) for one residual vector, and (draws, m, 5) for two.
-    ``multipliers`` restarts the batch's stream; ``signs_only`` says that their squares are 1.
+    Residuals should be of order 1. ``multipliers`` restarts the batch's stream, and
+    ``signs_only`` says that their squares are 1.
     """
     step = max(min(_FEATURES // min(units.rank, units.count), 2**19 // units.depth), 1)
     step = max(min(step, 2**21 // units.rank**2), 1)
+    large = units.count >= _MANY_UNITS and units.rank >= _MANY_TERMS
+    light = large and max(group.leverage.max() for group in units.groups) <= _LIGHT
+    precision = np.float32 if light else np.float64
     parts = []
     for first in range(0, len(directions), step):
         some = directions[first : first + step]
@@ -55,7 +63,9 @@ def wild_moments(
         if units.count <= min(units.rank, _CHUNK):
             parts.append(_direct(next(chunks), multipliers()(units.count)))
         else:
-            parts.append(_expanded(chunks, some, multipliers(), signs_only, units.count <= _CHUNK))
+            parts.append(
+                _expanded(chunks, multipliers(), signs_only, units.count <= _CHUNK, precision)
+            )
     return np.concatenate(parts).transpose(2, 0, 1)
 
 
@@ -97,40 +107,47 @@ def _unit_sums(
 
 
 def _expanded(
-    chunks: Iterator[_Sums], directions: Floats, stream: _Stream, signs_only: bool, single: bool
+    chunks: Iterator[_Sums], stream: _Stream, signs_only: bool, single: bool, precision: type
 ) -> Floats:
+    """``precision`` is for the last two sums; estimates and the first sum are always in double."""
     linear: Floats | None = None
-    gross, spread = np.zeros(1), np.zeros(1)
+    estimates, gross, spread = np.zeros(1), np.zeros(1), np.zeros(1)
     for sums in chunks:
-        count, v = len(sums.z), stream(len(sums.z))
-        gross = gross + (
-            sums.squares.sum(2, keepdims=True) if signs_only else sums.squares @ (v * v)
-        )
-        spread = spread + sums.a.transpose(1, 2, 0) @ sums.a.transpose(1, 0, 2) / 2
+        count, m, p = sums.z.shape
+        v = stream(count)
+        estimates = estimates + (sums.unweighted_z.reshape(count, -1).T @ v).reshape(m, p, -1)
+        squares = sums.squares
+        gross = gross + (squares.sum(2, keepdims=True) if signs_only else squares @ (v * v))
         # Half of the last sum of the expansion joins each side of the middle one.
-        other = np.einsum("gmp,gmk->gmpk", -sums.z, sums.a)
+        spread = spread + sums.a.transpose(1, 2, 0) @ sums.a.transpose(1, 0, 2) / 2
+        shared, k = sums.n.shape[1], sums.n.shape[3]
+        features = np.empty((count, shared + m, p, k), precision)
+        features[:, :shared] = sums.n
+        np.einsum(
+            "gmp,gmk->gmpk",
+            *(x.astype(precision) for x in (-sums.z, sums.a)),
+            out=features[:, shared:],
+        )
         folded = single and v.shape[1] > 2 * count  # then cheaper per unit than per draw
         if folded:
-            other += (sums.n.transpose(1, 2, 0, 3) @ spread[:, None]).transpose(2, 0, 1, 3)
-        features = np.concatenate([sums.n, other], axis=1).reshape(count, -1).T
+            features[:, shared:] += (sums.n.transpose(1, 2, 0, 3) @ spread[:, None]).transpose(
+                2, 0, 1, 3
+            )
+        features, v = features.reshape(count, -1).T, v.astype(precision, copy=False)
         if not single:
             linear = features @ v if linear is None else np.add(linear, features @ v, out=linear)
-    (m, p), k, draws = sums.z.shape[1:], directions.shape[1], v.shape[1]
-    moments = np.empty((m, p + len(sums.pairs), draws))
-    for part in _cached_slices(draws, len(features)):
-        both = (features @ v[:, part] if linear is None else linear[:, part]).reshape(
-            len(features) // (p * k), p, k, -1
-        )
-        moved, other = both[:-m], both[-m:]
+    variances = np.empty((m, len(sums.pairs), v.shape[1]))
+    for part in _cached_slices(v.shape[1], len(features)):
+        both = features @ v[:, part] if linear is None else linear[:, part]
+        moved, other = np.split(both.reshape(shared + m, p, k, -1), [shared])
         if not folded:
-            other += spread[:, None] @ moved
-        moments[:, :p, part] = (directions[:, None, None] @ moved)[:, :, 0]
+            other += spread[:, None].astype(precision) @ moved
         cross = np.einsum("mpkb,mqkb->mpqb", moved, other)
-        for place, (i, j) in enumerate(sums.pairs, p):
-            moments[:, place, part] = cross[:, i, j] + cross[:, j, i]
-    moments[:, p:] += gross
-    _zero_cancelled(moments[:, p:], gross)
-    return moments
+        for place, (i, j) in enumerate(sums.pairs):
+            variances[:, place, part] = cross[:, i, j] + cross[:, j, i]
+    variances += gross
+    _zero_cancelled(variances, gross)
+    return np.concatenate([estimates, variances], axis=1)
 
 
 def _direct(sums: _Sums, v: Floats) -> Floats:

@@ -39,6 +39,7 @@ class WildResampler(LinearResampler):
         self.scheme = scheme._resolved(self.units.count, self.clustered)
         self.patterns = self.scheme._patterns(self.units.count, reps)
         self.batch_size = int(np.clip(2**18 // self.units.count, 512, 8192)) // 512 * 512
+        self.size = np.sqrt(fit.residuals @ fit.residuals / len(fit.residuals))
         self.brief = reps * self.units.count * self.units.rank <= 2e8
         setting = (
             "Errors may be correlated within clusters, so each cluster gets one random weight"
@@ -56,16 +57,26 @@ class WildResampler(LinearResampler):
         residuals = partial(wild_residuals.unrestricted, kind=self.scheme.residuals)
         if joint or not self.clustered:
             return self.refit_errors(batch, directions, partial(self._errors, residuals), joint)
-        moments = self._moments(batch, directions, lambda block, _: residuals(block)[:, None, None])
+        lengths = np.linalg.norm(directions, axis=1)[:, None]
+        moments = self._moments(
+            batch,
+            directions / lengths,
+            lambda block, _: residuals(block)[:, None, None] / self.size,
+        )
+        moments *= (self.size * lengths) ** [1, 2]
         return moments[:, :, 0], moments[:, :, 1]
 
     def curves(self, batch: Batch, contrasts: Floats) -> Floats:
         directions = self.directions(contrasts)
         lengths = np.linalg.norm(directions, axis=1)[:, None]
-        lines = partial(wild_residuals.restricted_lines, kind=self.scheme.residuals)
-        moments = self._moments(batch, directions / lengths, lines)
-        # From unit directions to the contrasts' own units; the cross term appears twice.
-        return moments * (lengths ** np.array([1, 0, 2, 1, 0]) * [1, 1, 1, 2, 1])
+        moments = self._moments(batch, directions / lengths, self._lines)
+        # Back to the contrasts' own units; the cross term appears twice.
+        return moments * ((self.size * lengths) ** [1, 0, 2, 1, 0] * [1, 1, 1, 2, 1])
+
+    def _lines(self, block: Block, directions: Floats) -> Floats:
+        lines = wild_residuals.restricted_lines(block, directions, self.scheme.residuals)
+        lines[:, :, 0] /= self.size
+        return lines
 
     def refit_under(self, batch: Batch, contrasts: Floats, gaps: Floats) -> tuple[Floats, Floats]:
         directions = self.directions(contrasts)
