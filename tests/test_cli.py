@@ -72,3 +72,9 @@ def test_import_leaves_slow_libraries_alone():
     slow = {"statsmodels", "matplotlib", "joblib", "tqdm", "scipy.stats", "scipy.optimize", "numba"}
     code = f"import sys, bootmetrics; print(*{slow!r} & set(sys.modules))"
     assert not subprocess.check_output([sys.executable, "-c", code]).strip()
+
+
+@pytest.mark.parametrize("labels", [["1.1", "1.10", "2"], [str(10**17 + j) for j in range(3)]])
+def test_cluster_labels_in_a_file_never_merge(tmp_path, labels):
+    (tmp_path / "data.csv").write_text("g,x\n,0\n" + "".join(f"{label},1\n" for label in labels))
+    assert read_csv(tmp_path / "data.csv", labels="g")["g"].nunique() == 3

@@ -70,8 +70,8 @@ def all_covered(sample, rng):
     return bool(((limits[0] <= truth) & (truth <= limits[1])).all())
 
 
-def ratio_interval(sample, rng, method="auto"):
-    return boot(sample, rng, method).transform(lambda b: b["x1"] / b["x2"]).conf_int().iloc[0]
+def ratio_interval(sample, rng):
+    return boot(sample, rng).transform(lambda b: b["x1"] / b["x2"]).conf_int().iloc[0]
 
 
 _ROBUST = {
@@ -135,10 +135,7 @@ ACCURACY = [
         "A2 n=40, a ratio of slopes",
         _N40,
         1,
-        {
-            "transform": ratio_interval,
-            "null not imposed": partial(ratio_interval, method=bm.Wild(impose_null=False)),
-        },
+        {"transform": ratio_interval},
         _UNTUNED,
         2000,
     ),

@@ -18,6 +18,7 @@ _USUAL_NAMES = {
     **dict.fromkeys(["seed", "random_state"], "rng"),
     **dict.fromkeys(["B", "R", "n_resamples", "n_boot"], "reps"),
     "groups": "cluster",
+    "robust": "HC1",
     "larger": "greater",
     "smaller": "less",
 }
@@ -27,12 +28,12 @@ class UnknownKeywordError(InputError, TypeError):
     """Also a TypeError, which is what Python itself raises for an unknown keyword."""
 
 
-def suggestion(name: object, known: Iterable[object]) -> str:
+def suggestion(name: object, known: Iterable[object], closeness: float = 0.6) -> str:
     """A sentence that offers the nearest known name, or else lists the known ones."""
     by_spelling = {str(item).lower(): item for item in known}
-    if _USUAL_NAMES.get(str(name)) in by_spelling:
+    if _USUAL_NAMES.get(str(name), "\0").lower() in by_spelling:
         return f"Did you mean '{_USUAL_NAMES[str(name)]}'?"
-    close = difflib.get_close_matches(str(name).lower(), by_spelling, n=1)
+    close = difflib.get_close_matches(str(name).lower(), by_spelling, 1, closeness)
     if close:
         return f"Did you mean '{by_spelling[close[0]]}'?"
     return f"Choose from {listed(by_spelling.values(), 12)}." if by_spelling else "There are none."
@@ -41,7 +42,8 @@ def suggestion(name: object, known: Iterable[object]) -> str:
 def choice(argument: str, value: object, options: Collection[str]) -> str:
     if isinstance(value, str) and value in options:
         return value
-    raise InputError(f"{argument} cannot be {value!r}. {suggestion(value, options)}")
+    hint = suggestion(value, options, closeness=0.8)  # a near name here may mean something else
+    raise InputError(f"{argument} cannot be {value!r}. {hint}")
 
 
 def flag(argument: str, value: object) -> bool:

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import sys
 import warnings
 from collections.abc import Callable, Sequence
@@ -52,7 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         encoding = sys.stdout.encoding or "utf-8"
         print(text.encode(encoding, "replace").decode(encoding), flush=True)
     except InputError as error:
-        print("bootmetrics:", *str(error).split(), file=sys.stderr)
+        print("bootmetrics:", *_in_flags(str(error)).split(), file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("bootmetrics: interrupted.", file=sys.stderr)
@@ -60,6 +61,20 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as after `| head`; stop Python from complaining at exit
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
+
+
+def _in_flags(message: str) -> str:
+    """Name options as they are typed here, not as in Python."""
+    for pattern, flag in (
+        (r"^rng (must be a whole number of zero or more) or a NumPy generator", r"--seed \1"),
+        (r"^n_jobs\b", "--jobs"),
+        (r"^cov_type\b", "--cov-type"),
+        (r"(^|(?<=Raise )|(?<=Lower ))reps\b", "--reps"),
+        (r"\bforce=True", "--force"),
+        (r"\b(method|smoothing|normalize)='(\w+)'", r"--\1 \2"),
+    ):
+        message = re.sub(pattern, flag, message)
+    return message
 
 
 def _run(args: argparse.Namespace) -> str:
@@ -81,7 +96,7 @@ def _data(args: argparse.Namespace) -> pd.DataFrame:
         raise InputError("Give the data once: a CSV path after the formula, or --dataset NAME.")
     if args.file is None and args.dataset.isidentifier() and not Path(args.dataset).is_file():
         return load_dataset(args.dataset)
-    return read_csv(args.file or args.dataset)
+    return read_csv(args.file or args.dataset, labels=getattr(args, "cluster", None))
 
 
 def _arguments(argv: Sequence[str] | None) -> argparse.Namespace:

@@ -18,6 +18,7 @@ import bootmetrics as bm
         "C(kind, levels=['c', 'a', 'b']) + I(x > 1)",
         "bs(x, df=4) + cr(z, 3) + center(w)",
         "np.power(x, 2):kind + Q('z')",
+        "C(g // 3 * 3)",
         "C(g % 2) + x - 1 + 1",
     ],
 )
@@ -55,6 +56,7 @@ def test_awkward_names(name):
         ("y ~ np.log(X)", "Did you mean 'x'"),
         ("y ~ id", "no column 'id'"),
         ("y ~ log(x)", "Write np.log"),
+        ("y ~ g^2", "not a power"),
         ("y ~ x +", "cannot be read"),
         ("y ~ (x", "cannot be read"),
         ("", "one outcome"),

@@ -85,6 +85,9 @@ def test_series_are_matched_by_label():
     shuffled = data.sample(frac=1, random_state=1)
     assert_same_answer(answer(data, cluster=shuffled["g"], weights=shuffled["w"]), answer(data))
     same(bm.OLS(shuffled["y"], data[["x"]]).fit().params, bm.ols("y ~ 0 + x", data).fit().params)
+    with pytest.warns(bm.BootstrapWarning, match="matched by label"):
+        answer(shuffled, cluster=shuffled["g"].reset_index(drop=True))
+    answer(shuffled, cluster=data["g"])  # plainly the data's own column, so no warning
     outside = shuffled["x"]  # noqa: F841 (used in the formula)
     same(bm.ols("y ~ outside", data).fit().params, bm.ols("y ~ x", data).fit().params)
 
@@ -96,6 +99,9 @@ def test_series_are_matched_by_label():
         (pd.Series(np.arange(59)), "lacks the index labels of 1 row"),
         (pd.Series(np.arange(60), index=np.arange(60) // 2), "ambiguous"),
         ([None, *range(59)], "label is missing in 1 row"),
+        ([" ", *range(59)], "label is missing in 1 row"),
+        (["3", *range(59)], "differ only in type"),
+        (1e18 + np.arange(60.0), "too large"),
         (np.ones((60, 3)), "one column"),
     ],
 )
@@ -212,3 +218,38 @@ def test_predict_matches_named_arrays_by_name():
     same(res.predict(data[["z", "w", "x"]]), res.fittedvalues)
     with pytest.raises(bm.InputError, match="3 columns, but the fit had 2"):
         res.predict(np.ones((2, 3)))
+
+
+@pytest.mark.parametrize(
+    ("term", "rows"),
+    [
+        ("x.shift(1) > 1", 58),
+        ("x.diff() > 0", 57),
+        ("z.fillna(0) * (x > 1)", 59),
+        ("x.fillna(0) > 1", 60),
+    ],
+)
+def test_comparison_never_reads_missing_as_false(term, rows):
+    data = frame()
+    data.loc[9, "x"] = data.loc[20, "z"] = np.nan
+    assert bm.ols(f"y ~ I({term})", data).fit().nobs == rows
+
+
+@pytest.mark.parametrize("term", ["trend", "center(trend)"])
+def test_predict_never_reuses_a_variable_from_outside_the_data(term):
+    data, trend = frame(), pd.Series(np.arange(60.0))
+    res = bm.ols(f"y ~ x + {term}", data).fit()
+    same(
+        res.predict({"x": data["x"][7:9].tolist(), "trend": trend[7:9].tolist()}),
+        res.fittedvalues[7:9],
+    )
+    with pytest.raises(bm.InputError, match="need a column 'trend'"):
+        res.predict(data[:2])
+
+
+def test_predict_keeps_the_fits_reading_of_text_and_warns_of_recomputed_means():
+    data = frame().replace({"kind": {"a": "1"}})
+    res, row = bm.ols("y ~ kind", data).fit(), data.index[data["kind"] == "1"][:1]
+    same(res.predict({"kind": ["1"]}), res.fittedvalues[row])
+    with pytest.warns(bm.BootstrapWarning, match="recomputes a statistic"):
+        bm.ols("y ~ I(x - x.mean())", data).fit().predict(data[:2])

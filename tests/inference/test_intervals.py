@@ -121,3 +121,20 @@ def test_set_in_pieces():
     curves = np.tile(np.array([[1, 0, 25.0001, -10, 1.0]]).T, 99)
     pieces = CurvePivot(curves, Counting(exact=False)).accepted(0.05, "two-sided", 0.0)
     same(np.ravel(pieces), np.sort(np.roots([1, -10, 25.0001, 0, -1])), rtol=1e-6)
+
+
+def test_enumeration_never_gives_a_pvalue_of_zero():
+    boot = (
+        bm.ols("y ~ x", frame(clusters=6)).fit(cluster="g").bootstrap(bm.Wild(weights="rademacher"))
+    )
+    assert boot.t_test("x = 1000").pvalue >= 1 / 64
+    for kind in ("inverted", "symmetric"):
+        with pytest.warns(bm.BootstrapWarning, match="unbounded"):
+            assert np.isinf(boot.conf_int(0.01, kind)).all(axis=None)
+
+
+def test_draws_without_a_standard_error_count_as_extreme():
+    boot = bm.OLS([1.0] * 2 + [0.0] * 38, np.ones(40)).fit().bootstrap("pairs", rng=1)
+    assert boot.n_failed == 0
+    assert np.isneginf(boot.t_draws["const"]).mean() == pytest.approx(0.95**40, abs=0.015)
+    assert boot.wald_test("const = 0").pvalue == boot.pvalues["const"] > 0.11

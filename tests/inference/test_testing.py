@@ -110,7 +110,7 @@ def test_any_text_parses_or_is_refused_clearly(text):
         ("x123 = 0", "no term 'x123'. Did you mean 'x12'"),
         ("intercept = 0", "Did you mean 'Intercept'"),
         ("x1 * x12 = 0", "transform"),
-        ("x1 > 0", "alternative="),
+        ("x1>0", "alternative="),
         ("x1 = x1", "at least one term|not a list"),
         ([1, 0], "one column for each of the 9 terms"),
         ((np.eye(9), [1, 2]), "a value for each row"),
@@ -157,3 +157,11 @@ def test_transform_counts_undefined_draws_and_shows_errors():
         boot.transform(lambda b: 1.0)
     with pytest.raises(NameError):
         boot.transform(lambda b: undefined)  # noqa: F821
+
+
+def test_nonlinear_transform_is_not_just_its_tangent():
+    boot = bm.ols("y ~ x", frame()).fit().bootstrap(reps=999, rng=1)
+    curved = boot.transform(lambda b: np.exp(3 * b["x"]))
+    assert not curved.scheme.impose_null
+    lower, upper = curved.conf_int(kind="equal-tailed").iloc[0] - curved.params.iloc[0]
+    assert upper > -2 * lower

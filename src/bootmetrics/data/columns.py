@@ -13,6 +13,7 @@ from .._errors import InputError, counted
 from .._typing import Floats
 
 _MISSING_MARKERS = {"", ".", "..", "-", "--", "?", "na", "n/a", "n.a.", "nan", "null", "#n/a"}
+_MISSING_MARKERS |= {"missing", "none", "unknown", "refused"}
 # Digits with the separators, currency and percent signs of a formatted number.
 _FORMATTED_NUMBER = re.compile(r"\(?[-+\u2212<>]?[$€£¥]? ?[.,]?\d[\d.,' \u00a0]*[%$€£¥]?\)?")
 _NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
@@ -124,7 +125,8 @@ def parse_text(column: pd.Series, name: object) -> pd.Series:
     like_numbers = ~unread | formatted
     like_labels = ~like_numbers & ~text.str.lower().isin(_MISSING_MARKERS).to_numpy()
     rows = np.bincount(codes[codes >= 0], minlength=len(text))
-    if rows[like_numbers].sum() <= rows[like_labels].sum():
+    many_numbers = like_numbers.sum() > max(2 * like_labels.sum(), 2)
+    if rows[like_numbers].sum() <= rows[like_labels].sum() and not many_numbers:
         return column
     stray = int(np.argmax(unread))
     raise InputError(

@@ -25,13 +25,14 @@ class Values:
 
     numbers: Floats | None = None
     category: Category | None = None
+    unknown: Mask | bool = False  # rows that have a value only by accident
 
     @property
     def missing(self) -> Mask:
         if self.category is not None:
-            return self.category.data.isna().to_numpy()
+            return self.category.data.isna().to_numpy() | self.unknown
         assert self.numbers is not None
-        return np.asarray(np.isnan(self.numbers).any(axis=1))
+        return np.asarray(np.isnan(self.numbers).any(axis=1) | self.unknown)
 
     def __getitem__(self, rows: Mask) -> "Values":
         if rows.all():
@@ -43,7 +44,11 @@ class Values:
 
 
 def values_of(factor: Factor, rows: Rows) -> Values:
-    value = factor.evaluate(rows.frame)
+    value, unknown = factor.evaluate(rows.frame)
+    return replace(_as_values(factor, value, rows), unknown=unknown)
+
+
+def _as_values(factor: Factor, value: Any, rows: Rows) -> Values:
     what = f"The term '{factor.label}'"
     if isinstance(value, Category):
         return Values(category=replace(value, data=plain(rows.column(value.data, what))))
@@ -75,7 +80,7 @@ def evaluate_all(factors: list[Factor], rows: Rows) -> tuple[dict[str, Values], 
     values = {factor.label: values_of(factor, rows) for factor in factors if not factor.learns}
     for factor in factors:
         undefined = kept & values[factor.label].missing if factor.label in values else kept & False
-        if undefined.any() and factor.columns and not factor.handles_missing:
+        if undefined.any() and factor.columns and not factor.tolerated:
             doubts.append(
                 warn(
                     f"The term '{factor.label}' is undefined in "
@@ -87,7 +92,8 @@ def evaluate_all(factors: list[Factor], rows: Rows) -> tuple[dict[str, Values], 
     values = {label: value[kept] for label, value in values.items()}
     for factor in factors:
         if factor.label not in values and kept.any():
-            inputs = frame.loc[kept, list(dict.fromkeys(name for name, _ in factor.columns))]
+            names = [*(name for name, _ in factor.columns), *factor.replaced]
+            inputs = frame.loc[kept, list(dict.fromkeys(names))]
             if factor.training is None:
                 factor.training = inputs
             values[factor.label] = values_of(factor, Rows.of(inputs.index, True, inputs))
@@ -140,10 +146,13 @@ class Design:
             ) from error
         return np.asarray(matrix), list(infos[0].column_names)
 
-    def for_new_rows(self, frame: pd.DataFrame) -> tuple[Floats | None, Rows]:
+    def for_new_rows(self, frame: pd.DataFrame, n_fitted: int) -> tuple[Floats | None, Rows]:
         """The design on the complete rows of new data; None if there are none."""
         rows = Rows.of(frame.index, True, frame)
-        values, rows, _ = evaluate_all(factors_in(self.terms), rows)
+        factors = [
+            f.for_new_rows(frame, n_fitted, f.label in self.levels) for f in factors_in(self.terms)
+        ]
+        values, rows, _ = evaluate_all(factors, rows)
         n_rows = int(rows.kept.sum())
         return self.matrix(values, n_rows)[0] if n_rows else None, rows
 

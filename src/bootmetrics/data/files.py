@@ -16,8 +16,11 @@ from .._errors import InputError, listed
 _MISSING = ["NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "#N/A", "."]
 
 
-def read_csv(path: str | Path) -> pd.DataFrame:
-    """Read a comma-separated UTF-8 file with a header row."""
+def read_csv(path: str | Path, labels: str | None = None) -> pd.DataFrame:
+    """Read a comma-separated UTF-8 file with a header row.
+
+    The column ``labels`` stays text if reading it as numbers would merge some, as 1.1 and 1.10.
+    """
     file = Path(path).expanduser()
     if not file.is_file():
         raise InputError(f"There is no file '{path}'. Check the path.")
@@ -36,6 +39,7 @@ def read_csv(path: str | Path) -> pd.DataFrame:
                 na_values=[""],
                 skipinitialspace=True,
                 low_memory=False,
+                dtype=None if labels is None else {labels: object},
             )
     except UnicodeDecodeError as error:
         raise InputError(f"'{path}' is not UTF-8 text. Save it as 'CSV UTF-8'.") from error
@@ -45,7 +49,12 @@ def read_csv(path: str | Path) -> pd.DataFrame:
         ) from error
     frame = frame.rename(columns=str.strip)
     frame.index += 1
-    return frame.apply(_markers_as_missing)
+    cleaned = frame.apply(_markers_as_missing)
+    if labels in cleaned and cleaned[labels].dtype == float:
+        text = frame[labels].where(cleaned[labels].notna()).str.replace(r"\.0*\s*$", "", regex=True)
+        exact = pd.to_numeric(text, dtype_backend="numpy_nullable")
+        cleaned[labels] = exact if exact.nunique() == text.nunique() else text
+    return cleaned
 
 
 def _check_header(file: Path) -> None:

@@ -17,7 +17,8 @@ from patsy.parse_formula import parse_formula
 
 from .. import _limits
 from .._errors import InputError, calling_frame
-from .factors import Factor, column_factor, expression_factor, spellings
+from .binding import column_factor, expression_factor, spellings
+from .factors import Factor
 
 _STRING_OR_BACKTICKS = re.compile(r"""("(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')|`([^`]*)`""")
 

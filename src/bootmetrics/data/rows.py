@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, counted
+from .._errors import InputError, counted, warn
 from .._typing import Ints, Mask
 from .columns import as_series, column_named
 
@@ -73,7 +73,17 @@ class Rows:
                 f"{counted(len(absent), 'row')} of the data, such as {absent[0]}. Give it the "
                 "data's index, or pass .to_numpy() if it is in the same order."
             )
-        return values.reindex(self.index)
+        ordered = values.reindex(self.index)
+        counted_off = len(values) == len(self.index) and values.index.equals(
+            pd.RangeIndex(len(values))
+        )
+        name = getattr(values, "name", None)
+        if counted_off and not (self.frame is not None and ordered.equals(self.frame.get(name))):
+            warn(
+                f"{what} is indexed 0, 1, 2, ... while the data are in another order, and was "
+                "matched by label. If it is already in the data's order, pass .to_numpy()."
+            )
+        return ordered
 
 
 @dataclass(frozen=True)
@@ -105,6 +115,20 @@ def read_clusters(rows: Rows, cluster: Any) -> Clusters:
             raise InputError("Clustering on several columns is not available. Name one column.")
     column = rows.column(cluster, "cluster")
     codes, labels = pd.factorize(column if rows.kept.all() else column[rows.kept])
+    if labels.dtype.kind == "O" and len(labels):
+        text = pd.Series([str(label).strip() for label in labels], dtype=object)
+        codes[np.isin(codes, np.flatnonzero(text == ""))] = -1
+        if codes.min() >= 0 and text.duplicated().any():
+            alike = labels[(text == text[text.duplicated()].iloc[0]).to_numpy()]
+            raise InputError(
+                f"The cluster labels {alike[0]!r} and {alike[1]!r} differ only in type or spaces. "
+                "Write each cluster's label one way."
+            )
+    elif labels.dtype.kind == "f" and np.abs(np.asarray(labels)).max(initial=0) > 2**53:
+        raise InputError(
+            "The cluster labels are floats too large to hold every digit, so distinct ones may "
+            "have merged. Read them as text."
+        )
     if codes.min() < 0:
         unlabelled = rows.labels[codes < 0]
         raise InputError(

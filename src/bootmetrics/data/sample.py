@@ -47,7 +47,7 @@ class Sample:
         if self.design is not None:
             assert self.rows.frame is not None
             frame = as_frame(_one_row_as_table(data, self.rows.frame.columns))
-            complete, rows = self.design.for_new_rows(frame)
+            complete, rows = self.design.for_new_rows(frame, len(self.rows.index))
             exog, index = np.full((len(frame), len(self.given_names)), np.nan), frame.index
             if complete is not None:
                 exog[rows.kept] = complete

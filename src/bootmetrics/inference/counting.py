@@ -42,7 +42,10 @@ def usable(draws: Floats) -> Floats | None:
 
 @dataclass(frozen=True)
 class Counting:
-    """Random draws count the sample as one more draw; a full enumeration includes it already."""
+    """Random draws count the sample as one more draw; a full enumeration includes it already.
+
+    With rescaled residuals no pattern repeats the sample exactly, so one is counted at least.
+    """
 
     exact: bool
 
@@ -50,8 +53,8 @@ class Counting:
         kept = usable(draws)
         if kept is None or math.isnan(statistic):
             return math.nan
-        extra = 0 if self.exact else 1
-        return (extra + np.count_nonzero(kept >= less_tie(statistic))) / (extra + len(kept))
+        reaching = int(np.count_nonzero(kept >= less_tie(statistic)))
+        return max(reaching, 1) / len(kept) if self.exact else (1 + reaching) / (1 + len(kept))
 
     def mc_error(self, pvalue: float, draws: Floats) -> float:
         if self.exact or math.isnan(pvalue):
@@ -61,7 +64,8 @@ class Counting:
     def needed(self, alpha: float, n_draws: int) -> int:
         """How many draws must reach a statistic for its p-value to exceed ``alpha``."""
         if self.exact:
-            return min(math.floor(alpha * n_draws + 1e-9) + 1, n_draws)
+            allowed = math.floor(alpha * n_draws + 1e-9)
+            return min(allowed + 1, n_draws) if allowed else 0
         count = min(math.floor(alpha * (n_draws + 1) + 1e-9), n_draws)
         if count < 1:
             raise InputError(
@@ -77,4 +81,4 @@ class Counting:
         if kept is None:
             return math.nan
         place = len(kept) - self.needed(alpha, len(kept))
-        return float(np.partition(kept, place)[place])
+        return float(np.partition(kept, place)[place]) if place < len(kept) else math.inf

@@ -104,8 +104,12 @@ def _studentised(
     resampler: Resampler, contrasts: Floats | None, estimate: Estimate, batch: Batch
 ) -> Floats:
     errors, variances = resampler.refit(batch, contrasts, joint=False)
-    positive = variances > (NEGLIGIBLE * estimate.se) ** 2
-    return np.stack([errors, errors / np.sqrt(np.where(positive, variances, np.nan))], axis=1)
+    # A draw that errs with no standard error is as extreme as can be; 0 / 0 is a failure.
+    tiny = NEGLIGIBLE * estimate.se
+    vanished = variances <= tiny**2
+    extreme = np.where(np.abs(errors) > tiny, np.copysign(np.inf, errors), np.nan)
+    t = np.where(vanished, extreme, errors / np.sqrt(np.where(vanished, 1, np.abs(variances))))
+    return np.stack([errors, np.where(np.isnan(tiny), np.nan, t)], axis=1)
 
 
 def _wald(resampler: Resampler, contrasts: Floats, gaps: Floats, batch: Batch) -> Floats:

@@ -1,5 +1,6 @@
 """A user's function of the parameters, evaluated and differentiated at many points at once."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -35,8 +36,17 @@ class ParameterFunction:
             key = error.args[0] if error.args else None
             if isinstance(key, str):
                 raise InputError(f"There is no term '{key}'. {suggestion(key, names)}") from error
+            if isinstance(key, int) and not -len(names) <= key < len(names):
+                raise InputError(f"There is no term {key}: there are {len(names)}.") from error
             function = replace(function, by_position=True)
             value = function._at(point)
+        except AttributeError as error:
+            absent = re.fullmatch(r"'Series' object has no attribute '(.*)'", str(error))
+            if absent is None:
+                raise
+            raise InputError(
+                f"There is no term '{absent[1]}'. {suggestion(absent[1], names)}"
+            ) from error
         try:
             numbers = _as_array(value)
         except (TypeError, ValueError):

@@ -16,7 +16,7 @@ from .._typing import Floats
 from .estimate import NEGLIGIBLE, Estimate
 
 _QUOTED = re.compile(r"""Q\((["'])(.*?)\1\)""")
-_WORD = re.compile(r"(?:[^\s=,+*/()\[\]-]|(?<=\w)\([^()]*\)|\[[^\]]*\])+")
+_WORD = re.compile(r"(?:[^\s=<>!,+*/()\[\]-]|(?<=\w)\([^()]*\)|\[[^\]]*\])+")
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ def _from_text(text: str, estimate: Estimate) -> tuple[Floats, Floats]:
 
     marked = re.sub(rf"(?<![\w.:])(?:{choices})(?![\w.:\[(])", placeholder, text)
     for word in _WORD.findall(re.sub(r"\0\d+\0", " ", marked)):
-        if not re.fullmatch(r"[\d.]+[eE]?\d*|[<>!]", word):
+        if not re.fullmatch(r"[\d.]+[eE]?\d*", word):
             term_position(word, estimate)
     try:
         constraint = linear_constraint(marked.replace("==", "="), list(used) or ["\0"])

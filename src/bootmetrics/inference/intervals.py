@@ -38,9 +38,9 @@ def intervals(
             )
         return _from_quantiles(draws, terms, alpha, kind, alternative)
     if kind == "equal-tailed" and alternative == "two-sided":
-        lower, _ = intervals(draws, terms, alpha / 2, kind, "greater", simultaneous)
-        upper, _ = intervals(draws, terms, alpha / 2, kind, "less", simultaneous)
-        return np.column_stack([lower[:, 0], upper[:, 1]]), []
+        lower, below = intervals(draws, terms, alpha / 2, kind, "greater", simultaneous)
+        upper, above = intervals(draws, terms, alpha / 2, kind, "less", simultaneous)
+        return np.column_stack([lower[:, 0], upper[:, 1]]), below + above
     pivots = draws.term_pivots(terms) if kind == "inverted" else draws.unrestricted_pivots(terms)
     rivals = rivals_of_each(pivots, alpha, alternative) if simultaneous else (None for _ in terms)
     estimate, limits, doubts = draws.estimate, np.full((len(terms), 2), np.nan), []
@@ -103,5 +103,5 @@ def _bca_tail(errors: Floats, acceleration: float, tail: float) -> tuple[float, 
     stretch = 1 - acceleration * shifted
     level = distributions.cdf(-bias - shifted / stretch) if stretch > 0 else 0.0
     if level * (len(errors) + 1) < 1:
-        return 1 / (len(errors) + 1), "ends at the most extreme draw and is too short. Raise reps."
+        return 1 / len(errors), "ends at the most extreme draw and is too short. Raise reps."
     return float(level), ""

@@ -75,6 +75,8 @@ class CurvePivot:
         self, alpha: float, alternative: str, at_zero: float, rivals: Floats | None = None
     ) -> Pieces:
         needed = self.counting.needed(alpha, self.curves.shape[1])
+        if not needed:
+            return [(-math.inf, math.inf)]
         margin = self._margin(needed, alternative, rivals)
         grid = np.unique(np.append(_GRID, at_zero))
         points = [(t, margin(t, False)) for t in grid.tolist()]

@@ -53,7 +53,9 @@ class BootstrapResults(EstimateView, Summarised):
     def __init__(
         self, draws: Draws, asymptotic: Estimate, description: Description, model: Any
     ) -> None:
-        doubts = [*map(warn, [*draws.resampler.doubts, *_failure_doubts(draws)])]
+        doubts = draws.resampler.doubts
+        for doubt in (*doubts, *_failure_doubts(draws, list(range(len(draws.estimate.names))))):
+            warn(doubt)
         vars(self).update(
             _estimate=draws.estimate,
             _draws=draws,
@@ -273,7 +275,10 @@ class BootstrapResults(EstimateView, Summarised):
         table, doubts = self._table(alpha, kind, terms)
         seed, exact = self._draws.plan.seed.number, self._draws.counting.exact
         source = "from the generator given" if seed is None else f"seed {seed}"
-        failed = f", {self.n_failed:,} failed" if self.n_failed else ""
+        positions = self._positions(terms)
+        n_failed = self._draws.failures[:, positions].any(axis=1).sum()
+        failed = f", {n_failed:,} failed" if n_failed else ""
+        doubts += _failure_doubts(self._draws, positions)
         errors = self._asymptotic.covariance_name
         if self._estimate.covariance_name != errors:
             errors += f" (asymptotic); {self._estimate.covariance_name} (bootstrap)"
@@ -284,7 +289,7 @@ class BootstrapResults(EstimateView, Summarised):
             ("Intervals", _KIND_IN_WORDS[self._kind(kind)]),
         )
         description = self._description.extended(facts, doubts)
-        return bootstrap_summary(description, table, alpha, self.reps, self.reason)
+        return bootstrap_summary(description, table, alpha, self.reason)
 
     def plot(self, terms: Terms = None, alpha: float = 0.05) -> "Figure":
         """Each term's t draws against the normal curve, with both sets of critical values.
@@ -368,8 +373,8 @@ _KIND_IN_WORDS = {
 }
 
 
-def _failure_doubts(draws: Draws) -> list[str]:
-    names, shares = np.array(draws.estimate.names), draws.failures.mean(axis=0)
+def _failure_doubts(draws: Draws, terms: list[int]) -> list[str]:
+    names, shares = np.array(draws.estimate.names)[terms], draws.failures[:, terms].mean(axis=0)
     cause, doubts = draws.resampler.failure_cause, []
     most = shares > 0.5
     some = (shares > testing.FAILURES_WORTH_A_WARNING) & ~most

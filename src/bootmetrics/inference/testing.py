@@ -88,7 +88,6 @@ class HypothesisTest(Summarised):
             self._title,
             self._hypotheses,
             np.column_stack(columns),
-            self._draws.shape[1],
             self._doubts,
         )
 

@@ -14,7 +14,10 @@ from .resampler import NullImposed, Resampler
 
 
 class Transformed(Resampler):
-    """Replays the parent's draws. A null is imposed on the function's tangent at the estimate."""
+    """Replays the parent's draws.
+
+    A null is imposed only on a linear function: imposing it on a tangent would ignore curvature.
+    """
 
     def __init__(self, draws: Draws, func: Any) -> None:
         self.parent = parent = draws.resampler
@@ -36,13 +39,22 @@ class Transformed(Resampler):
         linear = base.combined(self.tangent, self.function.outputs)
         self.estimate = replace(linear, params=values, dropped=())
         self.scheme, self.reason, self.patterns = parent.scheme, parent.reason, parent.patterns
+        self.linear = self._is_linear(spread)
+        if not self.linear:
+            self.scheme = self.scheme._without_null()
         self.batch_size, self.brief = parent.batch_size, parent.brief
         self.failure_cause = f"the function was undefined there, or {parent.failure_cause}"
 
     @property
     def null_imposed(self) -> NullImposed | None:
         imposed = self.parent.null_imposed
-        return None if imposed is None else _OnTangent(imposed, self.tangent)
+        return _OnTangent(imposed, self.tangent) if imposed and self.linear else None
+
+    def _is_linear(self, spread: Floats) -> bool:
+        moves = 4 * spread * np.random.default_rng(0).normal(size=(8, len(spread)))
+        changes = self.function(self.parent.estimate.params + moves) - self.estimate.params
+        bends = np.abs(changes - moves @ self.tangent.T)
+        return bool((bends <= 1e-6 * (np.abs(self.tangent) @ spread)).all())
 
     def _terms_used(self, spread: Floats, values: Floats) -> list[int]:
         """The terms that move the function, so that failures in the others cost it no draws."""

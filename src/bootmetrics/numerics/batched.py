@@ -84,7 +84,7 @@ def gram_inverse(grams: Floats, directions: Floats) -> tuple[Floats, Ints, Mask]
     if not regular.all():
         doubtful = ~regular
         values, vectors = np.linalg.eigh(grams[doubtful])
-        lost = values < _SINGULAR
+        lost = np.abs(values) < _SINGULAR
         inverted = np.divide(1, values, out=np.zeros_like(values), where=~lost)
         inverses[doubtful] = (vectors * inverted[:, None]) @ vectors.transpose(0, 2, 1)
         ranks[doubtful] -= lost.sum(axis=1)
@@ -94,9 +94,13 @@ def gram_inverse(grams: Floats, directions: Floats) -> tuple[Floats, Ints, Mask]
 
 
 def quadratic_form(vectors: Floats, covariances: Floats) -> Floats:
-    """v' inv(C) v for each draw; NaN where C, of the order of the identity, is singular."""
+    """v' inv(C) v for each draw. Where C, of the order of the identity, is singular: infinite."""
     inverses, _ = positive_inverse(covariances)
     with np.errstate(all="ignore"):
         diagonal = np.einsum("bkk->bk", inverses)
         regular = ((diagonal > 0) & (diagonal < 1 / _SINGULAR)).all(axis=1)
-        return np.where(regular, np.einsum("bk,bkl,bl->b", vectors, inverses, vectors), np.nan)
+        defined = (np.linalg.norm(vectors, axis=1) > 1e-7) & np.isfinite(covariances).all(
+            axis=(1, 2)
+        )
+        forms = np.einsum("bk,bkl,bl->b", vectors, inverses, vectors)
+        return np.where(regular, forms, np.where(defined, np.inf, np.nan))

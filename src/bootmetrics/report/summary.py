@@ -64,11 +64,9 @@ def fit_summary(
 
 
 def bootstrap_summary(
-    description: Description, table: pd.DataFrame, alpha: float, reps: int, reason: str
+    description: Description, table: pd.DataFrame, alpha: float, reason: str
 ) -> Summary:
-    pvalues, flagged = _bootstrap_pvalues(
-        "p", table["pvalue"], table["mc_error"], reps, "Bootstrap"
-    )
+    pvalues, flagged = _bootstrap_pvalues("p", table["pvalue"], table["mc_error"], "Bootstrap")
     shared = table["std_err"].equals(table["asymptotic_std_err"])
     columns = (
         _numbers("coef", table["estimate"]),
@@ -82,10 +80,10 @@ def bootstrap_summary(
 
 
 def hypothesis_summary(
-    title: str, hypotheses: Sequence[str], values: Floats, reps: int, doubts: tuple[str, ...]
+    title: str, hypotheses: Sequence[str], values: Floats, doubts: tuple[str, ...]
 ) -> Summary:
     statistics, asymptotic, bootstrap, mc_errors = values.T
-    pvalues, flagged = _bootstrap_pvalues("bootstrap p", bootstrap, mc_errors, reps, "")
+    pvalues, flagged = _bootstrap_pvalues("bootstrap p", bootstrap, mc_errors, "")
     columns = (
         _numbers("statistic", statistics),
         Column("asymptotic p", tuple(map(_pvalue, asymptotic))),
@@ -112,12 +110,11 @@ def _inference(table: pd.DataFrame, prefix: str, alpha: float, group: str) -> li
 
 
 def _bootstrap_pvalues(
-    heading: str, pvalues: Iterable[float], errors: Iterable[float], reps: int, group: str
+    heading: str, pvalues: Iterable[float], errors: Iterable[float], group: str
 ) -> tuple[Column, list[str]]:
     """The column, with a mark on each p-value within two errors of 0.05, and the mark's note."""
     cells = [
-        (f"<{max(1 / reps, 1e-4):.4f}" if p == 0 else _pvalue(p), abs(p - 0.05) < 2 * error)
-        for p, error in zip(pvalues, errors, strict=True)
+        (_pvalue(p), abs(p - 0.05) < 2 * error) for p, error in zip(pvalues, errors, strict=True)
     ]
     if not any(close for _, close in cells):
         return Column(heading, tuple(text for text, _ in cells), group), []

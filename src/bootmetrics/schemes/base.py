@@ -19,3 +19,6 @@ class Scheme:
 
     def _describe(self) -> str:
         return self.name
+
+    def _without_null(self) -> "Scheme":
+        return self

@@ -111,6 +111,9 @@ class Wild(Scheme):
             residuals=residuals if self.residuals == "auto" else self.residuals,
         )
 
+    def _without_null(self) -> "Wild":
+        return replace(self, impose_null=False)
+
     def _describe(self) -> str:
         null = "null imposed" if self.impose_null else "null not imposed"
         return f"wild, {_LAWS[self.weights].title} weights, {self.residuals} residuals, {null}"

@@ -68,8 +68,7 @@ class LinearResampler(Resampler):
 class PairsResampler(LinearResampler):
     scheme: Pairs
     failure_cause = (
-        "the draw lacked the rows that identify the term or its standard error, which the wild "
-        "bootstrap never does"
+        "the draw lacked the rows that identify the term, which the wild bootstrap never does"
     )
 
     def __init__(
