@@ -1,6 +1,8 @@
 """Fixtures for the tests and for the examples in docstrings."""
 
 import matplotlib
+import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import settings
 
@@ -21,4 +23,7 @@ def grunfeld():
 
 @pytest.fixture(scope="session", autouse=True)
 def _names_in_examples(doctest_namespace):
-    doctest_namespace.update(bm=bm, grunfeld=load_dataset("grunfeld"))
+    cost, time, error = np.random.default_rng(0).normal(size=(3, 400))
+    trips = pd.DataFrame({"cost": cost, "time": time, "choice": 0.5 * error > cost + 0.5 * time})
+    datasets = {name: load_dataset(name) for name in ("grunfeld", "engel")}
+    doctest_namespace.update(datasets, bm=bm, trips=trips)

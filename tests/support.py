@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
+from scipy import optimize
 
 import bootmetrics as bm
 
@@ -57,3 +58,34 @@ def resampled_rows(codes, counts):
 def statsmodels_fit(y, x, cov_type, groups=None):
     keywords = {"groups": groups} if cov_type == "cluster" else None
     return sm.OLS(y, x).fit(cov_type=cov_type, cov_kwds=keywords)
+
+
+def horowitz_step(v):
+    v = np.clip(v, -1, 1)
+    return 0.5 + 105 / 64 * (v - 5 * v**3 / 3 + 7 * v**5 / 5 - 3 * v**7 / 7)
+
+
+def horowitz_kink(u, h):
+    return u * horowitz_step(u / h)
+
+
+def polished(objective, start, scale):
+    """A local minimum by scipy, to many digits."""
+    options = {"xatol": 1e-9, "fatol": 1e-13, "maxiter": 5000, "maxfev": 5000}
+    options["initial_simplex"] = start + scale * np.vstack(
+        [np.zeros(len(start)), np.eye(len(start))]
+    )
+    return optimize.minimize(objective, start, method="Nelder-Mead", options=options)
+
+
+def derivative(func, point, step=1e-5):
+    """Central differences, with the coordinates on the last axis."""
+    moves = step * np.eye(len(point))
+    return np.stack([(func(point + m) - func(point - m)) / (2 * step) for m in moves], axis=-1)
+
+
+def sandwich(bread, scores, groups=None):
+    if groups is not None:
+        scores = pd.DataFrame(scores).groupby(groups).sum().to_numpy()
+        scores = scores * np.sqrt(len(scores) / (len(scores) - 1))
+    return bread @ scores.T @ scores @ bread.T

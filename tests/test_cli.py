@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 import pytest
+from support import frame
 
 import bootmetrics as bm
 from bootmetrics import _limits
@@ -78,3 +79,36 @@ def test_import_leaves_slow_libraries_alone():
 def test_cluster_labels_in_a_file_never_merge(tmp_path, labels):
     (tmp_path / "data.csv").write_text("g,x\n,0\n" + "".join(f"{label},1\n" for label in labels))
     assert read_csv(tmp_path / "data.csv", labels="g")["g"].nunique() == 3
+
+
+@pytest.mark.parametrize(
+    ("arguments", "shown"),
+    [
+        (
+            ["smoothed_lad", "y ~ x", "--q", "0.3", "--smoothing", "convolution"],
+            ["0.3", "convolution"],
+        ),
+        (
+            ["censored-lad", "np.maximum(y, -1) ~ x", "--left", "-1", "--bandwidth", "2"],
+            ["at -1", "2 (given"],
+        ),
+        (
+            [
+                "smoothed_max_score",
+                "I(y > 0) ~ x",
+                "--bandwidth",
+                "plug-in",
+                "--bias-correction",
+                "--cluster",
+                "g",
+            ],
+            ["plug-in; bias corrected", "whole clusters"],
+        ),
+        (["max_score", "I(y > 0) ~ z + x", "--normalize", "x"], ["reshaped", "x 1.000 fixed"]),
+    ],
+)
+def test_every_model_takes_its_options(tmp_path, capsys, arguments, shown):
+    frame(300, 30).eval("y = y + 3 * x - 4.5").to_csv(tmp_path / "data.csv")
+    assert main([*arguments, str(tmp_path / "data.csv"), "--seed", "1", "--reps", "99"]) == 0
+    printed = " ".join(capsys.readouterr().out.split())
+    assert all(text in printed for text in shown)

@@ -10,6 +10,7 @@ import pytest
 from support import frame, same
 
 import bootmetrics as bm
+from bootmetrics.schemes.pairs import WithReplacement
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,8 @@ class Row:
     tolerance: float = 1e-8
 
 
+ITERATIVE = {"valid": ("pairs",), "tolerance": 1e-6}
+CHOICES = frame(300, 40).eval("y = 2 * x + z + 0.5 * y - 3").eval("x = x - 1.2")
 WILD = ("wild", bm.Wild(impose_null=False))
 MODELS = {
     "ols": Row(lambda d: bm.ols("y ~ x + z", d).fit(), (*WILD, "pairs", "residual", "parametric")),
@@ -32,6 +35,28 @@ MODELS = {
         lambda d: bm.ols("y ~ x + z", d).fit(cluster="g"),
         (*WILD, "pairs"),
         ("residual", "parametric"),
+    ),
+    "smoothed_lad": Row(lambda d: bm.smoothed_lad("y ~ x + z", d).fit(0.4), **ITERATIVE),
+    "smoothed_lad convolution clustered": Row(
+        lambda d: bm.smoothed_lad("y ~ x + z", d).fit(smoothing="convolution", cluster="g"),
+        **ITERATIVE,
+    ),
+    "censored_lad": Row(
+        lambda d: bm.censored_lad("np.maximum(y, 0) ~ x + z", d).fit(), **ITERATIVE
+    ),
+    "smoothed_max_score": Row(
+        lambda d: bm.smoothed_max_score("I(y > 0) ~ x + z", d).fit(), data=CHOICES, **ITERATIVE
+    ),
+    "smoothed_max_score corrected clustered": Row(
+        lambda d: bm.smoothed_max_score("I(y > 0) ~ x + z", d).fit(
+            bias_correction=True, cluster="g"
+        ),
+        data=CHOICES,
+        **ITERATIVE,
+    ),
+    # With more free terms the maximiser is a region, and which point in it is found is arbitrary.
+    "max_score": Row(
+        lambda d: bm.max_score("I(y > 0) ~ 0 + x + z", d).fit(), ("reshaped",), ("pairs",), CHOICES
     ),
 }
 
@@ -55,8 +80,10 @@ def run(row, method, data=None, **options):
 
 @every_model
 def test_identity_resample_gives_the_fit_back(row, monkeypatch):
-    monkeypatch.setattr(bm.Pairs, "_counts", lambda _, batch, n: np.ones((len(batch), n), np.uint8))
-    boot = run(row, "pairs", reps=2, force=True)
+    monkeypatch.setattr(
+        WithReplacement, "_counts", lambda _, batch, n: np.ones((len(batch), n), np.uint8)
+    )
+    boot = run(row, "pairs" if "pairs" in row.valid else "auto", reps=2)
     _, variances = boot._draws.resampler.refit(next(boot._draws.plan.batches()), None, joint=True)
     same(boot.draws.iloc[0], boot.params, row.tolerance)
     same(variances[0], boot.cov_params(), row.tolerance)
@@ -134,6 +161,15 @@ def test_results_pickle_and_report(row, method):
     assert max(map(len, str(boot.summary()).splitlines())) <= 100
     assert boot.reason.endswith(".")
     assert ". " not in boot.reason
+
+
+@every_model
+def test_missing_rows_are_dropped_and_counted(row):
+    data = row.data.copy()
+    data.loc[3, "z"] = np.nan
+    boot = run(row, "auto", data)
+    pd.testing.assert_frame_equal(boot.to_frame(), run(row, "auto", data.drop(3)).to_frame())
+    assert "1 row dropped" in str(boot.summary())
 
 
 @pytest.mark.parametrize(("row", "method"), pairs_of("invalid"))

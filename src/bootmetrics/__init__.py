@@ -10,21 +10,38 @@ Examples
 """
 
 from ._errors import BootstrapWarning, InconsistentBootstrapError, InputError
+from .models.binary import MaxScore, SmoothedMaxScore
 from .models.ols import OLS
-from .schemes import Pairs, Parametric, Residual, Wild
+from .models.quantile import CensoredLAD, SmoothedLAD
+from .report.quantile_plot import plot_quantiles
+from .schemes import Pairs, Parametric, Reshaped, Residual, Wild
 
 __version__ = "0.1.0"
 
 ols = OLS.from_formula
+smoothed_lad = SmoothedLAD.from_formula
+censored_lad = CensoredLAD.from_formula
+smoothed_max_score = SmoothedMaxScore.from_formula
+max_score = MaxScore.from_formula
 
 __all__ = [
     "OLS",
     "BootstrapWarning",
+    "CensoredLAD",
     "InconsistentBootstrapError",
     "InputError",
+    "MaxScore",
     "Pairs",
     "Parametric",
+    "Reshaped",
     "Residual",
+    "SmoothedLAD",
+    "SmoothedMaxScore",
     "Wild",
+    "censored_lad",
+    "max_score",
     "ols",
+    "plot_quantiles",
+    "smoothed_lad",
+    "smoothed_max_score",
 ]

@@ -6,13 +6,14 @@ import inspect
 import math
 import numbers
 from collections.abc import Callable, Collection, Iterable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from ._errors import InputError, listed
 
 _Class = TypeVar("_Class", bound=type)
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 # What other libraries call our options.
 _USUAL_NAMES = {
     **dict.fromkeys(["seed", "random_state"], "rng"),
@@ -58,6 +59,13 @@ def number(argument: str, value: Any) -> float:
     raise InputError(f"{argument} must be a finite number, not {value!r}.")
 
 
+def positive(argument: str, value: object) -> float:
+    checked = number(argument, value)
+    if checked > 0:
+        return checked
+    raise InputError(f"{argument} must be above zero, not {value}.")
+
+
 def whole_number(argument: str, value: Any, least: int, most: int) -> int:
     if number(argument, value).is_integer() and least <= value <= most:
         return int(value)
@@ -84,11 +92,15 @@ def strict_keywords(cls: _Class) -> _Class:
     return cls
 
 
+def strict_function(function: _Function) -> _Function:
+    return cast(_Function, _with_keyword_check(function, function.__name__))
+
+
 def _with_keyword_check(method: Callable[..., Any], title: str) -> Callable[..., Any]:
-    parameters = list(inspect.signature(method).parameters.values())[1:]
+    parameters = inspect.signature(method).parameters.values()
     if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
         return method
-    known = [parameter.name for parameter in parameters]
+    known = [parameter.name for parameter in parameters if parameter.name not in ("self", "cls")]
 
     @functools.wraps(method)
     def checked(*args: Any, **keywords: Any) -> Any:

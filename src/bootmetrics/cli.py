@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 import pandas as pd
 
-from . import OLS, __version__
+from . import OLS, CensoredLAD, MaxScore, SmoothedLAD, SmoothedMaxScore, __version__
 from ._checks import probability, suggestion
 from ._errors import BootstrapWarning, InputError
 from .data.files import load_dataset, read_csv
@@ -29,7 +29,21 @@ class _Command:
     fit_options: _Options
 
 
+def _number_or_name(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 _CLUSTER: _Options = {"cluster": {"metavar": "COLUMN", "help": "column of cluster labels"}}
+_QUANTILE: _Options = {
+    "q": {"type": float, "help": "the quantile (default: 0.5)"},
+    "bandwidth": {"type": float, "metavar": "H", "help": "in the outcome's units"},
+    "smoothing": {"metavar": "NAME", "help": "horowitz (default) or convolution"},
+    **_CLUSTER,
+}
+_NORMALIZE: _Options = {"normalize": {"metavar": "TERM", "help": "the term fixed at +1 or -1"}}
 _COMMANDS = {
     "ols": _Command(
         OLS.from_formula,
@@ -37,6 +51,42 @@ _COMMANDS = {
         '"invest ~ value + capital" --dataset grunfeld --cluster firm --seed 1',
         {"weights": {"metavar": "COLUMN", "help": "column of weights"}},
         _CLUSTER | {"cov_type": {"metavar": "NAME", "help": "nonrobust, or HC0 to HC3"}},
+    ),
+    "smoothed_lad": _Command(
+        SmoothedLAD.from_formula,
+        "smoothed quantile regression",
+        '"foodexp ~ income" --dataset engel --q 0.75 --seed 1',
+        {},
+        _QUANTILE,
+    ),
+    "censored_lad": _Command(
+        CensoredLAD.from_formula,
+        "censored quantile regression",
+        '"np.maximum(foodexp, 400) ~ income" --dataset engel --left 400 --seed 1',
+        {"left": {"type": float, "metavar": "LIMIT", "help": "the censoring point (default: 0)"}},
+        _QUANTILE,
+    ),
+    "smoothed_max_score": _Command(
+        SmoothedMaxScore.from_formula,
+        "smoothed maximum score",
+        '"car ~ cost + time" trips.csv --normalize cost --seed 1',
+        _NORMALIZE,
+        {
+            "bandwidth": {"type": _number_or_name, "metavar": "H", "help": "a number, or plug-in"},
+            "bias_correction": {
+                "action": "store_const",
+                "const": True,
+                "help": "subtract the bias",
+            },
+            **_CLUSTER,
+        },
+    ),
+    "max_score": _Command(
+        MaxScore.from_formula,
+        "Manski's maximum score",
+        '"car ~ cost + time" trips.csv --normalize cost --seed 1',
+        _NORMALIZE,
+        {},
     ),
 }
 
@@ -78,7 +128,7 @@ def _in_flags(message: str) -> str:
 
 
 def _run(args: argparse.Namespace) -> str:
-    command = _COMMANDS[args.model]
+    command = _COMMANDS[args.model.replace("-", "_")]
 
     def given(options: _Options) -> dict[str, Any]:
         return {name: getattr(args, name) for name in options if getattr(args, name) is not None}
@@ -107,6 +157,7 @@ def _arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         _add_options(
             models.add_parser(
                 name,
+                aliases=[name.replace("_", "-")] if "_" in name else [],
                 help=command.about,
                 description=f"Fit by {command.about}, and bootstrap the fit.",
                 epilog=f"example:\n  bootmetrics {name} {command.example}",

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from .. import _limits
+from .._checks import suggestion
 from .._errors import InputError, counted, listed
 from .._typing import Floats, Ints
-from .columns import as_frame, as_numbers, as_series, column_named, is_polars
+from .columns import as_binary, as_frame, as_numbers, as_series, column_named, is_polars
 from .design import Design, evaluate_all, factors_in
 from .formula import parse
 from .rows import Rows
@@ -28,6 +29,7 @@ class Sample:
     design: Design | None = None
     named: bool = True  # False where the names were made up, so that new data go by position
     notes: tuple[str, ...] = ()
+    modelled_level: str | None = None  # of a binary outcome: the value coded as 1
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -37,6 +39,17 @@ class Sample:
     def dropped_names(self) -> tuple[str, ...]:
         kept = set(self.names)
         return tuple(name for name in self.given_names if name not in kept)
+
+    def position(self, term: object, argument: str) -> int:
+        """The column of a term that an option names."""
+        for spelling in (term, f"Q({term!r})", f'Q("{term}")', str(term).strip("`")):
+            if spelling in self.names:
+                return self.names.index(spelling)
+        if term in self.dropped_names:
+            raise InputError(f"{argument}='{term}' was dropped as collinear. Name another term.")
+        raise InputError(
+            f"{argument}={term!r} is not a term's name. {suggestion(term, self.names)}"
+        )
 
     def with_columns(self, kept: Ints, note: str) -> "Sample":
         notes = (*self.notes, note)
@@ -74,7 +87,7 @@ class Sample:
         return exog, pd.RangeIndex(len(exog)) if index is None else index
 
 
-def from_formula(formula: object, data: Any, weights: Any = None) -> Sample:
+def from_formula(formula: object, data: Any, weights: Any = None, binary: bool = False) -> Sample:
     frame = as_frame(data)
     parsed = parse(formula, frame)
     rows, weights = _weighted(Rows.of(frame.index, isinstance(data, pd.DataFrame), frame), weights)
@@ -85,18 +98,22 @@ def from_formula(formula: object, data: Any, weights: Any = None) -> Sample:
         raise _no_rows(rows, max(gaps, key=gaps.__getitem__) if any(gaps.values()) else None)
     name, outcome = parsed.outcome.label, values[parsed.outcome.label]
     if outcome.category is not None:
-        endog = as_numbers(outcome.category.data, name)
+        column = outcome.category.data
     else:
         assert outcome.numbers is not None
-        endog = as_series(outcome.numbers, f"The outcome '{name}'").to_numpy()
+        column = as_series(outcome.numbers, f"The outcome '{name}'")
+    endog, level = as_binary(column, name) if binary else (as_numbers(column, name), None)
     design = Design.learn(parsed.terms, values)
     exog, names = design.matrix(values, len(endog))
     return replace(
-        _sample(endog, exog, weights, name, names, rows), design=design, notes=(*doubts,)
+        _sample(endog, exog, weights, name, names, rows),
+        design=design,
+        notes=(*doubts,),
+        modelled_level=level,
     )
 
 
-def from_arrays(endog: Any, exog: Any, weights: Any = None) -> Sample:
+def from_arrays(endog: Any, exog: Any, weights: Any = None, binary: bool = False) -> Sample:
     """Rows are matched by index where both sides have one, and otherwise by position."""
     if isinstance(endog, str):
         raise InputError(
@@ -109,7 +126,7 @@ def from_arrays(endog: Any, exog: Any, weights: Any = None) -> Sample:
     rows = Rows.of(pd.RangeIndex(len(matrix)) if index is None else index, index is not None)
     column = rows.column(endog, "endog")
     name = "y" if column.name is None else str(column.name)
-    outcome = as_numbers(column, name)
+    outcome, level = as_binary(column, name) if binary else (as_numbers(column, name), None)
     rows, weights = _weighted(rows, weights)
     kept = rows.kept & ~np.isnan(outcome)
     finite = _all_finite(matrix)
@@ -122,7 +139,7 @@ def from_arrays(endog: Any, exog: Any, weights: Any = None) -> Sample:
     sample = _sample(
         outcome[kept], matrix, weights, name, names or _names_for(matrix), rows, finite
     )
-    return replace(sample, named=names is not None)
+    return replace(sample, named=names is not None, modelled_level=level)
 
 
 def _sample(

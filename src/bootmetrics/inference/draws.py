@@ -14,6 +14,7 @@ from .counting import Counting
 from .estimate import NEGLIGIBLE, Estimate
 from .pivots import CurvePivot, FixedPivot, Pivot
 from .resampler import Resampler
+from .unstudentised import Unstudentised
 
 JOINT_CELLS = 2**20  # covariance entries that one part of a batch may hold
 
@@ -27,6 +28,8 @@ class Draws:
     @classmethod
     def make(cls, resampler: Resampler, plan: Plan) -> "Draws":
         """Draw now, unless the pass is brief and the default inference has no use for it."""
+        if not resampler.studentised:
+            resampler = Unstudentised(resampler, plan)
         draws = cls(resampler, plan)
         if resampler.null_imposed is None or not resampler.brief or plan.progress is True:
             _ = draws._unrestricted
@@ -106,10 +109,10 @@ def _studentised(
     errors, variances = resampler.refit(batch, contrasts, joint=False)
     # A draw that errs with no standard error is as extreme as can be; 0 / 0 is a failure.
     tiny = NEGLIGIBLE * estimate.se
-    vanished = variances <= tiny**2
+    vanished = (variances <= tiny**2) | np.isnan(tiny)
     extreme = np.where(np.abs(errors) > tiny, np.copysign(np.inf, errors), np.nan)
     t = np.where(vanished, extreme, errors / np.sqrt(np.where(vanished, 1, np.abs(variances))))
-    return np.stack([errors, np.where(np.isnan(tiny), np.nan, t)], axis=1)
+    return np.stack([errors, t], axis=1)
 
 
 def _wald(resampler: Resampler, contrasts: Floats, gaps: Floats, batch: Batch) -> Floats:

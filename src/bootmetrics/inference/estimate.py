@@ -26,6 +26,10 @@ class Estimate:
     covariance_name: str
     df: float | None = None  # of the t distribution; None for the normal
     dropped: tuple[str, ...] = ()  # terms of the formula that have no estimate
+    fixed: tuple[
+        str, ...
+    ] = ()  # terms that a normalisation sets, whose rows of both roots are zero
+    has_asymptotics: bool = True  # False where the estimator's limit is not normal
 
     @cached_property
     def se(self) -> Floats:
@@ -39,6 +43,7 @@ class Estimate:
 
     @property
     def covariance(self) -> Floats:
+        """NaN for an estimator with no asymptotic covariance."""
         return self.root @ self.root.T
 
     def combined(self, contrasts: Floats, names: tuple[str, ...]) -> "Estimate":
@@ -52,7 +57,7 @@ class Estimate:
         )
 
     def pvalues(self, null: Floats | float = 0.0, alternative: str = "two-sided") -> Floats:
-        t = (self.params - null) / self.se
+        t = (self.params - null) / self.se if self.has_asymptotics else self.params * np.nan
         if alternative == "two-sided":
             return 2 * distributions.cdf(-np.abs(t), self.df)
         return distributions.cdf(-t if alternative == "greater" else t, self.df)

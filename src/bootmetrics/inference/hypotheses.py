@@ -55,8 +55,18 @@ def term_position(term: object, estimate: Estimate) -> int:
     raise InputError(f"There is no term '{term}'. {suggestion(term, estimate.names)}")
 
 
+def check_not_fixed(hypotheses: Hypotheses, estimate: Estimate) -> None:
+    free = ~np.isin(estimate.names, estimate.fixed)
+    if not hypotheses.contrasts[:, free].any(axis=1).all():
+        raise InputError(
+            f"{listed(estimate.fixed)} is fixed by the normalisation, so it cannot be tested. "
+            "Test the other terms."
+        )
+
+
 def whitened(hypotheses: Hypotheses, estimate: Estimate) -> tuple[Floats, Floats]:
     """Equivalent contrasts whose covariance is the identity, and their distances from the null."""
+    check_not_fixed(hypotheses, estimate)
     count = len(hypotheses.contrasts)
     system = np.column_stack(
         [hypotheses.contrasts, hypotheses.contrasts @ estimate.params - hypotheses.values]

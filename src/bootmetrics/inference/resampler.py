@@ -33,6 +33,7 @@ class Resampler(ABC):
     reason: str  # one sentence: why this scheme, and how accurate it is
     doubts: tuple[str, ...] = ()
     patterns: int | None = None  # the number of samples, where each is visited exactly once
+    studentised: bool = True  # if not, refit's variances are ignored; see unstudentised.py
     brief: bool = False  # whether refitting every draw takes only a moment
     failure_cause: str = "the draw did not identify the term or its standard error"
 

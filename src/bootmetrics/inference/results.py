@@ -280,16 +280,20 @@ class BootstrapResults(EstimateView, Summarised):
         failed = f", {n_failed:,} failed" if n_failed else ""
         doubts += _failure_doubts(self._draws, positions)
         errors = self._asymptotic.covariance_name
-        if self._estimate.covariance_name != errors:
+        intervals_are = _KIND_IN_WORDS[self._kind(kind)]
+        if not self._estimate.has_asymptotics:  # then nothing is studentised
+            errors = self._estimate.covariance_name
+            intervals_are = intervals_are.replace("bootstrap-t", "basic")
+        elif self._estimate.covariance_name != errors:
             errors += f" (asymptotic); {self._estimate.covariance_name} (bootstrap)"
         facts = (
             ("Std. errors", errors),
             ("Scheme", self.scheme._describe()),
             ("Draws", f"{self.reps:,}{failed}, {'every pattern once' if exact else source}"),
-            ("Intervals", _KIND_IN_WORDS[self._kind(kind)]),
+            ("Intervals", intervals_are),
         )
         description = self._description.extended(facts, doubts)
-        return bootstrap_summary(description, table, alpha, self.reason)
+        return bootstrap_summary(description, table, alpha, self.reason, self._estimate.fixed)
 
     def plot(self, terms: Terms = None, alpha: float = 0.05) -> "Figure":
         """Each term's t draws against the normal curve, with both sets of critical values.
@@ -305,7 +309,8 @@ class BootstrapResults(EstimateView, Summarised):
         from ..report.plots import plot_t_draws
 
         level = probability("alpha", alpha)
-        positions = self._positions(terms)[: 12 if terms is None else None]
+        free = [name for name in self._estimate.names if name not in self._estimate.fixed]
+        positions = self._positions(free[:12] if terms is None else terms)
         draws = self._t_draws(positions)
         critical = [self._draws.counting.critical_value(level, np.abs(row)) for row in draws]
         names = list(self._index[positions])

@@ -13,7 +13,7 @@ from ..numerics import distributions
 from ..report.summary import Summarised, Summary, hypothesis_summary
 from .counting import Counting, oriented
 from .draws import Draws
-from .hypotheses import Hypotheses, whitened
+from .hypotheses import Hypotheses, check_not_fixed, whitened
 from .multiple import family_draws
 
 FAILURES_WORTH_A_WARNING = 0.01
@@ -93,6 +93,7 @@ class HypothesisTest(Summarised):
 
 
 def t_test(draws: Draws, hypotheses: Hypotheses, alternative: str) -> HypothesisTest:
+    check_not_fixed(hypotheses, draws.estimate)
     combined = draws.estimate.combined(hypotheses.contrasts, hypotheses.sides)
     undefined = [name for name, se in zip(combined.names, combined.se, strict=True) if np.isnan(se)]
     if undefined:
@@ -173,7 +174,7 @@ def _result(
         _squeezed(statistics),
         _squeezed(pvalues),
         _squeezed([counting.mc_error(p, row) for p, row in zip(pvalues, draws, strict=True)]),
-        _squeezed(asymptotic),
+        _squeezed(asymptotic if source.estimate.has_asymptotics else asymptotic * np.nan),
         _squeezed(failed),
         f"Bootstrap {title}",
         hypotheses,

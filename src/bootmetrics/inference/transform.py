@@ -37,7 +37,7 @@ class Transformed(Resampler):
                 "undefined at the estimate, so it has no standard error. Use a smooth function."
             )
         linear = base.combined(self.tangent, self.function.outputs)
-        self.estimate = replace(linear, params=values, dropped=())
+        self.estimate = replace(linear, params=values, dropped=(), fixed=())
         self.scheme, self.reason, self.patterns = parent.scheme, parent.reason, parent.patterns
         self.linear = self._is_linear(spread)
         if not self.linear:

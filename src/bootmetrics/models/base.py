@@ -149,7 +149,9 @@ class Results(EstimateView, Summarised):
         ).assign(lower=limits[0], upper=limits[1])
         facts = (("Std. errors", estimate.covariance_name), *self._fit_statistics())
         statistic = "z" if estimate.df is None else "t"
-        return fit_summary(self._description().extended(facts), table, alpha, statistic)
+        return fit_summary(
+            self._description().extended(facts), table, alpha, statistic, estimate.fixed
+        )
 
     def bootstrap(
         self,

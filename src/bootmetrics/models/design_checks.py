@@ -1,4 +1,4 @@
-"""Checks that every model with a linear index makes before it fits."""
+"""Checks that every model with a linear index makes of its design."""
 
 import numpy as np
 
@@ -8,7 +8,9 @@ from .._typing import Floats
 from ..data.sample import Sample
 from ..inference.estimate import Estimate
 from ..numerics.basis import Basis, orthonormal_basis
+from ..numerics.units import Units
 
+_FEWEST_CLUSTERS = 6
 _ILL_CONDITIONED = 1e7
 
 
@@ -42,12 +44,13 @@ def identified(sample: Sample, design: Floats | None = None) -> tuple[Sample, Ba
 
 def estimate_doubts(estimate: Estimate, basis: Basis) -> list[str]:
     doubts = []
-    undefined = np.array(estimate.names, dtype=object)[np.isnan(estimate.se)]
+    lacking = np.array(estimate.names, dtype=object)[np.isnan(estimate.se)]
+    undefined = [name for name in lacking if name not in estimate.fixed]
     if len(undefined):
         doubts.append(
             warn(
                 f"There is no standard error ({estimate.covariance_name}) for {listed(undefined)}: "
-                "it is zero, as the rows or clusters that the estimate rests on are fitted exactly."
+                "the rows or clusters that the estimate rests on are too few, or fitted exactly."
             )
         )
     if basis.condition > _ILL_CONDITIONED:
@@ -56,6 +59,28 @@ def estimate_doubts(estimate: Estimate, basis: Basis) -> list[str]:
             "scaling), so rounding in the data may decide some estimates."
         )
     return doubts
+
+
+def few_cluster_doubts(n_clusters: int | None) -> tuple[str, ...]:
+    if n_clusters is None or n_clusters >= _FEWEST_CLUSTERS:
+        return ()
+    return (
+        f"With only {n_clusters} clusters there are few distinct bootstrap samples, so p-values "
+        "and intervals are coarse and may be unreliable.",
+    )
+
+
+def single_unit_doubts(units: Units, to_params: Floats, estimate: Estimate) -> tuple[str, ...]:
+    """``to_params`` takes the coordinates of the units' basis to the parameters."""
+    free = ~np.isnan(estimate.se)
+    resting = np.array(estimate.names)[free][units.resting_on_one(to_params[free]) > 1e-10]
+    if not len(resting):
+        return ()
+    return (
+        f"Inference on {listed(resting)} is unreliable, asymptotic or bootstrap: it rests on a "
+        f"single {'row' if units.sizes is None else 'cluster'}, such as the only treated one, "
+        "whose error the residuals cannot show.",
+    )
 
 
 def _check_magnitude(name: str, values: Floats) -> None:

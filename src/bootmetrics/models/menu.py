@@ -9,8 +9,6 @@ from .._errors import InconsistentBootstrapError, InputError
 from ..inference.resampler import Resampler
 from ..schemes import BY_NAME, Scheme
 
-_FEWEST_CLUSTERS = 6
-
 
 @dataclass(frozen=True)
 class Menu:
@@ -46,12 +44,3 @@ class Menu:
         if isinstance(method, Scheme):
             return method
         return BY_NAME[self.default if name == "auto" else name]()
-
-
-def few_cluster_doubts(n_clusters: int | None) -> tuple[str, ...]:
-    if n_clusters is None or n_clusters >= _FEWEST_CLUSTERS:
-        return ()
-    return (
-        f"With only {n_clusters} clusters there are few distinct bootstrap samples, so p-values "
-        "and intervals are coarse and may be unreliable.",
-    )

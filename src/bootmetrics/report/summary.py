@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -52,7 +52,11 @@ class Summarised(ABC):
 
 
 def fit_summary(
-    description: Description, table: pd.DataFrame, alpha: float, statistic: str
+    description: Description,
+    table: pd.DataFrame,
+    alpha: float,
+    statistic: str,
+    fixed: Collection[str],
 ) -> Summary:
     columns = (
         _numbers("coef", table["estimate"]),
@@ -60,11 +64,11 @@ def fit_summary(
         _numbers(statistic, table["t"]),
         *_inference(table, "", alpha, ""),
     )
-    return _summary(description, table.index, columns, ())
+    return _summary(description, table.index, _tidied(columns, table.index, fixed), ())
 
 
 def bootstrap_summary(
-    description: Description, table: pd.DataFrame, alpha: float, reason: str
+    description: Description, table: pd.DataFrame, alpha: float, reason: str, fixed: Collection[str]
 ) -> Summary:
     pvalues, flagged = _bootstrap_pvalues("p", table["pvalue"], table["mc_error"], "Bootstrap")
     shared = table["std_err"].equals(table["asymptotic_std_err"])
@@ -76,7 +80,9 @@ def bootstrap_summary(
         pvalues,
         *_inference(table, "", alpha, "Bootstrap")[1:],
     )
-    return _summary(description, table.index, columns, [f"Why: {reason}", *flagged])
+    return _summary(
+        description, table.index, _tidied(columns, table.index, fixed), [f"Why: {reason}", *flagged]
+    )
 
 
 def hypothesis_summary(
@@ -99,6 +105,20 @@ def _summary(
 ) -> Summary:
     doubts = (f"Warning: {doubt}" for doubt in dict.fromkeys(description.doubts))
     return Summary(description.title, description.facts, (*labels,), (*columns,), (*notes, *doubts))
+
+
+def _tidied(
+    columns: Sequence[Column], names: Iterable[str], fixed: Collection[str]
+) -> list[Column]:
+    """Leave out columns that the estimator lacks, and mark the terms that a normalisation fixes."""
+    first, *others = (column for column in columns if any(c.strip() != "n/a" for c in column.cells))
+    is_fixed = [name in fixed for name in names]
+    for place, column in enumerate(others):
+        cells = zip(column.cells, is_fixed, strict=True)
+        others[place] = replace(
+            column, cells=tuple("fixed" * (not place) if f else c for c, f in cells)
+        )
+    return [first, *others]
 
 
 def _inference(table: pd.DataFrame, prefix: str, alpha: float, group: str) -> list[Column]:

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._checks import strict_keywords
+from .._checks import positive, strict_keywords
 from .._typing import Ints
 from ..engine.batch import Batch
 from .base import Scheme
@@ -14,22 +14,8 @@ from .indices import index_stream
 _CACHED_CELLS = 2**16
 
 
-@strict_keywords
 @dataclass(frozen=True)
-class Pairs(Scheme):
-    """Draw whole rows with replacement, or whole clusters if the fit is clustered.
-
-    A cluster that is drawn twice counts as two clusters.
-
-    Examples
-    --------
-    >>> res = bm.ols("invest ~ value", grunfeld).fit(cluster="firm")
-    >>> res.bootstrap(bm.Pairs(), reps=999, rng=1).scheme
-    Pairs()
-    """
-
-    name: ClassVar[str] = "pairs"
-
+class WithReplacement(Scheme):
     def _counts(self, batch: Batch, n_units: int) -> Ints:
         """How often each unit is drawn: draws by units, in bytes.
 
@@ -45,3 +31,53 @@ class Pairs(Scheme):
             picks += offsets[: len(block)]
             block.reshape(-1)[:] = np.bincount(picks.reshape(-1), minlength=block.size)
         return counts[batch.part]
+
+
+@strict_keywords
+@dataclass(frozen=True)
+class Pairs(WithReplacement):
+    """Draw whole rows with replacement, or whole clusters if the fit is clustered.
+
+    A cluster that is drawn twice counts as two clusters.
+
+    Examples
+    --------
+    >>> res = bm.ols("invest ~ value", grunfeld).fit(cluster="firm")
+    >>> res.bootstrap(bm.Pairs(), reps=999, rng=1).scheme
+    Pairs()
+    """
+
+    name: ClassVar[str] = "pairs"
+
+
+@strict_keywords
+@dataclass(frozen=True, kw_only=True)
+class Reshaped(WithReplacement):
+    """Resample rows, but give the objective a smooth mean, for estimators that converge at n^(1/3).
+
+    A draw maximises ``M*(b) - M(b) - (b - bhat)' H (b - bhat) / 2``, where ``M`` and ``M*`` are the
+    objective in the sample and in the draw, and ``H`` is a kernel estimate of minus the second
+    derivative of its mean. The method is Cattaneo, Jansson and Nagasawa's.
+
+    Parameters
+    ----------
+    bandwidth : float, optional
+        Of the kernel behind ``H``, in the units of the index. By default, from the data.
+
+    Examples
+    --------
+    >>> res = bm.max_score("choice ~ 0 + cost + time", trips).fit()
+    >>> res.bootstrap(bm.Reshaped(bandwidth=0.5), rng=1).scheme
+    Reshaped(bandwidth=0.5)
+    """
+
+    bandwidth: float | None = None
+
+    name: ClassVar[str] = "reshaped"
+
+    def __post_init__(self) -> None:
+        if self.bandwidth is not None:
+            positive("bandwidth", self.bandwidth)
+
+    def _describe(self) -> str:
+        return f"reshaped, with bandwidth {self.bandwidth:.4g} for the curvature"

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from ..._errors import listed
 from ..._typing import Floats
 from ...engine.batch import Batch
 from ...inference.estimate import Estimate
@@ -15,7 +14,7 @@ from ...numerics.response_refit import refit_errors
 from ...numerics.units import Block, Units
 from ...numerics.weight_refit import refit_counts
 from ...schemes import Pairs, Parametric, Residual
-from ..menu import few_cluster_doubts
+from ..design_checks import few_cluster_doubts, single_unit_doubts
 from .fit import LinearFit
 
 _MOST_CELLS = 2**21
@@ -31,7 +30,7 @@ class LinearResampler(Resampler):
         self.clustered = fit.clusters is not None
         self.doubts = few_cluster_doubts(units.count if self.clustered else None)
         if sandwich.kind != "nonrobust":
-            self.doubts += self._single_unit_doubts()
+            self.doubts += single_unit_doubts(units, self.to_params, estimate)
 
     def directions(self, contrasts: Floats | None) -> Floats:
         return self.to_params if contrasts is None else contrasts @ self.to_params
@@ -52,17 +51,6 @@ class LinearResampler(Resampler):
         ]
         moves, variances = zip(*parts, strict=True)
         return np.concatenate(moves), np.concatenate(variances)
-
-    def _single_unit_doubts(self) -> tuple[str, ...]:
-        resting = (self.units.resting_on_one(self.to_params) > 1e-10) & ~np.isnan(self.estimate.se)
-        if not resting.any():
-            return ()
-        unit = "cluster" if self.clustered else "row"
-        return (
-            f"Inference on {listed(np.array(self.estimate.names)[resting])} is unreliable, "
-            f"asymptotic or bootstrap: it rests on a single {unit}, such as the only treated one, "
-            "whose error the residuals cannot show.",
-        )
 
 
 class PairsResampler(LinearResampler):

@@ -1,0 +1,183 @@
+"""A binary choice index with one coefficient fixed at +1 or -1, in coordinates free of units."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._errors import InputError, warn
+from ..._typing import Floats
+from ...data.sample import Sample
+from ...numerics.basis import Basis, orthonormal_basis
+from ...numerics.losses import TRIWEIGHT, Objective, Smoothing
+from ...numerics.starts import local_minima, search_generator
+from ..design_checks import identified
+
+TRIWEIGHT_REACH = 3.0  # the kernel's half-width in its own standard deviations
+_CONTINUOUS = 20  # distinct values
+
+
+@dataclass(frozen=True)
+class Index:
+    """``exog @ params`` is ``unit * (sign * anchor + design @ point)``.
+
+    The anchor is the part of the normalised regressor that the others do not explain. It and the
+    design's columns are orthogonal, with mean square 1.
+    """
+
+    sample: Sample
+    basis: Basis  # of the free regressors
+    position: int  # of the normalised term
+    anchor: Floats
+    design: Floats
+    unit: float
+    explained: Floats  # the normalised regressor's coefficients on the free ones
+    choices: Floats  # +1 or -1
+    doubts: tuple[str, ...]
+
+    @property
+    def name(self) -> str:
+        return self.sample.names[self.position]
+
+    @property
+    def to_params(self) -> Floats:
+        free = self.basis.to_params * (self.unit * np.sqrt(len(self.anchor)))
+        return np.insert(free, self.position, 0, axis=0)
+
+    def offset(self, sign: int) -> Floats:
+        return sign * np.insert(-self.explained, self.position, 1)
+
+    def values(self, sign: int, point: Floats) -> Floats:
+        return sign * self.anchor + self.design @ point
+
+    @cached_property
+    def full(self) -> Floats:
+        """The anchor and the design side by side. A direction is a point in these coordinates."""
+        return np.column_stack([self.anchor, self.design])
+
+    def spread(self, direction: Floats) -> float:
+        """The index's standard deviation, or less where its quartiles say that tails inflate it."""
+        values = self.full @ direction
+        quartiles = float(np.ptp(np.quantile(values, [0.25, 0.75]))) / 1.349
+        return max(min(quartiles, values.std()), 0.25 * values.std(), 0.01 * np.abs(values).mean())
+
+    def least_squares(self) -> Floats:
+        """A linear probability fit's unit direction: rough, but stable from sample to sample."""
+        direction = self.choices @ self.full
+        direction[0] += np.copysign(1e-3 * np.sqrt(len(self.anchor)), direction[0])
+        return direction / np.linalg.norm(direction)
+
+    def objective(self, bandwidth: float, on_sphere: bool) -> Objective:
+        """Minus the smoothed score, up to a constant. The bandwidth is the kernel's own spread."""
+        smoothing = Smoothing(TRIWEIGHT, TRIWEIGHT_REACH * bandwidth)
+        family = "step on sphere" if on_sphere else "step"
+        return Objective(family, smoothing, self.full, np.zeros(len(self.anchor)), self.choices)
+
+    def scattered_maxima(
+        self, objective: Objective, count: int, sign: int | None = None
+    ) -> tuple[Floats, Floats]:
+        """Local maxima of the smoothed score and their objectives, best first.
+
+        Starts are scattered ever more widely around the least squares direction, and have both
+        signs unless one is given. Half descend at once; the rest follow a shrinking bandwidth.
+        """
+        rng, k = search_generator(), self.full.shape[1]
+        noise = rng.normal(size=(count, k)) * np.geomspace(0.02, 2, count)[:, None] / np.sqrt(k)
+        starts = self.least_squares() + noise
+        starts[2::3, 0] *= -1
+        if sign is not None:
+            starts[:, 0] = np.copysign(starts[:, 0], sign)
+        starts = admissible(starts, objective)
+        stages = (objective.smoothing.widened(3), objective.smoothing.widened(1.7))
+        found = [
+            local_minima(objective, starts[::2], stages),
+            local_minima(objective, starts[1::2]),
+        ]
+        points, values = (np.concatenate(part) for part in zip(*found, strict=True))
+        order = np.argsort(values, kind="stable")
+        return points[order], values[order]
+
+    def best_with_sign(self, sign: int, constant: float, count: int) -> Floats:
+        """Points for one sign, best first, by a score smoothed with ``constant`` times n^(-1/4)."""
+        pilot = self.least_squares()
+        width = constant * self.spread(pilot) / max(abs(pilot[0]), 0.02) * len(self.anchor) ** -0.25
+        return self.scattered_maxima(self.objective(width, on_sphere=False), count, sign)[0][:, 1:]
+
+
+def admissible(directions: Floats, objective: Objective) -> Floats:
+    """Rescale directions to the objective's constraint."""
+    if objective.family == "step":
+        return directions / np.abs(directions[:, :1])
+    return directions / np.linalg.norm(directions, axis=1, keepdims=True)
+
+
+def build_index(given: Sample, normalize: str | None) -> Index:
+    sample, _ = identified(given)
+    exog, names = sample.exog, sample.names
+    if len(names) < 2:
+        raise InputError(
+            "With one term fixed by the normalisation, there is nothing to estimate. Add an "
+            "intercept or another regressor."
+        )
+    variety = np.array([len(np.unique(column)) for column in exog.T])
+    continuous = variety >= min(_CONTINUOUS, len(exog) // 2)
+    if normalize is None:
+        position = int(np.argmax(continuous) if continuous.any() else np.argmax(variety))
+    else:
+        position = sample.position(normalize, "normalize")
+    if variety[position] == 1:
+        raise InputError(f"normalize='{names[position]}' is constant. Name a continuous regressor.")
+    free = np.delete(exog, position, axis=1)
+    basis = orthonormal_basis(free)
+    coordinates = exog[:, position] @ basis.q
+    anchor = exog[:, position] - basis.q @ coordinates
+    unit = float(np.sqrt(np.mean(anchor**2)))
+    doubts = []
+    if not continuous.any():
+        doubts.append(
+            "No regressor is continuous, so the coefficients are not identified: a whole region "
+            "predicts the same choices, and intervals mean little."
+        )
+    elif not continuous[position]:
+        doubts.append(
+            f"The normalised term '{names[position]}' takes only {variety[position]} values. The "
+            f"theory needs a continuous one, such as '{names[int(np.argmax(continuous))]}'."
+        )
+    return Index(
+        sample,
+        basis,
+        position,
+        anchor / unit,
+        basis.q * np.sqrt(len(anchor)),
+        unit,
+        basis.to_params @ coordinates,
+        2 * sample.endog - 1,
+        tuple(map(warn, doubts)),
+    )
+
+
+def identification_doubts(index: Index, sign: int, point: Floats, rival: Floats) -> list[str]:
+    """Signs that the data do not pin the index down. ``rival`` is the best with the other sign."""
+    right, rival_right = (
+        (index.values(s, p) >= 0) == (index.choices > 0) for s, p in ((sign, point), (-sign, rival))
+    )
+    predicted = index.values(sign, point) >= 0
+    if right.all():
+        doubt = (
+            "The regressors predict every choice, so a whole region of coefficients fits equally "
+            "well and intervals are unreliable."
+        )
+    elif min(predicted.sum(), (~predicted).sum()) <= max(2 * len(point), 0.02 * len(right)):
+        doubt = (
+            "The fit predicts the same choice for nearly every row. The coefficients are "
+            "identified only where the chance of a choice crosses one half, so they are unreliable."
+        )
+    elif right.sum() - rival_right.sum() < np.sqrt(np.count_nonzero(right != rival_right)):
+        doubt = (
+            f"The other sign for '{index.name}' predicts about as well ({rival_right.sum():,} "
+            f"right against {right.sum():,}), so the other coefficients' scale is poorly "
+            "determined and their intervals are unreliable. Normalise a stronger regressor."
+        )
+    else:
+        return []
+    return [warn(doubt)]

@@ -1,0 +1,137 @@
+"""Horowitz's smoothed maximum score estimator."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..._checks import choice, flag, positive, strict_keywords
+from ..._errors import warn
+from ...data.rows import read_clusters
+from ..design_checks import estimate_doubts
+from ..smoothed import SmoothedResults
+from .base import BinaryIndexModel, BinaryIndexResults
+from .index import build_index, identification_doubts
+from .smoothed_search import maximise_smoothed
+
+_RUNAWAY = 15  # the index's size, over the least squares direction's
+_RUNAWAY_REMEDY = (
+    "The coefficients grew until the given bandwidth smoothed almost nothing. Widen it, or use "
+    "the default, which follows the index's size."
+)
+_CONSTANT, _RATE = 0.9, 1 / 4  # faster than the n^(-1/5) that minimises the mean squared error
+
+
+@strict_keywords
+class SmoothedMaxScore(BinaryIndexModel):
+    """Binary choice that assumes only that the errors' median is zero, with a bootstrap-t.
+
+    It maximises the sum of ``(2 * endog - 1) * K(exog @ params / h)`` with one coefficient fixed at
+    +1 or -1. ``K`` is the integral of the triweight kernel scaled to variance 1, which is close to
+    the normal distribution function. The search is global, but a heuristic.
+
+    Parameters
+    ----------
+    endog : array-like, shape (n,)
+        Two values. True, or the later of the two in order, is the choice 1.
+    exog : array-like, shape (n, k)
+        No constant is added.
+    normalize : str, optional
+        The name of the fixed term; by default, the first continuous one.
+
+    References
+    ----------
+    Horowitz, "Bootstrap Methods in Econometrics", section 4.2.
+
+    Examples
+    --------
+    >>> res = bm.SmoothedMaxScore(trips["choice"], trips[["cost", "time"]]).fit()
+    >>> float(res.params["cost"])
+    -1.0
+    """
+
+    _title = "Smoothed maximum score"
+
+    def fit(
+        self,
+        *,
+        bandwidth: float | str = "undersmoothed",
+        bias_correction: bool = False,
+        cluster: Any = None,
+    ) -> "SmoothedMaxScoreResults":
+        """Search both signs of the fixed coefficient, and give sandwich standard errors.
+
+        Parameters
+        ----------
+        bandwidth : float or {"undersmoothed", "plug-in"}
+            The default keeps the bias small enough for inference. ``"plug-in"`` aims at the least
+            mean squared error, and needs ``bias_correction`` for valid intervals. Both are shares
+            of the index's size, so that larger coefficients cannot escape the smoothing. A number
+            is in the units of the fixed term, and stays the same whatever the coefficients.
+        bias_correction : bool
+            Subtract an estimate of the smoothing bias, in the sample and in every draw.
+        cluster : str or array-like, optional
+            A column's name, or one label for each row.
+
+        Examples
+        --------
+        >>> model = bm.smoothed_max_score("choice ~ cost + time", trips, normalize="cost")
+        >>> model.fit().bootstrap(rng=1).conf_int().notna().all(axis=1).to_dict()
+        {'Intercept': True, 'cost': False, 'time': True}
+        """
+        flag("bias_correction", bias_correction)
+        if bandwidth is None or isinstance(bandwidth, str):
+            rule = choice("bandwidth", bandwidth or "undersmoothed", ("undersmoothed", "plug-in"))
+        else:
+            rule, bandwidth = "given", positive("bandwidth", bandwidth)
+        clusters = None if cluster is None else read_clusters(self._sample.rows, cluster)
+        index = build_index(self._sample, self._normalize)
+        if rule == "given":
+            width = float(bandwidth) / index.unit
+        else:
+            width = _CONSTANT * index.spread(index.least_squares()) * len(index.anchor) ** -_RATE
+        fit = maximise_smoothed(index, index.objective(width, rule != "given"), clusters)
+        if rule == "plug-in":
+            width *= fit.plug_in_factor()
+            fit = maximise_smoothed(index, index.objective(width, True), clusters)
+        if rule != "given":
+            bandwidth = width * index.unit / abs(fit.point[0])
+        rival = index.best_with_sign(-fit.sign, _CONSTANT, 4 * len(fit.point))[0]
+        point = fit.in_sample.estimates[0]
+        if rule == "given" and np.linalg.norm(fit.point) * abs(index.least_squares()[0]) > _RUNAWAY:
+            fit = replace(fit, converged=False, remedy=_RUNAWAY_REMEDY)
+        doubts = [
+            *index.doubts,
+            *fit.doubts(),
+            *identification_doubts(index, fit.sign, point, rival),
+        ]
+        if bias_correction:
+            fit = replace(fit, bias_corrected=True)
+        elif rule == "plug-in":
+            doubts.append(
+                warn(
+                    "The plug-in bandwidth leaves a bias of the order of the standard error, so "
+                    "intervals cover too rarely. Set bias_correction=True, or use the default."
+                )
+            )
+        estimate = fit.estimate(index.sample)
+        return SmoothedMaxScoreResults(
+            self._with(index.sample),
+            estimate,
+            clusters,
+            (*doubts, *estimate_doubts(estimate, index.basis)),
+            _fit=fit,
+            _bandwidth=float(bandwidth),
+            _bandwidth_rule=rule + "; bias corrected" * bool(bias_correction),
+        )
+
+
+class SmoothedMaxScoreResults(BinaryIndexResults, SmoothedResults):
+    """A smoothed maximum score fit. The fixed term has no standard error or interval.
+
+    Examples
+    --------
+    >>> res = bm.smoothed_max_score("choice ~ cost + time", trips).fit()
+    >>> res.converged, res.n_correct > 300
+    (True, True)
+    """

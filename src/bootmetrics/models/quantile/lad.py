@@ -1,0 +1,72 @@
+"""Smoothed least absolute deviations, at any quantile."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from ..._checks import strict_keywords
+from ..._typing import Floats
+from ...data import sample as samples
+from ...numerics.losses import Objective, Search, Smoothing
+from ...numerics.quantile import quantile_regression
+from .base import QuantileModel, convex_stages
+
+_ROWS_FOR_ONE_MINIMUM = 30  # in the window, for each term; with fewer, draws get a second start
+
+
+@strict_keywords
+class SmoothedLAD(QuantileModel):
+    """Quantile regression with the kink of its loss smoothed, so that the bootstrap refines it.
+
+    It minimises the sum of ``u * (q - 1 + K(u / h))`` over residuals ``u``, where ``K`` is the
+    integral of a fourth-order kernel on [-1, 1] and ``h`` is the bandwidth.
+
+    Parameters
+    ----------
+    endog : array-like, shape (n,)
+    exog : array-like, shape (n, k)
+        No constant is added.
+
+    References
+    ----------
+    Horowitz, "Bootstrap Methods in Econometrics", section 4.1.
+
+    Examples
+    --------
+    >>> res = bm.SmoothedLAD(engel["foodexp"], engel[["income"]].assign(const=1)).fit()
+    >>> round(float(res.params["income"]), 1)
+    0.6
+    """
+
+    _title = "Smoothed LAD"
+
+    def __init__(self, endog: Any, exog: Any) -> None:
+        self._sample = samples.from_arrays(endog, exog)
+
+    @classmethod
+    def from_formula(cls, formula: str, data: Any) -> Self:
+        """Build the model from a patsy formula; also called as ``bm.smoothed_lad``.
+
+        Examples
+        --------
+        >>> bm.smoothed_lad("foodexp ~ income", engel).exog_names
+        ['Intercept', 'income']
+        """
+        return cls._of(samples.from_formula(formula, data))
+
+    def _pilot(self, design: Floats, y: Floats, q: float) -> Floats:
+        return quantile_regression(design, y, q)
+
+    def _objective(
+        self, smoothing: Smoothing, design: Floats, target: Floats, unit: float, q: float
+    ) -> Objective:
+        return Objective("check", smoothing, design, target, np.zeros(len(target)), q)
+
+    def _searches(self, objective: Objective) -> tuple[Search, Search]:
+        k, width = objective.design.shape[1], objective.smoothing.width
+        inside = np.count_nonzero(np.abs(objective.target) < width)
+        staged = int(inside < _ROWS_FOR_ONE_MINIMUM * k or width < 0.5)
+        stages = convex_stages(width)
+        return Search(np.zeros((1, k)), 1, staged, stages), Search(
+            np.empty((0, k)), 1, staged, stages
+        )

@@ -1,0 +1,185 @@
+"""What the smoothed estimators share: a sandwich covariance, and the pairs bootstrap-t."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._checks import strict_keywords
+from .._errors import InputError, warn
+from .._typing import Floats, Ints, Mask
+from ..data.rows import Clusters
+from ..data.sample import Sample
+from ..engine.batch import Batch
+from ..inference.estimate import Estimate
+from ..inference.resampler import Resampler, skewness_of_sum
+from ..numerics.covariance import matrix_root
+from ..numerics.losses import Objective, Search
+from ..numerics.m_estimation import meats, unit_scores
+from ..numerics.units import cluster_units, row_units
+from ..schemes import Pairs
+from .base import Results
+from .design_checks import few_cluster_doubts, single_unit_doubts
+from .menu import Menu
+
+_FEWEST_ROWS_PER_TERM = 3
+
+
+@dataclass(frozen=True)
+class Linearised:
+    """A batch of estimates, whose errors are about ``bread @ design.T @ (weights * slopes)``."""
+
+    estimates: Floats  # (b, k)
+    breads: Floats  # (b, k, columns of the design)
+    slopes: Floats  # (b, n)
+    identified: Mask  # (b, m), for the directions asked about
+
+
+@dataclass(frozen=True)
+class SmoothedFit(ABC):
+    """A minimised objective. The parameters are ``offset + to_params @ estimate``."""
+
+    objective: Objective
+    point: Floats
+    converged: bool
+    search: Search  # for the draws
+    offset: Floats
+    to_params: Floats
+    clusters: Clusters | None
+    remedy: str = "Try a wider bandwidth or fewer terms."  # if it did not converge
+
+    @abstractmethod
+    def linearised(self, points: Floats, weights: Floats, directions: Floats) -> Linearised:
+        """From minimisers, and the weights (b, n) that they are for."""
+
+    @property
+    def codes(self) -> Ints | None:
+        return None if self.clusters is None else self.clusters.codes
+
+    @property
+    def n_units(self) -> int:
+        return len(self.objective.target) if self.clusters is None else self.clusters.count
+
+    def by_row(self, counts: Ints) -> Ints:
+        return counts if self.codes is None else counts.take(self.codes, axis=1)
+
+    def meats(self, slopes: Floats, counts: Ints) -> Floats:
+        factor = 1 if self.clusters is None else self.n_units / (self.n_units - 1)
+        return factor * meats(self.objective.design, slopes, counts, self.codes)
+
+    @cached_property
+    def in_sample(self) -> Linearised:
+        weights = np.ones((1, len(self.objective.target)))
+        return self.linearised(self.point[None], weights, self.to_params)
+
+    @property
+    def root(self) -> Floats:
+        """Of the estimate's covariance."""
+        meat = self.meats(self.in_sample.slopes, np.ones((1, self.n_units), dtype=np.uint8))
+        return self.in_sample.breads[0] @ matrix_root(meat[0])
+
+    def estimate(self, sample: Sample) -> Estimate:
+        root = self.root
+        free = np.abs(self.to_params).sum(axis=1) > 0
+        return Estimate(
+            sample.names,
+            self.offset + self.to_params @ self.in_sample.estimates[0],
+            self.to_params @ root * self.in_sample.identified.T,
+            self.to_params * np.linalg.norm(root),
+            "sandwich" if self.clusters is None else "sandwich, clustered",
+            dropped=sample.dropped_names,
+            fixed=tuple(
+                name for name, is_free in zip(sample.names, free, strict=True) if not is_free
+            ),
+        )
+
+    def doubts(self) -> list[str]:
+        doubts = []
+        if not self.converged:
+            doubts.append(
+                f"The fit did not converge, so its estimates are unreliable. {self.remedy}"
+            )
+        residuals = self.objective.residuals(self.point[None])
+        inside = np.count_nonzero(np.abs(residuals) < self.objective.smoothing.width)
+        free = self.to_params.shape[1]
+        if inside < _FEWEST_ROWS_PER_TERM * free:
+            doubts.append(
+                f"Only {inside} rows lie within the bandwidth, for {free} coefficients, so "
+                "standard errors and intervals are unreliable. Widen it, or use fewer terms."
+            )
+        return [warn(doubt) for doubt in doubts]
+
+
+class SmoothedResampler(Resampler):
+    scheme: Pairs
+    failure_cause = (
+        "the search did not converge, or the draw had too few rows within the bandwidth to "
+        "identify the term"
+    )
+
+    def __init__(self, fit: SmoothedFit, estimate: Estimate, scheme: Pairs) -> None:
+        self.fit, self.estimate, self.scheme = fit, estimate, scheme
+        self.centre = fit.in_sample.estimates[0]
+        n, k = fit.objective.design.shape
+        self.batch_size = int(np.clip(min(2**17 // n, 2**19 // k**2), 1, 100))
+        self.doubts = few_cluster_doubts(None if fit.clusters is None else fit.n_units)
+        q, zeros = fit.objective.design[:, -len(self.centre) :] / np.sqrt(n), np.zeros(n)
+        if fit.clusters is None:
+            units = row_units(q, zeros)
+        else:
+            units = cluster_units(q, zeros, fit.clusters.codes, fit.clusters.sizes)
+        self.doubts += single_unit_doubts(units, fit.to_params, estimate)
+        self.reason = (
+            "Smoothing makes the t statistic asymptotically pivotal, so resampling "
+            f"{'rows' if fit.clusters is None else 'whole clusters'} and recomputing it has a "
+            "smaller error than the normal approximation, if the bandwidth leaves little bias."
+        )
+
+    def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
+        fit = self.fit
+        directions = fit.to_params if contrasts is None else contrasts @ fit.to_params
+        counts = self.scheme._counts(batch, fit.n_units)
+        weights = fit.by_row(counts)
+        points, _, converged = fit.objective.minimise(fit.search, weights)
+        refits = fit.linearised(points, weights, directions)
+        loadings = directions @ refits.breads
+        half = loadings @ fit.meats(refits.slopes, counts)
+        variances = half @ loadings.transpose(0, 2, 1) if joint else (half * loadings).sum(axis=2)
+        errors = (refits.estimates - self.centre) @ directions.T
+        return np.where(refits.identified & converged[:, None], errors, np.nan), variances
+
+    def acceleration(self, contrasts: Floats) -> Floats:
+        fit, sample = self.fit, self.fit.in_sample
+        scores = unit_scores(fit.objective.design, sample.slopes[0], fit.codes)
+        return skewness_of_sum(scores @ (contrasts @ fit.to_params @ sample.breads[0]).T) / 6
+
+
+@strict_keywords
+class SmoothedResults(Results):
+    _fit: SmoothedFit
+    _bandwidth: float
+    _bandwidth_rule: str
+
+    @property
+    def bandwidth(self) -> float:
+        """The bandwidth at the estimate. It is chosen once, and not again in each draw."""
+        return self._bandwidth
+
+    @property
+    def converged(self) -> bool:
+        """Whether the best point found is a local optimum. If not, the fit warned."""
+        return self._fit.converged
+
+    def _facts(self) -> tuple[tuple[str, str], ...]:
+        return (("Bandwidth", f"{self._bandwidth:.4g} ({self._bandwidth_rule})"),)
+
+    def _menu(self) -> Menu:
+        if not self.converged:
+            raise InputError(
+                f"The fit did not converge, so there is nothing to bootstrap. {self._fit.remedy}"
+            )
+        return Menu(
+            "pairs",
+            {"pairs": lambda scheme, _: SmoothedResampler(self._fit, self._estimate, scheme)},
+        )

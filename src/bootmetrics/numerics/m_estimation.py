@@ -1,0 +1,41 @@
+"""Sandwich covariances of an estimator with a linear index, for a batch of weighted samples."""
+
+import numpy as np
+
+from .._typing import Floats, Ints, Mask
+from .batched import gram_inverse, pairwise_products, unpack
+
+_PRODUCT_CELLS = 2**19
+
+
+def weighted_grams(design: Floats, weights: Floats) -> Floats:
+    """The sum of weight * x x' for each row of weights (b, n): (b, k, k)."""
+    n, k = design.shape
+    if len(weights) < k:
+        return np.array([design.T @ (design * row[:, None]) for row in weights])
+    step = max(_PRODUCT_CELLS // k**2, 32)
+    parts = (slice(first, first + step) for first in range(0, n, step))
+    return unpack(sum(weights[:, rows] @ pairwise_products(design[rows]) for rows in parts), k)  # type: ignore[arg-type]
+
+
+def unit_scores(design: Floats, slopes: Floats, codes: Ints | None) -> Floats:
+    """Each row's or cluster's score, for one sample's slopes (n,): (units, k)."""
+    if codes is None:
+        return design * slopes[:, None]
+    return np.column_stack([np.bincount(codes, slopes * column) for column in design.T])
+
+
+def meats(design: Floats, slopes: Floats, counts: Ints, codes: Ints | None) -> Floats:
+    """The outer products of the units' scores, each as often as the unit was drawn: (b, k, k)."""
+    if codes is None:
+        return weighted_grams(design, slopes * slopes * counts)
+    scores = (unit_scores(design, row, codes) for row in slopes)
+    return np.array([s.T @ (s * drawn[:, None]) for s, drawn in zip(scores, counts, strict=True)])
+
+
+def breads(hessians: Floats, directions: Floats) -> tuple[Floats, Mask]:
+    """Pseudo-inverses of Hessians (b, k, k) of any size, and the directions that they identify."""
+    size = np.linalg.norm(hessians, axis=(1, 2), keepdims=True)
+    size[~(size > 1e-9)] = np.inf  # no row bends the objective, and what is left is rounding
+    inverses, _, identified = gram_inverse(np.nan_to_num(hessians / size), directions)
+    return inverses / size, identified

@@ -1,0 +1,38 @@
+"""Starting points for objectives with many local minima."""
+
+import numpy as np
+
+from .._typing import Floats
+from .losses import Objective, Search, Smoothing
+
+
+def search_generator() -> np.random.Generator:
+    """Searches scatter their starts with a fixed seed, so that a fit is a function of its data."""
+    return np.random.default_rng(0)
+
+
+def local_minima(
+    objective: Objective, starts: Floats, stages: tuple[Smoothing, ...] = ()
+) -> tuple[Floats, Floats]:
+    """Where each start descends to, and the objective there."""
+    found = [objective.minimise(Search(start, 0, 1, stages)) for start in starts]
+    return np.concatenate([f[0] for f in found]), np.concatenate([f[1] for f in found])
+
+
+def perturbed_minima(objective: Objective, search: Search, count: int) -> Floats:
+    """Minima under random weights: the places where a bootstrap draw's minimum is likely to be."""
+    rng, n = search_generator(), len(objective.target)
+    found = []
+    for _ in range(count):
+        points, _, converged = objective.minimise(search, rng.poisson(size=(1, n)).astype(np.uint8))
+        found.append(points[converged])
+    return np.concatenate(found)
+
+
+def distinct(points: Floats, spacing: float) -> Floats:
+    """The points in order, without those that lie within ``spacing`` of an earlier one."""
+    kept, count = np.empty_like(points), 0
+    for point in points:
+        if not count or np.square(kept[:count] - point).sum(axis=1).min() > spacing**2:
+            kept[count], count = point, count + 1
+    return kept[:count]

@@ -1,0 +1,268 @@
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, stats
+from support import (
+    counts_of,
+    derivative,
+    polished,
+    quietly,
+    resampled_rows,
+    same,
+    sandwich,
+    unit_codes,
+)
+
+import bootmetrics as bm
+
+BOTH = pytest.mark.parametrize("build", [bm.max_score, bm.smoothed_max_score])
+
+
+def choices(n=300, seed=0):
+    rng = np.random.default_rng(seed)
+    x, z, w = rng.normal(size=(3, n))
+    y = 0.3 - x + 0.7 * z + 0.4 * rng.logistic(size=n) >= 0
+    return pd.DataFrame({"y": y, "x": x, "z": z, "w": w, "g": np.arange(n) // 5})
+
+
+def triweight_step(v):
+    return stats.beta(4, 4).cdf((v / 3 + 1) / 2)
+
+
+class SlowScore:
+    """The smoothed score in the data's own units, with -1 on x, the second of three terms."""
+
+    def __init__(self, res, follows_index):
+        self.x, self.signs, self.h = res.model.exog, 2 * res.model.endog - 1, res.bandwidth
+        self.size = self.index_size(res.params.to_numpy()[[0, 2]]) if follows_index else None
+
+    def index_size(self, b):
+        return np.sqrt(np.mean((self.x @ [b[0], -1, b[1]]) ** 2))
+
+    def terms(self, b, rows=slice(None), widen=1):
+        h = widen * self.h * (1 if self.size is None else self.index_size(b) / self.size)
+        return self.signs[rows] * triweight_step(self.x[rows] @ [b[0], -1, b[1]] / h)
+
+    def fit(self, start, rows=slice(None), groups=None):
+        b = polished(lambda b: -self.terms(b, rows).sum(), start, 0.003).x
+
+        def scores(b):
+            return derivative(lambda c: self.terms(c, rows), b)
+
+        bread = np.linalg.inv(derivative(lambda c: scores(c).sum(axis=0), b, 1e-4))
+        return b, sandwich(bread, scores(b), groups)
+
+
+@pytest.mark.parametrize("cluster", [None, "g"])
+@pytest.mark.parametrize("bandwidth", ["undersmoothed", 0.3])
+def test_smoothed_fit_and_draws_equal_scipy_refits(bandwidth, cluster):
+    res = bm.smoothed_max_score("y ~ x + z", choices()).fit(bandwidth=bandwidth, cluster=cluster)
+    slow, codes, free = SlowScore(res, bandwidth != 0.3), unit_codes(res), ["Intercept", "z"]
+    params, covariance = slow.fit(res.params[free].to_numpy(), groups=codes if cluster else None)
+    same(res.params, [params[0], -1, params[1]], atol=1e-6)
+    same(res.cov_params().loc[free, free], covariance, 1e-3)
+    boot = res.bootstrap(reps=4, rng=1)
+    for j, counts in enumerate(counts_of(boot, codes.max() + 1)):
+        rows, groups = resampled_rows(codes, counts)
+        b, v = slow.fit(boot.draws[free].iloc[j].to_numpy(), rows, groups if cluster else None)
+        same(boot.t_draws[free].iloc[j], (b - params) / np.sqrt(np.diag(v)), 1e-3, 1e-4)
+
+
+def test_smoothed_draws_are_global_maxima():
+    res = bm.smoothed_max_score("y ~ x + z", choices(150)).fit()
+    slow, boot = SlowScore(res, True), res.bootstrap(reps=40, rng=1)
+    grid = np.array([slow.terms(b) for b in itertools.product(np.linspace(-1, 2, 45), repeat=2)])
+    assert slow.terms(res.params.to_numpy()[[0, 2]]).sum() >= grid.sum(axis=1).max()
+    for draw, counts in zip(boot.draws.to_numpy(), counts_of(boot, 150), strict=True):
+        assert slow.terms(draw[[0, 2]]) @ counts >= (grid @ counts).max()
+
+
+def test_bias_correction_removes_most_of_the_bias():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(40_000, 2)) + np.array([0, 1])
+    model = bm.SmoothedMaxScore(x.sum(axis=1) + 0.3 * rng.logistic(size=40_000) > 0, x)
+    plain, corrected = (model.fit(bandwidth=0.4, bias_correction=c) for c in (False, True))
+    assert abs(plain.params["x2"] - 1) > 5 * plain.bse["x2"]
+    assert abs(corrected.params["x2"] - 1) < abs(plain.params["x2"] - 1) / 2
+    assert corrected.bse["x2"] > plain.bse["x2"]
+
+
+def test_plug_in_bandwidth_needs_bias_correction():
+    model = bm.smoothed_max_score("y ~ x + z", choices())
+    with pytest.warns(bm.BootstrapWarning, match="bias_correction=True"):
+        plain = model.fit(bandwidth="plug-in")
+    assert model.fit(bandwidth="plug-in", bias_correction=True).bandwidth == plain.bandwidth
+    assert plain.bandwidth != model.fit().bandwidth
+
+
+def test_coefficients_that_outrun_a_given_bandwidth_have_not_converged():
+    with pytest.warns(bm.BootstrapWarning) as caught:
+        res = bm.smoothed_max_score("y ~ x + z", choices()).fit(bandwidth=50)
+    assert not res.converged
+    assert any("did not converge" in str(warning.message) for warning in caught)
+
+
+def most_correct(data):
+    """Every cell of a two-dimensional arrangement touches a crossing of two of its lines."""
+    free, pairs = (
+        np.column_stack([np.ones(len(data)), data["z"]]),
+        list(itertools.combinations(data.index, 2)),
+    )
+    best, pairs = 0, np.array(pairs)
+    for sign, nudge in itertools.product((1, -1), itertools.product((1e-7, -1e-7), repeat=2)):
+        offset = sign * data["x"].to_numpy()
+        points = np.linalg.solve(free[pairs], (nudge - offset[pairs])[:, :, None])[:, :, 0]
+        best = max(
+            best, ((offset + points @ free.T >= 0) == data["y"].to_numpy()).sum(axis=1).max()
+        )
+    return best
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_manski_search_finds_the_exact_maximum_in_any_units(seed):
+    data = choices(150, seed)
+    rescaled = data.eval("x = 1e5 * x").eval("z = 2000 + 1e-3 * z")
+    fits = [bm.max_score("y ~ x + z", d).fit() for d in (data, rescaled)]
+    assert fits[0].n_correct == fits[1].n_correct == most_correct(data)
+
+
+@pytest.mark.parametrize("method", ["reshaped", "pairs"])
+def test_draws_with_one_free_term_equal_a_grid_search(method):
+    with quietly():
+        res = bm.max_score("y ~ 0 + x + z", choices()).fit()
+        boot = res.bootstrap(method, reps=30, rng=1, force=True)
+    (x, z), signs, estimate = res.model.exog.T, 2 * res.model.endog - 1, res.params["z"]
+    h = getattr(boot.scheme, "bandwidth", 1)
+
+    def smooth(b):
+        return signs @ stats.norm.cdf((b * z - x) / h)
+
+    bend = -(smooth(estimate + 1e-4) - 2 * smooth(estimate) + smooth(estimate - 1e-4)) / 1e-8
+
+    def objective(b, counts):
+        hits = signs * (np.multiply.outer(b, z) - x >= 0)
+        return (
+            hits @ counts
+            if method == "pairs"
+            else hits @ (counts - 1.0) - bend * (b - estimate) ** 2 / 2
+        )
+
+    grid = estimate + np.linspace(-2, 2, 8001)
+    assert (
+        res.n_correct
+        == (signs < 0).sum() + (signs * (np.outer(grid, z) - x >= 0)).sum(axis=1).max()
+    )
+    for draw, counts in zip(boot.draws["z"], counts_of(boot, 300), strict=True):
+        assert objective(draw, counts) >= objective(grid, counts).max() - 1e-3
+
+
+def test_reshaped_heuristic_is_close_to_a_long_search():
+    boot = bm.max_score("y ~ x + z", choices()).fit().bootstrap(reps=30, rng=1)
+    resampler, shortfalls = boot._draws.resampler.parent, []
+    moves = np.linalg.lstsq(
+        resampler.to_params @ resampler.whitening, (boot.draws - boot.params).T
+    )[0]
+    slopes = resampler.design @ resampler.whitening
+    for move, counts in zip(moves.T, counts_of(boot, 300), strict=True):
+
+        def loss(p, weights=(counts - 1.0) * resampler.choices):
+            return (p**2).sum(axis=0) / 2 - (resampler.values + p.T @ slopes.T >= 0) @ weights
+
+        options = {
+            "popsize": 100,
+            "seed": 0,
+            "vectorized": True,
+            "updating": "deferred",
+            "polish": False,
+        }
+        shortfalls.append(
+            loss(move) - optimize.differential_evolution(loss, [(-8, 8)] * 2, **options).fun
+        )
+    assert np.mean(shortfalls) < 0.1  # a tenth of one observation
+
+
+def test_manski_has_bootstrap_inference_only():
+    res = bm.max_score("y ~ x + z", choices()).fit()
+    assert res.bse.isna().all()
+    assert res.conf_int().isna().all(axis=None)
+    with pytest.raises(bm.InconsistentBootstrapError, match=r"n\^\(1/3\).*method='reshaped'"):
+        res.bootstrap("pairs")
+    boot = res.bootstrap(reps=199, rng=1)
+    same(boot.bse["z"], boot.std_dev["z"])
+    same(boot.conf_int(kind="equal-tailed"), boot.conf_int(kind="basic"), atol=1e-8)
+    same(
+        boot.conf_int().loc["z", 1] - boot.params["z"],
+        np.sort(abs(boot.draws["z"] - boot.params["z"]))[189],
+    )
+    assert np.isnan(boot.t_test("z = 1").asymptotic_pvalue)
+    assert "Asymptotic" not in str(boot.summary())
+    with pytest.raises(bm.InputError, match="BCa needs"):
+        boot.conf_int(kind="bca")
+
+
+@BOTH
+def test_fixed_term(build):
+    boot = build("y ~ z + x", choices(), normalize="x").fit().bootstrap(reps=99, rng=1)
+    assert boot.params["x"] == -1
+    assert (boot.draws["x"] == -1).all()
+    assert boot.conf_int().loc["x"].isna().all()
+    assert ["x", "-1.000", "fixed"] in [line.split() for line in str(boot.summary()).splitlines()]
+    assert boot.t_test("z + x = 0").pvalue == boot.t_test("z = 1").pvalue
+    assert boot.max_test().pvalue == boot.adjusted_pvalues().min()
+    same(
+        boot.transform(lambda b: b["z"] / b["x"]).conf_int(),
+        -boot.conf_int().loc[["z"], ::-1],
+        1e-6,
+    )
+    for test in (boot.t_test, boot.wald_test):
+        with pytest.raises(bm.InputError, match="fixed by the normalisation"):
+            test("x = 0")
+
+
+@BOTH
+@pytest.mark.parametrize(
+    ("labels", "level"),
+    [((False, True), "True"), ((-1, 1), "1"), ((1.0, 2.0), "2"), (("bus", "car"), "car")],
+)
+def test_any_two_values_make_an_outcome(build, labels, level):
+    data = choices(120)
+    res = build("y ~ x + z", data.assign(y=np.where(data["y"], labels[1], labels[0]))).fit()
+    assert f"y = {level}" in str(res.summary())
+    assert res.n_correct == (res.predict(data) == data["y"]).sum() > 90
+    same(res.predict(data, which="linear"), res.fittedvalues)
+
+
+@BOTH
+@pytest.mark.parametrize(
+    ("formula", "normalize", "message"),
+    [
+        ("g ~ x", None, "exactly two values, but takes 60"),
+        ("I(x > 99) ~ x", None, "exactly two values, but takes 1"),
+        ("y ~ x + z", "X", "Did you mean 'x'"),
+        ("y ~ x + z", "Intercept", "is constant"),
+        ("y ~ 0 + x", None, "nothing to estimate"),
+    ],
+)
+def test_bad_models(build, formula, normalize, message):
+    with pytest.raises(bm.InputError, match=message):
+        build(formula, choices(), normalize=normalize).fit()
+
+
+@BOTH
+@pytest.mark.parametrize(
+    ("formula", "normalize", "message"),
+    [
+        ("y ~ np.round(x) + I(z > 0)", None, "not identified"),
+        ("y ~ np.round(x) + z", "np.round(x)", "needs a continuous one"),
+        ("I(x > z) ~ x + z", None, "predict every choice"),
+        ("y ~ x + z + w", "w", "other sign"),
+        ("I(w > 1.8) ~ x + z", None, "same choice for nearly every row"),
+    ],
+)
+def test_weak_identification_warns(build, formula, normalize, message):
+    with pytest.warns(bm.BootstrapWarning) as caught:
+        res = build(formula, choices(), normalize=normalize).fit()
+    assert any(message in str(warning.message) for warning in caught)
+    assert message in " ".join(str(res.summary()).split())

@@ -1,0 +1,224 @@
+import itertools
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+from scipy import optimize
+from support import (
+    counts_of,
+    derivative,
+    frame,
+    horowitz_kink,
+    horowitz_step,
+    polished,
+    quietly,
+    resampled_rows,
+    same,
+    sandwich,
+    unit_codes,
+)
+
+import bootmetrics as bm
+from bootmetrics.data.files import load_dataset
+from bootmetrics.numerics.losses import Objective
+
+R_FITS = pd.read_csv(Path(__file__).parents[1] / "reference" / "engel.csv").to_numpy()
+ENGEL = bm.smoothed_lad("foodexp ~ income", load_dataset("engel"))
+
+
+def check_loss(u, q):
+    return (u * (q - (u < 0))).sum(axis=-1)
+
+
+@pytest.mark.parametrize("row", R_FITS)
+@pytest.mark.parametrize("smoothing", ["horowitz", "convolution"])
+def test_small_bandwidth_reaches_quantreg(row, smoothing):
+    with pytest.warns(bm.BootstrapWarning, match="rows lie within the bandwidth"):
+        res = ENGEL.fit(row[0], bandwidth=1e-5, smoothing=smoothing)
+    assert res.converged
+    same(res.params, row[1:3], rtol=1e-6)
+
+
+@pytest.mark.parametrize("row", R_FITS)
+def test_convolution_equals_conquer(row):
+    same(ENGEL.fit(row[0], bandwidth=60, smoothing="convolution").params, row[3:], rtol=1e-6)
+
+
+def slow_fit(y, x, q, h, left, groups, start):
+    """The textbook objective in the data's own units, by scipy, and its sandwich."""
+
+    def losses(b):
+        u = y - x @ b
+        second_kink = 0 if left is None else q * horowitz_kink(left - x @ b, h)
+        return (q - 1) * u + horowitz_kink(u, h) - second_kink
+
+    best = polished(lambda b: losses(b).sum(), start, 0.01)
+    v = (y - x @ best.x) / h
+    density = (horowitz_step(v + 1e-6) - horowitz_step(v - 1e-6)) / (2e-6 * h)
+    density = density if left is None else density * (y > left)
+    bread = np.linalg.inv(x.T @ (x * density[:, None]))
+    return best.x, sandwich(bread, derivative(losses, best.x), groups)
+
+
+@pytest.mark.parametrize("cluster", [None, "g"])
+@pytest.mark.parametrize(("q", "left"), [(0.5, None), (0.25, None), (0.6, 0.5)])
+def test_fit_and_draws_equal_scipy_refits(q, left, cluster):
+    data = frame(200, 40)
+    if left is None:
+        model = bm.smoothed_lad("y ~ x + z", data)
+    else:
+        model = bm.censored_lad(f"np.maximum(y, {left}) ~ x + z", data, left=left)
+    res = model.fit(q, cluster=cluster)
+    y, x, codes, h = model.endog, model.exog, unit_codes(res), res.bandwidth
+    params, covariance = slow_fit(
+        y, x, q, h, left, codes if cluster else None, res.params.to_numpy()
+    )
+    same(res.params, params, atol=1e-6)
+    same(res.cov_params(), covariance, 1e-4, 1e-7)
+    boot = res.bootstrap(reps=8, rng=1)
+    walds = boot.wald_test("x = 0, z = 0")._draws[0]
+    for j, counts in enumerate(counts_of(boot, codes.max() + 1)):
+        rows, groups = resampled_rows(codes, counts)
+        start = boot.draws.iloc[j].to_numpy()
+        b, v = slow_fit(y[rows], x[rows], q, h, left, groups if cluster else None, start)
+        same(boot.t_draws.iloc[j], (b - params) / np.sqrt(np.diag(v)), 1e-4, 1e-5)
+        same(walds[j], (b - params)[1:] @ np.linalg.solve(v[1:, 1:], (b - params)[1:]), 1e-3)
+
+
+def test_draws_on_several_blocks_of_rows_equal_fits_to_the_resampled_data():
+    model = bm.smoothed_lad("y ~ x + z", frame(4000))
+    res = model.fit(0.4)
+    boot = res.bootstrap(reps=3, rng=1)
+    for draw, counts in zip(boot.draws.to_numpy(), counts_of(boot, 4000), strict=True):
+        y, x = model.endog.repeat(counts), model.exog.repeat(counts, axis=0)
+        same(draw, bm.SmoothedLAD(y, x).fit(0.4, bandwidth=res.bandwidth).params, atol=1e-7)
+
+
+def test_bandwidth_follows_the_outcomes_scale():
+    data = frame(200)
+    first, second = (
+        bm.smoothed_lad(f"I({y}) ~ x", data).fit(0.3) for y in ("y", "1e6 * y + 5e8 * x")
+    )
+    same(second.bandwidth, 1e6 * first.bandwidth, rtol=1e-6)
+    same(second.bse, 1e6 * first.bse, rtol=1e-5)
+
+
+@pytest.mark.parametrize("q", [0.25, 0.5])
+def test_tied_outcomes_reach_the_optimum(q):
+    data = frame(300).assign(y=lambda d: np.random.default_rng(0).poisson(1 + d["g"] / 4))
+    model = bm.smoothed_lad("y ~ g + kind", data)
+    x, y = model.exog, model.endog
+    program = optimize.linprog(-y, A_eq=x.T, b_eq=(1 - q) * x.sum(axis=0), bounds=(0, 1))
+    with pytest.warns(bm.BootstrapWarning, match="many ties"):
+        default = model.fit(q)
+    with quietly():  # so narrow a window also leaves some terms without a standard error
+        narrow = model.fit(q, bandwidth=1e-6)
+    same(check_loss(narrow.resid.to_numpy(), q), -program.fun - (1 - q) * y.sum(), rtol=1e-6)
+    assert narrow.converged
+    assert default.converged
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_censored_search_finds_powells_global_minimum(seed):
+    """The minimum lies on a line through two rows, so all such lines are a complete search."""
+    rng = np.random.default_rng(seed)
+    x = np.column_stack([np.ones(60), rng.normal(size=60)])
+    y = np.maximum(x[:, 1] + rng.standard_t(3, 60), 0)
+    pairs = np.array(list(itertools.combinations(range(60), 2)))
+    lines = np.linalg.solve(x[pairs], y[pairs][:, :, None])[:, :, 0]
+    with quietly():
+        res = bm.CensoredLAD(y, x).fit(bandwidth=1e-5)
+    same(
+        check_loss(res.resid.to_numpy(), 0.5),
+        check_loss(y - np.maximum(lines @ x.T, 0), 0.5).min(),
+        1e-5,
+    )
+
+
+def test_censoring_is_allowed_for():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.normal(size=3000)})
+    data["y"] = np.maximum(data["x"] + (1 + abs(data["x"]) / 2) * rng.normal(size=3000), -0.2)
+    res = bm.censored_lad("y ~ x", data, left=-0.2).fit()
+    assert (abs(res.params - [0, 1]) < 3 * res.bse).all()
+    assert bm.smoothed_lad("y ~ x", data).fit().params["x"] < 0.7
+    assert res.fittedvalues.min() == -0.2
+    assert res.n_censored == (data["y"] == -0.2).sum()
+
+
+def test_bad_censoring():
+    data = frame(100)
+    with pytest.raises(bm.InputError, match=r"below left=0 in \d+ rows"):
+        bm.censored_lad("y ~ x", data)
+    with pytest.warns(bm.BootstrapWarning, match="none is censored"):
+        bm.censored_lad("y ~ x", data, left=-50).fit()
+    with pytest.raises(bm.InputError, match="Use a higher q"):
+        bm.censored_lad("np.maximum(y, 3) ~ z", data, left=3).fit(0.25)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"q": 0}, "strictly between"),
+        ({"q": 1}, "strictly between"),
+        ({"q": 50}, "strictly between"),
+        ({"bandwidth": 0}, "above zero"),
+        ({"bandwidth": 1e-30}, "too far"),
+        ({"smoothing": "convolutoin"}, "Did you mean 'convolution'"),
+        ({"bandwith": 1}, "Did you mean 'bandwidth'"),
+    ],
+)
+def test_bad_options(options, message):
+    with pytest.raises(bm.InputError, match=message):
+        ENGEL.fit(**options)
+
+
+def test_doubtful_data():
+    with pytest.warns(bm.BootstrapWarning, match="beyond the 0.98 quantile"):
+        ENGEL.fit(0.98)
+    with pytest.raises(bm.InputError, match="perfect"):
+        bm.smoothed_lad("I(2 * x) ~ x", frame()).fit()
+
+
+def test_rare_dummy_fails_alone():
+    with pytest.warns(bm.BootstrapWarning) as caught:
+        boot = (
+            bm.smoothed_lad("y ~ x + d", frame(100).assign(d=[1] + [0] * 99)).fit().bootstrap(rng=1)
+        )
+    assert any("draws failed for 'd'" in str(warning.message) for warning in caught)
+    assert any("rests on a single row" in str(warning.message) for warning in caught)
+    assert boot.to_frame()["n_failed"].tolist() == [0, 0, boot.n_failed]
+
+
+def test_lack_of_convergence_is_said(monkeypatch):
+    res, minimise = ENGEL.fit(), Objective.minimise
+
+    def every_third_fails(*args):
+        points, values, converged = minimise(*args)
+        converged[::3] = False
+        return points, values, converged
+
+    monkeypatch.setattr(Objective, "minimise", every_third_fails)
+    with pytest.warns(bm.BootstrapWarning, match="draws failed"):
+        assert res.bootstrap(reps=99, rng=1).n_failed == 33
+    with pytest.warns(bm.BootstrapWarning, match="did not converge"):
+        res = ENGEL.fit()
+    assert not res.converged
+    assert "did not converge" in str(res.summary())
+    with pytest.raises(bm.InputError, match="did not converge"):
+        res.bootstrap()
+
+
+def test_plot_across_quantiles():
+    boots = {q: ENGEL.fit(q).bootstrap(reps=99, rng=1) for q in (0.75, 0.25)}
+    figure = bm.plot_quantiles(boots, "income", alpha=0.1)
+    same(figure.axes[0].lines[0].get_ydata(), [boots[q].params["income"] for q in (0.25, 0.75)])
+    same(
+        figure.axes[0].collections[1].get_segments()[0][:, 1],
+        boots[0.25].conf_int(0.1).loc["income"],
+    )
+    pyplot.close(figure)
+    with pytest.raises(bm.InputError, match="dict from quantiles"):
+        bm.plot_quantiles(list(boots.values()))
