@@ -6,6 +6,8 @@ import zlib
 import numpy as np
 from joblib import Parallel, delayed
 
+import bootmetrics as bm
+
 from .common import Accuracy, chosen, parser, print_header, print_machine, print_row
 from .rows import ACCURACY
 
@@ -18,7 +20,10 @@ def trials(row: Accuracy, numbers: range) -> np.ndarray:
             rng = np.random.default_rng([zlib.crc32(row.name.encode()), number])
             sample = row.sample(rng)
             for cell, procedure in zip(outcome, row.procedures.values(), strict=True):
-                answer = procedure(sample, rng)
+                try:
+                    answer = procedure(sample, rng)
+                except bm.InputError:
+                    answer = False
                 if np.ndim(answer) == 0:
                     cell[0] = answer
                 else:

@@ -1,0 +1,167 @@
+"""Smoothed and unsmoothed maximum score."""
+
+import os
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+import bootmetrics as bm
+
+from ..common import Accuracy, Scale, Speed
+
+
+def design(rng, n, errors, controls=0):
+    """y = 1{x1 + x2 + u >= 0}. Controls are an intercept and dummies with no effect."""
+    x = rng.normal(size=(n, 2)) + np.array([0, 1])
+    w = x.sum(axis=1)
+    u = rng.logistic(size=n) * np.sqrt(3) / np.pi
+    if errors == "hetero":
+        u *= 0.25 * (1 + 2 * w**2 + w**4)
+    elif errors == "skewed":
+        u = rng.exponential(size=n) - np.log(2)
+    if controls:
+        x = np.column_stack([x, np.ones(n), rng.random((n, controls)) < 0.4])
+    return w + u >= 0, x
+
+
+def smoothed(sample, rng, **options):
+    res = bm.SmoothedMaxScore(*sample, normalize="x1").fit(**options)
+    return res.bootstrap(rng=rng, n_jobs=1).conf_int().loc["x2"]
+
+
+def asymptotic(sample, rng):
+    return bm.SmoothedMaxScore(*sample, normalize="x1").fit().conf_int().loc["x2"]
+
+
+def manski(sample, rng, **options):
+    res = bm.MaxScore(*sample, normalize="x1").fit()
+    return res.bootstrap(rng=rng, n_jobs=1, **options).conf_int().loc["x2"]
+
+
+_ERRORS, _UNTUNED = ("logistic", "hetero"), (0.92, 0.98)
+_MORE_TERMS = partial(design, n=500, errors="skewed", controls=1)
+
+ACCURACY = [
+    *(
+        Accuracy(
+            f"A6 n={n} {errors}",
+            "smoothed maximum score",
+            partial(design, n=n, errors=errors),
+            1,
+            {"bootmetrics": smoothed, "asymptotic": asymptotic},
+            (0.93, 0.97),
+            1000,
+        )
+        for n in (250, 1000)
+        for errors in _ERRORS
+    ),
+    *(
+        Accuracy(
+            f"A7 {errors}",
+            "Manski's estimator, n = 1,000",
+            partial(design, n=1000, errors=errors),
+            1,
+            {
+                "bootmetrics": manski,
+                "pairs, forced": partial(manski, method="pairs", force=True, reps=199),
+            },
+            (0.925, 0.975),
+            2000,
+        )
+        for errors in _ERRORS
+    ),
+    Accuracy(
+        "Score plug-in",
+        "A6 n=250 hetero",
+        partial(design, n=250, errors="hetero"),
+        1,
+        {"plug-in, bias corrected": partial(smoothed, bandwidth="plug-in", bias_correction=True)},
+        _UNTUNED,
+        500,
+    ),
+    *(
+        Accuracy(
+            f"Score {name}",
+            "n = 500, 4 terms, skewed errors",
+            _MORE_TERMS,
+            1,
+            {"bootmetrics": run},
+            _UNTUNED,
+            300,
+        )
+        for name, run in (("smoothed", smoothed), ("Manski", manski))
+    ),
+]
+
+
+def work_trips():
+    """Horowitz's 842 work trips if WORKTRIP_CSV names a copy, and else data of that shape."""
+    if path := os.environ.get("WORKTRIP_CSV"):
+        data = pd.read_csv(path)
+        return data["DEPEND"].to_numpy(), data[["DCOST", "CARS", "DOVTT", "DIVTT"]].assign(
+            c=1.0
+        ).to_numpy()
+    return design(np.random.default_rng(0), 842, "logistic", controls=2)
+
+
+def intervals(y, x, reps=999, model=bm.SmoothedMaxScore):
+    return model(y, x, normalize="x1").fit().bootstrap(reps=reps, rng=1).conf_int()
+
+
+def differential_evolution(y, x):
+    """scipy's defaults on the same objective and draws. Prints how the optima compare."""
+    from scipy.optimize import differential_evolution
+
+    res = bm.SmoothedMaxScore(y, x, normalize="x1").fit()
+    objective, boot = res._fit.objective, res.bootstrap(rng=1)
+    counts = np.vstack([boot.scheme._counts(batch, len(y)) for batch in boot._draws.plan.batches()])
+
+    def minus_score(points, design, weights):
+        v = np.clip(
+            design @ (points / np.linalg.norm(points, axis=0)) / objective.smoothing.width, -1, 1
+        )
+        s = v * v
+        return -weights @ (35 / 32 * v * (1 - s * (1 - s * (3 / 5 - s / 7))))
+
+    bounds, theirs = [(-1, 1)] * x.shape[1], []
+    for number, count in enumerate(counts):
+        args = objective.design[count > 0], (count * objective.extra)[count > 0]
+        options = {"vectorized": True, "updating": "deferred", "seed": number}
+        theirs.append(differential_evolution(minus_score, bounds, args, **options).fun)
+    lead = np.array(theirs) - objective.minimise(res._fit.search, counts)[1]
+    print(
+        f"| | Of {len(lead)} optima, ours is better in {(lead > 1e-3).sum()}"
+        f" (by up to {lead.max():.2f})"
+        f" and worse in {(lead < -1e-3).sum()} (by up to {max(-lead.min(), 0):.2f}) | | | | | | |"
+    )
+
+
+def large(n):
+    return design(np.random.default_rng(0), n, "logistic", controls=1)
+
+
+SPEED = [
+    Speed(
+        "S10",
+        f"Smoothed maximum score; {'work trips' if 'WORKTRIP_CSV' in os.environ else 'simulated'}, "
+        "n = 842, k = 5, B = 999",
+        work_trips,
+        intervals,
+        {"scipy differential evolution": differential_evolution},
+        {"scipy differential evolution": 50},
+    )
+]
+SCALE = [
+    Scale(
+        "M7", "Smoothed maximum score; n = 20,000, k = 4, B = 999", large, intervals, 20_000, 999
+    ),
+    Scale(
+        "M8",
+        "Manski's estimator; the same",
+        large,
+        partial(intervals, model=bm.MaxScore),
+        20_000,
+        999,
+    ),
+]
