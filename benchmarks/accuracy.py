@@ -20,6 +20,7 @@ def trials(row: Accuracy, numbers: range) -> np.ndarray:
             rng = np.random.default_rng([zlib.crc32(row.name.encode()), number])
             sample = row.sample(rng)
             for cell, procedure in zip(outcome, row.procedures.values(), strict=True):
+                warnings.simplefilter("ignore")  # again, as importing statsmodels resets some
                 try:
                     answer = procedure(sample, rng)
                 except bm.InputError:

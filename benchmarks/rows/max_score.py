@@ -11,9 +11,11 @@ import bootmetrics as bm
 from ..common import Accuracy, Scale, Speed
 
 
-def design(rng, n, errors, controls=0):
+def design(rng, n, errors, controls=0, lognormal=False):
     """y = 1{x1 + x2 + u >= 0}. Controls are an intercept and dummies with no effect."""
     x = rng.normal(size=(n, 2)) + np.array([0, 1])
+    if lognormal:
+        x[:, 0] = np.exp(1.5 * x[:, 0]) - 2
     w = x.sum(axis=1)
     u = rng.logistic(size=n) * np.sqrt(3) / np.pi
     if errors == "hetero":
@@ -40,7 +42,7 @@ def manski(sample, rng, **options):
 
 
 _ERRORS, _UNTUNED = ("logistic", "hetero"), (0.92, 0.98)
-_MORE_TERMS = partial(design, n=500, errors="skewed", controls=1)
+_MORE_TERMS = partial(design, n=500, errors="skewed", controls=1, lognormal=True)
 
 ACCURACY = [
     *(
@@ -83,7 +85,7 @@ ACCURACY = [
     *(
         Accuracy(
             f"Score {name}",
-            "n = 500, 4 terms, skewed errors",
+            "n = 500, 4 terms, skewed x1 and errors",
             _MORE_TERMS,
             1,
             {"bootmetrics": run},

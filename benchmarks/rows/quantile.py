@@ -40,6 +40,13 @@ def design(rng, n, errors, q=0.5, censored=0.0, controls=0, cluster_size=None):
     return y, np.column_stack([np.ones(n), x, others]), q, left, groups
 
 
+def leverage_design(rng):
+    """Like Engel's data: a lognormal regressor, and errors in proportion to it."""
+    x = rng.lognormal(sigma=0.5, size=235)
+    y = 1 + x + 0.2 * x * (rng.normal(size=235) - stats.norm.ppf(0.25))
+    return y, np.column_stack([np.ones(235), x]), 0.25, None, None
+
+
 def ours(sample, rng, term=1, **options):
     y, x, q, left, groups = sample
     model = bm.SmoothedLAD(y, x) if left is None else bm.CensoredLAD(y, x, left=left)
@@ -106,6 +113,15 @@ ACCURACY = [
         controls=6,
     ),
     row("LAD clustered", "30 clusters of 10", _UNTUNED, n=300, errors="chi2", cluster_size=10),
+    Accuracy(
+        "LAD leverage",
+        "q = 0.25, n = 235, errors proportional to a lognormal x",
+        leverage_design,
+        1,
+        {"bootmetrics": ours, "statsmodels QuantReg": quantreg},
+        _UNTUNED,
+        1000,
+    ),
 ]
 
 

@@ -36,10 +36,13 @@ class SlowScore:
 
     def __init__(self, res, follows_index):
         self.x, self.signs, self.h = res.model.exog, 2 * res.model.endog - 1, res.bandwidth
+        gaps = np.abs(self.x - np.median(self.x, axis=0))[:, 1:]
+        deviations = (gaps / (np.quantile(gaps, 0.75, axis=0) / 1.15)).max(axis=1)
+        self.weights = np.minimum(1, 9 / deviations**2)
         self.size = self.index_size(res.params.to_numpy()[[0, 2]]) if follows_index else None
 
     def index_size(self, b):
-        return np.sqrt(np.mean((self.x @ [b[0], -1, b[1]]) ** 2))
+        return np.sqrt(np.mean(self.weights * (self.x @ [b[0], -1, b[1]]) ** 2))
 
     def terms(self, b, rows=slice(None), widen=1):
         h = widen * self.h * (1 if self.size is None else self.index_size(b) / self.size)
@@ -91,7 +94,7 @@ def test_bias_correction_removes_most_of_the_bias():
 
 def test_plug_in_bandwidth_needs_bias_correction():
     model = bm.smoothed_max_score("y ~ x + z", choices())
-    with pytest.warns(bm.BootstrapWarning, match="bias_correction=True"):
+    with pytest.warns(bm.BootstrapWarning, match="Turn on bias_correction"):
         plain = model.fit(bandwidth="plug-in")
     assert model.fit(bandwidth="plug-in", bias_correction=True).bandwidth == plain.bandwidth
     assert plain.bandwidth != model.fit().bandwidth
@@ -266,3 +269,42 @@ def test_weak_identification_warns(build, formula, normalize, message):
         res = build(formula, choices(), normalize=normalize).fit()
     assert any(message in str(warning.message) for warning in caught)
     assert message in " ".join(str(res.summary()).split())
+
+
+@BOTH
+@pytest.mark.parametrize("skew", [1.5, 2])
+def test_skewed_regressor_neither_biases_nor_widens(build, skew):
+    x, z, u = np.random.default_rng(1).normal(size=(3, 2000))
+    data = pd.DataFrame({"w": np.exp(skew * x), "z": z})
+    data["y"] = data["w"] - 1 + z + 0.5 * u > 0
+    lower, upper = build("y ~ w + z", data).fit().bootstrap(reps=99, rng=1).conf_int(0.02).loc["z"]
+    assert 0.5 < lower < 1 < upper < 1.6
+
+
+@BOTH
+def test_size_of_an_outlying_regressor_changes_little(build):
+    data, limits = choices(), []
+    data.loc[0, "y"] = False
+    for value in (10, 9999):
+        data.loc[0, "x"] = value
+        limits.append(build("y ~ x + z", data).fit().bootstrap(reps=199, rng=1).conf_int().loc["z"])
+    same(*limits, rtol=0, atol=0.1)
+
+
+@BOTH
+@pytest.mark.parametrize("group", ["a", "c"])
+def test_group_with_one_choice_is_named_and_has_no_intervals(build, group):
+    data = choices().assign(kind=list("abc") * 100)
+    data.loc[data["kind"] == group, "y"] = True
+    with pytest.warns(bm.BootstrapWarning) as caught:
+        res = build("y ~ x + kind", data).fit()
+    assert "'kind[T.c]' in 100 rows" in str(caught[0].message)
+    assert res.bse.isna().all()
+    with pytest.raises(bm.InputError, match="without error"):
+        res.bootstrap()
+
+
+def test_unusual_curvature_bandwidth_warns():
+    res = bm.max_score("y ~ 0 + x + z", choices()).fit()
+    with pytest.warns(bm.BootstrapWarning, match="too wide"):
+        res.bootstrap(bm.Reshaped(bandwidth=100), reps=19)

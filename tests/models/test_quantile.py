@@ -222,3 +222,30 @@ def test_plot_across_quantiles():
     pyplot.close(figure)
     with pytest.raises(bm.InputError, match="dict from quantiles"):
         bm.plot_quantiles(list(boots.values()))
+
+
+@pytest.mark.parametrize("left", [None, 0])
+@pytest.mark.parametrize("sentinel", [25_000, 999_999_999])
+def test_size_of_an_outlying_outcome_changes_nothing(left, sentinel):
+    fits = []
+    for value in (100, sentinel):
+        data = frame(300)
+        data.loc[0, "y"] = value
+        model = (
+            bm.smoothed_lad("y ~ x", data)
+            if left is None
+            else bm.censored_lad("np.maximum(y, 0) ~ x", data)
+        )
+        fits.append(model.fit().bootstrap(reps=99, rng=1).conf_int())
+    same(*fits, rtol=0, atol=0.01)
+
+
+def test_more_doubtful_data():
+    data = frame(300).eval("c = y * (y > 0)")
+    with pytest.raises(bm.InputError, match="perfect"):
+        bm.censored_lad("np.maximum(z, 0) ~ z", data).fit()
+    with pytest.warns(bm.BootstrapWarning, match="many ties"):
+        bm.smoothed_lad("np.round(y) ~ x", data).fit()
+    with quietly():
+        res = bm.censored_lad("c ~ x + d", data.eval("d = 1.0 * (y < -1)")).fit()
+    assert "not identified" in " ".join(str(res.summary()).split())

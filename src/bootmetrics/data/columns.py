@@ -158,7 +158,8 @@ def as_binary(column: pd.Series, name: object) -> tuple[Floats, str]:
     if len(levels) != 2:
         raise InputError(
             f"The outcome '{name}' must take exactly two values, but takes {len(levels):,}"
-            f"{': ' * bool(len(levels))}{listed(levels)}. Recode it, as in I({name} > 0)."
+            f"{': ' * bool(len(levels))}{listed(levels)}. "
+            + (f"Recode it, as in I({name} > 0)." if len(levels) > 2 else "Check the rows used.")
         )
     level = f"{levels[1]:g}" if isinstance(levels[1], float) else str(levels[1])
     return np.where(codes < 0, np.nan, codes), level

@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from .._checks import strict_keywords
-from .._errors import InputError, warn
+from .._errors import InputError, counted, warn
 from .._typing import Floats, Ints, Mask
 from ..data.rows import Clusters
 from ..data.sample import Sample
 from ..engine.batch import Batch
 from ..inference.estimate import Estimate
 from ..inference.resampler import Resampler, skewness_of_sum
+from ..numerics.basis import orthonormal_basis
 from ..numerics.covariance import matrix_root
 from ..numerics.losses import Objective, Search
 from ..numerics.m_estimation import meats, unit_scores
@@ -105,7 +106,7 @@ class SmoothedFit(ABC):
         free = self.to_params.shape[1]
         if inside < _FEWEST_ROWS_PER_TERM * free:
             doubts.append(
-                f"Only {inside} rows lie within the bandwidth, for {free} coefficients, so "
+                f"Few rows lie within the bandwidth ({inside}, for {counted(free, 'term')}), so "
                 "standard errors and intervals are unreliable. Widen it, or use fewer terms."
             )
         return [warn(doubt) for doubt in doubts]
@@ -124,12 +125,13 @@ class SmoothedResampler(Resampler):
         n, k = fit.objective.design.shape
         self.batch_size = int(np.clip(min(2**17 // n, 2**19 // k**2), 1, 100))
         self.doubts = few_cluster_doubts(None if fit.clusters is None else fit.n_units)
-        q, zeros = fit.objective.design[:, -len(self.centre) :] / np.sqrt(n), np.zeros(n)
+        basis = orthonormal_basis(fit.objective.design[:, -len(self.centre) :])
+        q, zeros = basis.q, np.zeros(n)
         if fit.clusters is None:
             units = row_units(q, zeros)
         else:
             units = cluster_units(q, zeros, fit.clusters.codes, fit.clusters.sizes)
-        self.doubts += single_unit_doubts(units, fit.to_params, estimate)
+        self.doubts += single_unit_doubts(units, fit.to_params @ basis.to_params, estimate)
         self.reason = (
             "Smoothing makes the t statistic asymptotically pivotal, so resampling "
             f"{'rows' if fit.clusters is None else 'whole clusters'} and recomputing it has a "

@@ -62,7 +62,7 @@ class Objective:
 
     family: str
     smoothing: Smoothing
-    design: Floats  # (n, k), with orthogonal columns of mean square 1
+    design: Floats  # (n, k), with nearly orthogonal columns of mean square near 1
     target: Floats
     extra: Floats
     q: float = 0.5

@@ -12,6 +12,7 @@ from ...numerics.basis import Basis, orthonormal_basis
 from ...numerics.losses import TRIWEIGHT, Objective, Smoothing
 from ...numerics.starts import local_minima, search_generator
 from ..design_checks import identified
+from .separation import dummy_separation
 
 TRIWEIGHT_REACH = 3.0  # the kernel's half-width in its own standard deviations
 _CONTINUOUS = 20  # distinct values
@@ -22,7 +23,8 @@ class Index:
     """``exog @ params`` is ``unit * (sign * anchor + design @ point)``.
 
     The anchor is the part of the normalised regressor that the others do not explain. It and the
-    design's columns are orthogonal, with mean square 1.
+    design's columns are orthogonal, with mean square 1, under weights that discount outlying rows.
+    Such rows are far from the boundary, and must not set the scale of the smoothing.
     """
 
     sample: Sample
@@ -33,7 +35,9 @@ class Index:
     unit: float
     explained: Floats  # the normalised regressor's coefficients on the free ones
     choices: Floats  # +1 or -1
+    weights: Floats  # with mean 1
     doubts: tuple[str, ...]
+    separation: str | None  # which terms have no finite coefficient, and why
 
     @property
     def name(self) -> str:
@@ -56,14 +60,17 @@ class Index:
         return np.column_stack([self.anchor, self.design])
 
     def spread(self, direction: Floats) -> float:
-        """The index's standard deviation, or less where its quartiles say that tails inflate it."""
+        """The index's standard deviation, or less if it is bunched at its centre or near zero."""
         values = self.full @ direction
-        quartiles = float(np.ptp(np.quantile(values, [0.25, 0.75]))) / 1.349
-        return max(min(quartiles, values.std()), 0.25 * values.std(), 0.01 * np.abs(values).mean())
+        overall = np.sqrt(np.cov(values, aweights=self.weights, bias=True))
+        quartiles = np.ptp(np.quantile(values, [0.25, 0.75])) / 1.349
+        near_zero = 1.25 * np.quantile(np.abs(values), 0.4) / 0.524
+        least = max(0.25 * overall, 0.01 * np.linalg.norm(direction))
+        return float(max(min(overall, quartiles, near_zero), least))
 
     def least_squares(self) -> Floats:
         """A linear probability fit's unit direction: rough, but stable from sample to sample."""
-        direction = self.choices @ self.full
+        direction = (self.choices * self.weights) @ self.full
         direction[0] += np.copysign(1e-3 * np.sqrt(len(self.anchor)), direction[0])
         return direction / np.linalg.norm(direction)
 
@@ -128,11 +135,14 @@ def build_index(given: Sample, normalize: str | None) -> Index:
     if variety[position] == 1:
         raise InputError(f"normalize='{names[position]}' is constant. Name a continuous regressor.")
     free = np.delete(exog, position, axis=1)
-    basis = orthonormal_basis(free)
-    coordinates = exog[:, position] @ basis.q
-    anchor = exog[:, position] - basis.q @ coordinates
-    unit = float(np.sqrt(np.mean(anchor**2)))
-    doubts = []
+    weights = _outlier_weights(exog)
+    basis = orthonormal_basis(free * np.sqrt(weights)[:, None])
+    explained = basis.to_params @ ((exog[:, position] * np.sqrt(weights)) @ basis.q)
+    anchor = exog[:, position] - free @ explained
+    unit = float(np.sqrt(np.mean(weights * anchor**2)))
+    choices = 2 * sample.endog - 1
+    separation = dummy_separation(exog[:, variety <= 2], np.array(names)[variety <= 2], choices)
+    doubts = [separation] if separation else []
     if not continuous.any():
         doubts.append(
             "No regressor is continuous, so the coefficients are not identified: a whole region "
@@ -148,36 +158,22 @@ def build_index(given: Sample, normalize: str | None) -> Index:
         basis,
         position,
         anchor / unit,
-        basis.q * np.sqrt(len(anchor)),
+        basis.q * np.sqrt(len(anchor) / weights)[:, None],
         unit,
-        basis.to_params @ coordinates,
-        2 * sample.endog - 1,
+        explained,
+        choices,
+        weights,
         tuple(map(warn, doubts)),
+        separation,
     )
 
 
-def identification_doubts(index: Index, sign: int, point: Floats, rival: Floats) -> list[str]:
-    """Signs that the data do not pin the index down. ``rival`` is the best with the other sign."""
-    right, rival_right = (
-        (index.values(s, p) >= 0) == (index.choices > 0) for s, p in ((sign, point), (-sign, rival))
-    )
-    predicted = index.values(sign, point) >= 0
-    if right.all():
-        doubt = (
-            "The regressors predict every choice, so a whole region of coefficients fits equally "
-            "well and intervals are unreliable."
-        )
-    elif min(predicted.sum(), (~predicted).sum()) <= max(2 * len(point), 0.02 * len(right)):
-        doubt = (
-            "The fit predicts the same choice for nearly every row. The coefficients are "
-            "identified only where the chance of a choice crosses one half, so they are unreliable."
-        )
-    elif right.sum() - rival_right.sum() < np.sqrt(np.count_nonzero(right != rival_right)):
-        doubt = (
-            f"The other sign for '{index.name}' predicts about as well ({rival_right.sum():,} "
-            f"right against {right.sum():,}), so the other coefficients' scale is poorly "
-            "determined and their intervals are unreliable. Normalise a stronger regressor."
-        )
-    else:
-        return []
-    return [warn(doubt)]
+def _outlier_weights(exog: Floats) -> Floats:
+    """Equal, but less for rows with a regressor over three robust deviations from its median."""
+    farthest = np.ones(len(exog))
+    for column in exog.T:
+        gaps = np.abs(column - np.median(column))
+        if gaps.any():  # leaving out the zeros keeps a rare dummy from looking like an outlier
+            scale = np.quantile(gaps[gaps > 0], 0.75) / 1.15
+            farthest = np.maximum(farthest, gaps / (3 * scale))
+    return farthest**-2 / np.mean(farthest**-2)

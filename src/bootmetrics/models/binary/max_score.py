@@ -6,10 +6,12 @@ from functools import partial
 import numpy as np
 
 from ..._checks import strict_keywords
+from ..._errors import InputError
 from ...inference.estimate import Estimate
 from ..menu import Menu
 from .base import BinaryIndexModel, BinaryIndexResults
-from .index import build_index, identification_doubts
+from .doubts import identification_doubts
+from .index import build_index
 from .reshaped import NaivePairsResampler, ReshapedResampler
 from .score_search import ScoreFit, maximise_score
 
@@ -82,6 +84,8 @@ class MaxScoreResults(BinaryIndexResults):
         return (*super()._facts(), ("Search", search))
 
     def _menu(self) -> Menu:
+        if self._fit.index.separation:
+            raise InputError(self._fit.index.separation)
         return Menu(
             default="reshaped",
             builders={

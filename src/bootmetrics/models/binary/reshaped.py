@@ -56,8 +56,8 @@ class ReshapedResampler(_ScoreResampler):
     def __init__(self, fit: ScoreFit, estimate: Estimate, scheme: Reshaped, reps: int) -> None:
         super().__init__(fit, estimate)
         index, k = fit.index, self.design.shape[1]
+        default = _default_width(self.values, self.choices, fit.spread)
         if scheme.bandwidth is None:
-            default = _default_width(self.values, self.choices, fit.spread)
             widths = default * 1.3 ** np.arange(8)  # a noisy estimate may not be positive definite
         else:
             widths = np.array([scheme.bandwidth / index.unit])
@@ -76,6 +76,16 @@ class ReshapedResampler(_ScoreResampler):
         self.scheme = (
             scheme if scheme.bandwidth else replace(scheme, bandwidth=float(width * index.unit))
         )
+        if not 1 / 3 < width / default < 2:
+            cause = (
+                "was given"
+                if scheme.bandwidth
+                else "had to be widened, as the score is nearly flat"
+            )
+            self.doubts = (
+                f"The curvature's bandwidth {cause}. It is {width / default:.2g} times the usual "
+                f"one, so intervals are probably too {'wide' if width > default else 'short'}.",
+            )
         self.whitening = vectors / np.sqrt(values) @ vectors.T
         slopes = self.design @ self.whitening
         distances = np.abs(self.values) / np.maximum(np.linalg.norm(slopes, axis=1), 1e-300)

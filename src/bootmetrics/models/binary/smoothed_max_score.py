@@ -6,20 +6,22 @@ from typing import Any
 import numpy as np
 
 from ..._checks import choice, flag, positive, strict_keywords
-from ..._errors import warn
-from ...data.rows import read_clusters
+from ..._errors import InputError, warn
+from ...data.rows import Clusters, read_clusters
 from ..design_checks import estimate_doubts
+from ..menu import Menu
 from ..smoothed import SmoothedResults
 from .base import BinaryIndexModel, BinaryIndexResults
-from .index import build_index, identification_doubts
-from .smoothed_search import maximise_smoothed
+from .doubts import identification_doubts
+from .index import Index, build_index
+from .smoothed_search import SmoothedScoreFit, maximise_smoothed
 
 _RUNAWAY = 15  # the index's size, over the least squares direction's
 _RUNAWAY_REMEDY = (
-    "The coefficients grew until the given bandwidth smoothed almost nothing. Widen it, or use "
+    "The coefficients grew until the given bandwidth smoothed almost nothing. Try another, or "
     "the default, which follows the index's size."
 )
-_CONSTANT, _RATE = 0.9, 1 / 4  # faster than the n^(-1/5) that minimises the mean squared error
+_CONSTANT, _RATE = 0.6, 1 / 4  # faster than the n^(-1/5) that minimises the mean squared error
 
 
 @strict_keywords
@@ -28,7 +30,8 @@ class SmoothedMaxScore(BinaryIndexModel):
 
     It maximises the sum of ``(2 * endog - 1) * K(exog @ params / h)`` with one coefficient fixed at
     +1 or -1. ``K`` is the integral of the triweight kernel scaled to variance 1, which is close to
-    the normal distribution function. The search is global, but a heuristic.
+    the normal distribution function. By default ``h`` is a fixed share of the size of the index.
+    The search is global, but a heuristic.
 
     Parameters
     ----------
@@ -81,20 +84,21 @@ class SmoothedMaxScore(BinaryIndexModel):
         """
         flag("bias_correction", bias_correction)
         if bandwidth is None or isinstance(bandwidth, str):
-            rule = choice("bandwidth", bandwidth or "undersmoothed", ("undersmoothed", "plug-in"))
+            rule = choice(
+                "bandwidth",
+                "undersmoothed" if bandwidth is None else bandwidth,
+                ("undersmoothed", "plug-in"),
+            )
         else:
             rule, bandwidth = "given", positive("bandwidth", bandwidth)
         clusters = None if cluster is None else read_clusters(self._sample.rows, cluster)
         index = build_index(self._sample, self._normalize)
         if rule == "given":
-            width = float(bandwidth) / index.unit
+            fit = maximise_smoothed(
+                index, index.objective(float(bandwidth) / index.unit, False), clusters
+            )
         else:
-            width = _CONSTANT * index.spread(index.least_squares()) * len(index.anchor) ** -_RATE
-        fit = maximise_smoothed(index, index.objective(width, rule != "given"), clusters)
-        if rule == "plug-in":
-            width *= fit.plug_in_factor()
-            fit = maximise_smoothed(index, index.objective(width, True), clusters)
-        if rule != "given":
+            fit, width = _with_chosen_bandwidth(index, rule == "plug-in", clusters)
             bandwidth = width * index.unit / abs(fit.point[0])
         rival = index.best_with_sign(-fit.sign, _CONSTANT, 4 * len(fit.point))[0]
         point = fit.in_sample.estimates[0]
@@ -111,19 +115,41 @@ class SmoothedMaxScore(BinaryIndexModel):
             doubts.append(
                 warn(
                     "The plug-in bandwidth leaves a bias of the order of the standard error, so "
-                    "intervals cover too rarely. Set bias_correction=True, or use the default."
+                    "intervals cover too rarely. Turn on bias_correction, or use the default."
                 )
             )
         estimate = fit.estimate(index.sample)
+        if index.separation:
+            estimate = replace(estimate, root=estimate.root * np.nan)
+        else:
+            doubts += estimate_doubts(estimate, index.basis)
         return SmoothedMaxScoreResults(
             self._with(index.sample),
             estimate,
             clusters,
-            (*doubts, *estimate_doubts(estimate, index.basis)),
+            tuple(doubts),
+            _separation=index.separation,
             _fit=fit,
             _bandwidth=float(bandwidth),
             _bandwidth_rule=rule + "; bias corrected" * bool(bias_correction),
         )
+
+
+def _with_chosen_bandwidth(
+    index: Index, plug_in: bool, clusters: Clusters | None
+) -> tuple[SmoothedScoreFit, float]:
+    """A rule of thumb on the least squares direction, revised in the light of the fit it gives."""
+
+    def fitted(width: float) -> SmoothedScoreFit:
+        return maximise_smoothed(index, index.objective(width, on_sphere=True), clusters)
+
+    share = _CONSTANT * len(index.anchor) ** -_RATE
+    width = share * index.spread(index.least_squares())
+    fit = fitted(width)
+    if (narrower := share * index.spread(fit.point)) < width / 1.3:
+        width, fit = narrower, fitted(narrower)
+    factor = fit.plug_in_factor() if plug_in else fit.undersmoothing_factor()
+    return (fit if factor == 1 else fitted(factor * width)), factor * width
 
 
 class SmoothedMaxScoreResults(BinaryIndexResults, SmoothedResults):
@@ -135,3 +161,10 @@ class SmoothedMaxScoreResults(BinaryIndexResults, SmoothedResults):
     >>> res.converged, res.n_correct > 300
     (True, True)
     """
+
+    _separation: str | None
+
+    def _menu(self) -> Menu:
+        if self._separation:
+            raise InputError(self._separation)
+        return super()._menu()

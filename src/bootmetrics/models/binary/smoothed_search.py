@@ -12,6 +12,7 @@ from ...numerics.starts import distinct, local_minima, perturbed_minima, search_
 from ..smoothed import Linearised, SmoothedFit
 from .index import TRIWEIGHT_REACH, Index, admissible
 
+_VISIBLE_BIAS = 0.8  # standard errors
 _WIDER = 2.0  # the bandwidth that measures the bias, over the fit's
 
 
@@ -58,14 +59,28 @@ class SmoothedScoreFit(SmoothedFit):
             identified &= known[:, :1]
         return Linearised(estimates, jacobians @ inverses, slopes, identified)
 
+    @property
+    def bias(self) -> Floats:
+        return (self.in_sample.estimates - replace(self, bias_corrected=True).in_sample.estimates)[
+            0
+        ]
+
+    def undersmoothing_factor(self) -> float:
+        """The multiple of this fit's bandwidth that leaves its bias well below its standard error.
+
+        Their ratio grows as the power 5/2. It is noisy, so a small one is taken for zero.
+        """
+        errors = np.linalg.norm(self.to_params @ self.root, axis=1)
+        ratio = (np.abs(self.to_params @ self.bias)[errors > 0] / errors[errors > 0]).max(initial=0)
+        return float(max((0.3 / ratio) ** 0.4, 0.35)) if ratio > _VISIBLE_BIAS else 1.0
+
     def plug_in_factor(self) -> float:
         """The multiple of this fit's bandwidth that minimises the index's mean squared error.
 
         Squared bias grows as its fourth power, and variance falls as its inverse. The estimate of
         the bias is noisy and can be near zero, so the multiple is kept between 0.7 and 3.
         """
-        bias = self.in_sample.estimates - replace(self, bias_corrected=True).in_sample.estimates
-        ratio = np.square(self.root).sum() / max(4 * np.square(bias).sum(), 1e-300)
+        ratio = np.square(self.root).sum() / max(4 * np.square(self.bias).sum(), 1e-300)
         return float(np.clip(ratio**0.2, 0.7, 3))
 
 

@@ -18,14 +18,23 @@ class Rule:
 
     def bandwidth(self, residuals: Floats, q: float, n_terms: int) -> float:
         n = len(residuals)
-        few_rows = min(1 + 9 * n_terms / n, 1.6)  # then noise in the density matters more than bias
+        few_rows = min(
+            1 + 17 * n_terms / n, 1.7
+        )  # then noise in the density matters more than bias
         return self.constant * few_rows * local_scale(residuals, q, n_terms) * n**-self.rate
 
 
 RULES = {
-    "horowitz": Rule("Horowitz's smoothing", HOROWITZ, 3.7, 1 / 4),
-    "convolution": Rule("convolution smoothing", EPANECHNIKOV, 2.2, 1 / 3),
+    "horowitz": Rule("Horowitz's smoothing", HOROWITZ, 3.0, 1 / 4),
+    "convolution": Rule("convolution smoothing", EPANECHNIKOV, 1.8, 1 / 3),
 }
+
+
+def typical_size(residuals: Floats) -> float:
+    """A size that neither a few huge residuals nor many tied ones can move."""
+    sizes = np.abs(residuals)
+    usual = np.quantile(sizes, 0.9)
+    return float(np.minimum(sizes, usual).mean() if usual > 1e-11 * sizes.mean() else sizes.mean())
 
 
 def local_scale(residuals: Floats, q: float, n_terms: int) -> float:
@@ -38,5 +47,5 @@ def local_scale(residuals: Floats, q: float, n_terms: int) -> float:
     reach = min(q, 1 - q) / 2
     ends = np.array([q - reach, q + reach])
     scale = np.ptp(np.quantile(free, ends)) / np.ptp(distributions.quantile(ends))
-    typical = np.abs(free).mean()
+    typical = typical_size(free)
     return float(scale if scale > 1e-6 * typical else typical / 4)  # ties can leave no spread

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import choice, positive, probability, strict_keywords
-from ..._errors import InputError, warn
+from ..._errors import InputError, counted, warn
 from ..._typing import Floats
 from ...data.rows import read_clusters
 from ...numerics.losses import EPANECHNIKOV, Objective, Search, Smoothing
@@ -16,7 +16,7 @@ from ...numerics.m_estimation import breads, weighted_grams
 from ..base import Model
 from ..design_checks import estimate_doubts, identified
 from ..smoothed import Linearised, SmoothedFit, SmoothedResults
-from .bandwidth import RULES
+from .bandwidth import RULES, typical_size
 
 _FEWEST_IN_TAIL = 5
 
@@ -78,7 +78,7 @@ class QuantileModel(Model, ABC):
         pilot = self._pilot(design, sample.endog, q)
         residuals = sample.endog - design @ pilot
         informative = self._informative(residuals)
-        if np.abs(residuals).max() <= 1e-13 * np.abs(sample.endog).max():
+        if self._fits_exactly(design, sample.endog, informative):
             raise InputError(
                 "The fit is perfect, so no inference is possible. Check whether the outcome is "
                 "among the regressors."
@@ -105,7 +105,11 @@ class QuantileModel(Model, ABC):
             clusters,
         )
         estimate = fit.estimate(sample)
-        doubts = [*_data_doubts(informative, q, k), *self._doubts(fit), *fit.doubts()]
+        doubts = [
+            *_data_doubts(self._observed(), informative, q, k),
+            *self._doubts(fit),
+            *fit.doubts(),
+        ]
         return self._results(
             self._with(sample),
             estimate,
@@ -129,9 +133,16 @@ class QuantileModel(Model, ABC):
     def _searches(self, objective: Objective) -> tuple[Search, Search]:
         """For the sample, and for the draws once the estimate is put first among the starts."""
 
+    def _fits_exactly(self, design: Floats, y: Floats, residuals: Floats) -> bool:
+        return bool(np.abs(residuals).max() <= 1e-13 * np.abs(y).max())
+
     def _informative(self, residuals: Floats) -> Floats:
         """The pilot's residuals in the rows that bear on the estimate."""
         return residuals
+
+    def _observed(self) -> Floats:
+        """The outcomes that are not censored."""
+        return self._sample.endog
 
     def _doubts(self, fit: SmoothedFit) -> list[str]:
         return []
@@ -146,20 +157,19 @@ def convex_stages(width: float) -> tuple[Smoothing, ...]:
     return tuple(Smoothing(EPANECHNIKOV, 0.3 * width * 4.0**j) for j in reversed(range(count)))
 
 
-def _data_doubts(residuals: Floats, q: float, n_terms: int) -> list[str]:
+def _data_doubts(y: Floats, residuals: Floats, q: float, n_terms: int) -> list[str]:
     doubts = []
     tail = min(q, 1 - q) * len(residuals)
     if tail < _FEWEST_IN_TAIL * n_terms:
         doubts.append(
-            f"Only about {tail:.0f} rows lie beyond the {q:g} quantile, for {n_terms} terms, "
+            f"Few rows lie beyond the {q:g} quantile ({tail:.2g}, for {counted(n_terms, 'term')}), "
             "so intervals may cover less often than they claim."
         )
-    on_fit = np.count_nonzero(np.abs(residuals) < 1e-7 * np.abs(residuals).mean()) - n_terms
-    if on_fit > max(2, np.sqrt(len(residuals)) / 2):
+    on_fit = np.count_nonzero(np.abs(residuals) < 1e-7 * typical_size(residuals)) - n_terms
+    if on_fit > max(2, np.sqrt(len(residuals)) / 2) or len(np.unique(y)) < min(15, len(y) / 4):
         doubts.append(
-            f"The outcome has many ties: {on_fit + n_terms:,} rows lie on the unsmoothed fit. "
-            "The theory needs a continuous outcome, so intervals are for the smoothed quantile, "
-            "which depends on the bandwidth."
+            "The outcome has many ties. The theory needs a continuous one, so intervals are for "
+            "the smoothed quantile, which depends on the bandwidth."
         )
     return [warn(doubt) for doubt in doubts]
 

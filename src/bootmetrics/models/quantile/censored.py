@@ -6,14 +6,16 @@ from typing import Any, Self
 import numpy as np
 
 from ..._checks import number, strict_keywords
-from ..._errors import InputError, counted, warn
+from ..._errors import InputError, counted, listed, warn
 from ..._typing import Floats
 from ...data import sample as samples
 from ...data.sample import Sample
+from ...numerics.basis import orthonormal_basis
 from ...numerics.losses import EPANECHNIKOV, Objective, Search, Smoothing
 from ...numerics.quantile import quantile_regression
 from ...numerics.starts import local_minima, perturbed_minima, search_generator
 from ..smoothed import SmoothedFit
+from .bandwidth import typical_size
 from .base import QuantileModel, QuantileResults, convex_stages
 
 
@@ -46,7 +48,7 @@ class CensoredLAD(QuantileModel):
     """
 
     _title = "Censored LAD"
-    _bandwidth_share = 0.6  # smoothing the second kink flattens the slopes
+    _bandwidth_share = 0.55  # smoothing the second kink flattens the slopes
     _left: float
 
     def __init__(self, endog: Any, exog: Any, *, left: float = 0) -> None:
@@ -80,14 +82,21 @@ class CensoredLAD(QuantileModel):
     def _pilot(self, design: Floats, y: Floats, q: float) -> Floats:
         """Nearly Powell's estimate: the best of many narrowly smoothed descents."""
         (n, k), above = design.shape, y > self._left
-        if above.sum() <= k:
+        if above.sum() <= 2 * k:
             raise InputError(
                 f"Only {counted(int(above.sum()), 'row')} of {n:,} lie above left={self._left:g}, "
                 f"for {counted(k, 'term')}. Use fewer terms, or check left."
             )
         # Outcomes above the limit alone give slopes that are too flat, so stretch them too.
-        trimmed = np.linalg.lstsq(design[above], y[above])[0]
-        unit = float(np.abs(y[above] - design[above] @ trimmed).mean()) or float(y.std())
+        basis = orthonormal_basis(design[above])
+        root, trimmed = np.sqrt(above.sum()), np.zeros(k)
+        trimmed[basis.kept] = (
+            root * basis.to_params @ quantile_regression(root * basis.q, y[above], 0.5)
+        )
+        unit = max(
+            1.2 * typical_size(y[above] - design[above] @ trimmed),
+            1e-6 * typical_size(y - self._left),
+        )
         limit = np.full(n, self._left) @ design / n
         fits = [trimmed, *(quantile_regression(design, y, level) for level in (q, (1 + q) / 2))]
         guesses = np.array([(fit - limit) * stretch for fit in fits for stretch in (1, 2)]) / unit
@@ -103,6 +112,15 @@ class CensoredLAD(QuantileModel):
         found = [local_minima(objective, starts, stages), local_minima(objective, starts)]
         points, values = (np.concatenate(part) for part in zip(*found, strict=True))
         return limit + unit * points[values.argmin()]
+
+    def _observed(self) -> Floats:
+        return self._sample.endog[self._sample.endog > self._left]
+
+    def _fits_exactly(self, design: Floats, y: Floats, residuals: Floats) -> bool:
+        rows, observed = design[y > self._left], self._observed()
+        return super()._fits_exactly(
+            design, y, observed - rows @ np.linalg.lstsq(rows, observed)[0]
+        )
 
     def _informative(self, residuals: Floats) -> Floats:
         gaps = self._sample.endog - self._left
@@ -135,6 +153,17 @@ class CensoredLAD(QuantileModel):
         if (objective.extra > 0).all():
             return [
                 warn(f"No outcome equals left={self._left:g}, so none is censored. Check left.")
+            ]
+        names = np.array(self._sample.names, dtype=object)
+        hidden = (self._sample.exog[objective.extra > 0] == 0).all(axis=0) & self._sample.exog.any(
+            axis=0
+        )
+        if hidden.any():
+            return [
+                warn(
+                    f"Every row where {listed(names[hidden])} is not zero is censored, so its "
+                    "coefficient is not identified and the value shown is arbitrary."
+                )
             ]
         clear = np.mean(objective.residuals(fit.point[None]) < objective.extra)
         if clear >= 1 / 3:
