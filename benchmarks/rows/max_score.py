@@ -41,7 +41,7 @@ def manski(sample, rng, **options):
     return res.bootstrap(rng=rng, n_jobs=1, **options).conf_int().loc["x2"]
 
 
-_ERRORS, _UNTUNED = ("logistic", "hetero"), (0.92, 0.98)
+_ERRORS, _ROUGH = ("logistic", "hetero"), (0.92, 0.98)
 _MORE_TERMS = partial(design, n=500, errors="skewed", controls=1, lognormal=True)
 
 ACCURACY = [
@@ -79,7 +79,7 @@ ACCURACY = [
         partial(design, n=250, errors="hetero"),
         1,
         {"plug-in, bias corrected": partial(smoothed, bandwidth="plug-in", bias_correction=True)},
-        _UNTUNED,
+        _ROUGH,
         500,
     ),
     *(
@@ -89,7 +89,7 @@ ACCURACY = [
             _MORE_TERMS,
             1,
             {"bootmetrics": run},
-            _UNTUNED,
+            _ROUGH,
             300,
         )
         for name, run in (("smoothed", smoothed), ("Manski", manski))

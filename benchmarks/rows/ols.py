@@ -86,7 +86,7 @@ _CLUSTERED = {
 }
 _PAIRS = {"pairs": partial(last_interval, method="pairs")}
 _GEOMETRIC = np.geomspace(8, 120, 10).round().astype(int)
-_USUAL, _UNTUNED = (0.935, 0.965), (0.92, 0.98)
+_USUAL, _ROUGH = (0.935, 0.965), (0.92, 0.98)
 _N40, _N100 = partial(lognormal_design, n=40), partial(lognormal_design, n=100)
 
 ACCURACY = [
@@ -106,7 +106,7 @@ ACCURACY = [
         partial(clustered_design, sizes=np.geomspace(2, 60, 25).astype(int), error=skewed),
         1,
         _CLUSTERED,
-        _UNTUNED,
+        _ROUGH,
         2000,
     ),
     Accuracy(
@@ -115,11 +115,11 @@ ACCURACY = [
         treatment_design,
         0,
         _CLUSTERED,
-        _UNTUNED,
+        _ROUGH,
         2000,
     ),
     Accuracy(
-        "OLS joint", "A2 n=40, two restrictions", _N40, 0, {"wald_test": joint_test}, _UNTUNED, 2000
+        "OLS joint", "A2 n=40, two restrictions", _N40, 0, {"wald_test": joint_test}, _ROUGH, 2000
     ),
     Accuracy(
         "OLS family",
@@ -127,7 +127,7 @@ ACCURACY = [
         _N40,
         0,
         {"simultaneous": all_covered},
-        _UNTUNED,
+        _ROUGH,
         2000,
     ),
     Accuracy(
@@ -136,7 +136,7 @@ ACCURACY = [
         _N40,
         1,
         {"transform": ratio_interval},
-        _UNTUNED,
+        _ROUGH,
         2000,
     ),
     Accuracy(
@@ -145,7 +145,7 @@ ACCURACY = [
         partial(equal_variance_design, error=skewed),
         0,
         {name: partial(last_interval, method=name) for name in ("residual", "parametric", "auto")},
-        _UNTUNED,
+        _ROUGH,
         2000,
     ),
 ]

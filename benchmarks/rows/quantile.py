@@ -67,11 +67,11 @@ def row(name, about, target, term=1, peers=True, **settings):
     if peers:
         procedures["convolution"] = partial(ours, term=term, smoothing="convolution")
         procedures["statsmodels QuantReg"] = partial(quantreg, term=term)
-    samples = 1000 if "censored" in settings or target == _UNTUNED else 2000
+    samples = 1000 if "censored" in settings or target == _ROUGH else 2000
     return Accuracy(name, about, partial(design, **settings), 1, procedures, target, samples)
 
 
-_A4, _A5, _UNTUNED = (0.935, 0.965), (0.925, 0.975), (0.92, 0.98)
+_A4, _A5, _ROUGH = (0.935, 0.965), (0.925, 0.975), (0.92, 0.98)
 _THREE = ("t3", "hetero", "chi2")
 _AT_200 = {
     "intercept": ("median, intercept", {"term": 0}),
@@ -98,7 +98,7 @@ ACCURACY = [
     row(
         "LAD edge",
         "q = 0.1, lognormal, n = 500, intercept",
-        _UNTUNED,
+        _ROUGH,
         0,
         n=500,
         errors="lognormal",
@@ -107,19 +107,19 @@ ACCURACY = [
     row(
         "LAD controls",
         "n = 100, 8 terms with dummies",
-        _UNTUNED,
+        _ROUGH,
         n=100,
         errors="hetero",
         controls=6,
     ),
-    row("LAD clustered", "30 clusters of 10", _UNTUNED, n=300, errors="chi2", cluster_size=10),
+    row("LAD clustered", "30 clusters of 10", _ROUGH, n=300, errors="chi2", cluster_size=10),
     Accuracy(
         "LAD leverage",
         "q = 0.25, n = 235, errors proportional to a lognormal x",
         leverage_design,
         1,
         {"bootmetrics": ours, "statsmodels QuantReg": quantreg},
-        _UNTUNED,
+        _ROUGH,
         1000,
     ),
 ]
