@@ -58,11 +58,12 @@ def _sweep(matrices: Floats) -> tuple[Floats, Mask]:
     for j in range(len(work)):
         column = work[j].copy()
         positive &= column[j] > 0
-        scaled = column / column[j]
-        work -= np.multiply(scaled[:, None], column, out=update)
+        pivot = 1 / column[j]
+        scaled = column * pivot
+        work -= np.einsum("ib,jb->ijb", scaled, column, out=update)
         work[j] = work[:, j] = scaled
-        work[j, j] = -1 / column[j]
-    return np.negative(work.transpose(2, 0, 1), order="C"), positive
+        work[j, j] = -pivot
+    return np.negative(work, out=work).transpose(2, 0, 1).copy(), positive
 
 
 def _by_cholesky(matrices: Floats) -> tuple[Floats, Mask]:

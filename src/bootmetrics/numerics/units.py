@@ -8,10 +8,12 @@ its jackknife cheap. A single row is the special case of one pseudo-row.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from .._typing import Floats, Ints
+from .batched import pairwise_products
 from .covariance import FULL_LEVERAGE
 
 _STACKED_CELLS = 2**18
@@ -40,6 +42,24 @@ class Block:
     @property
     def flat(self) -> Floats:
         return self.rows.reshape(-1, self.rows.shape[2])
+
+    def moments(self) -> Floats:
+        """Each unit's Q_g'Q_g, as an upper triangle, above its Q_g'u_g: (k(k + 3)/2, units)."""
+        if self.depth == 1:
+            products = pairwise_products(self.flat)
+        else:
+            grams = self.rows.transpose(0, 2, 1) @ self.rows
+            products = grams[:, *np.triu_indices(self.rows.shape[2])]
+        return np.vstack([products.T, self.scores.T])
+
+    @cached_property
+    def kept_moments(self) -> Floats:
+        """For a block that every batch uses whole."""
+        return self.moments()
+
+    @property
+    def scores(self) -> Floats:
+        return self.sums(self.residuals[:, None])[:, 0]
 
     def along(self, directions: Floats) -> Floats:
         """Each row's weight in each of m combinations of the coordinates: (units, m, r)."""
@@ -74,6 +94,9 @@ class Units:
         """All units in order, in blocks of at most so many rows, or else of one unit."""
         for group in self.groups:
             step = max(most_rows // group.depth, 1)
+            if step >= len(group):
+                yield group
+                continue
             for first in range(0, len(group), step):
                 part = slice(first, first + step)
                 yield Block(

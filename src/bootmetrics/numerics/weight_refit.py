@@ -24,12 +24,12 @@ def refit_counts(
     if units.depth > 1:
         rows = min(rows, _PRODUCT_CELLS // (draws * k) * units.groups[0].depth)
     blocks = list(units.blocks(max(rows, 32)))
-    only = _Weighted(blocks[0], counts) if len(blocks) == 1 else None  # then made just once
+    only = _Weighted(blocks[0], counts, keep=True) if len(blocks) == 1 else None
 
     grams, scores = _Grams(draws, k), np.zeros((draws, k))
     for block in blocks:
         weighted = only or _Weighted(block, counts)
-        scores += grams.add(weighted, weighted.counts, block.sums(block.residuals[:, None])[:, 0])
+        scores += grams.add(weighted, weighted.counts)
     inverses, ranks, identified = gram_inverse(grams.total(), directions)
     moved = np.einsum("bkl,bl->bk", inverses, scores)
 
@@ -45,8 +45,8 @@ def refit_counts(
         residuals *= residuals
         residuals *= weighted.counts
         if form is not None:
-            residuals *= sandwich.inflation(form @ weighted.products.T)
-        meats.add(weighted, residuals, block.residuals[:, :0])
+            residuals *= sandwich.inflation(form @ pairwise_products(block.flat).T)
+        meats.add(weighted, residuals, scores=False)
 
     n_rows = units.n_rows if units.sizes is None else np.einsum("bg,g->b", counts, units.sizes)
     loadings = (inverses.reshape(-1, k) @ directions.T).reshape(draws, k, -1)
@@ -61,19 +61,12 @@ def refit_counts(
 class _Weighted:
     """A block of units with their counts in each draw."""
 
-    def __init__(self, block: Block, counts: Ints) -> None:
-        self.block, self.counts = block, counts[:, block.span].astype(float)
-        self._products: Floats | None = None
+    def __init__(self, block: Block, counts: Ints, keep: bool = False) -> None:
+        self.block, self.counts, self.keep = block, counts[:, block.span].astype(float), keep
 
     @property
-    def products(self) -> Floats:
-        """The upper triangle of each unit's Q_g'Q_g: (units, k(k + 1)/2)."""
-        rows = self.block.rows
-        if self._products is None and self.block.depth == 1:
-            self._products = pairwise_products(self.block.flat)
-        elif self._products is None:
-            self._products = (rows.transpose(0, 2, 1) @ rows)[:, *np.triu_indices(rows.shape[2])]
-        return self._products
+    def moments(self) -> Floats:
+        return self.block.kept_moments if self.keep else self.block.moments()
 
 
 class _Grams:
@@ -81,22 +74,20 @@ class _Grams:
 
     def __init__(self, draws: int, k: int) -> None:
         self.k = k
-        self.packed = np.zeros((draws, k * (k + 1) // 2)) if k <= _WIDE else None
+        self.packed = np.zeros((draws, k * (k + 1) // 2), order="F") if k <= _WIDE else None
         self.full: Floats | None = None
 
-    def add(self, weighted: _Weighted, weights: Floats, riders: Floats) -> Floats:
-        """Add each unit's Q_g'Q_g with weights (b, units), and return ``weights @ riders``.
-
-        The extra columns cost little in the same matrix product.
-        """
+    def add(self, weighted: _Weighted, weights: Floats, scores: bool = True) -> Floats:
+        """Add each unit's Q_g'Q_g with weights (b, units), and return their Q_g'u_g if asked."""
         if self.packed is not None:
-            sums = weights @ np.vstack([weighted.products.T, riders.T]).T
-            self.packed += sums[:, : self.packed.shape[1]]
-            return sums[:, self.packed.shape[1] :]
+            size = self.packed.shape[1]
+            sums = (weighted.moments[: size + scores * self.k] @ weights.T).T
+            self.packed += sums[:, :size]
+            return sums[:, size:]
         roots = np.repeat(np.sqrt(weights), weighted.block.depth, axis=1)
         scaled = (weighted.block.flat[root > 0] * root[root > 0, None] for root in roots)
         self._add_full(np.array([rows.T @ rows for rows in scaled]))
-        return weights @ riders
+        return weights @ weighted.block.scores
 
     def add_clusters(self, weighted: _Weighted, residuals: Floats) -> None:
         """Add the outer product of each cluster's score, as often as the cluster was drawn."""

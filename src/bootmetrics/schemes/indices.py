@@ -16,12 +16,13 @@ def index_stream(batch: Batch, n: int) -> Callable[[int, int], Ints]:
     """
     words, spare = batch.generator().bit_generator, batch.generator(stream=1)
     size = 2 if n <= 2**11 else 4 if n <= 2**27 else 8
-    width = (2 ** (8 * size) - 1) // n
+    width = (2 ** (8 * size) - 1) // int(n)
 
     def draw(rows: int, columns: int) -> Ints:
         batch.checkpoint()
         raw = words.random_raw((rows, -(-columns * size // 8))).astype("<u8", copy=False)
-        indices = raw.view(f"<u{size}")[:, :columns] // width
+        indices = np.ascontiguousarray(raw.view(f"<u{size}")[:, :columns])
+        indices //= width
         beyond = np.flatnonzero(indices >= n)
         indices.reshape(-1)[beyond] = spare.integers(n, size=len(beyond))
         return indices
