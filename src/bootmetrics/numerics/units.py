@@ -108,12 +108,7 @@ class Units:
 
     def scores(self, directions: Floats) -> Floats:
         """Each unit's contribution to the error of each direction's estimate: (units, m)."""
-        return np.concatenate(
-            [
-                block.sums(block.residuals[:, None])[:, 0] @ directions.T
-                for block in self.blocks(4096)
-            ]
-        )
+        return np.concatenate([block.scores @ directions.T for block in self.blocks(4096)])
 
     def resting_on_one(self, directions: Floats) -> Floats:
         """For each direction, the share of its variance that comes from rows fitted exactly.

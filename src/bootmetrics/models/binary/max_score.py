@@ -1,6 +1,5 @@
 """Manski's maximum score estimator."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -59,9 +58,15 @@ class MaxScore(BinaryIndexModel):
         fit, rival = maximise_score(index)
         params = index.offset(fit.sign) + index.to_params @ fit.point
         unknown = np.full((len(params), 1), np.nan)
-        estimate = Estimate(index.sample.names, params, unknown, unknown, "none; use .bootstrap()")
-        estimate = replace(
-            estimate, dropped=index.sample.dropped_names, fixed=(index.name,), has_asymptotics=False
+        estimate = Estimate(
+            index.sample.names,
+            params,
+            unknown,
+            unknown,
+            "none; use .bootstrap()",
+            dropped=index.sample.dropped_names,
+            fixed=(index.name,),
+            has_asymptotics=False,
         )
         doubts = (*index.doubts, *identification_doubts(index, fit.sign, fit.point, rival))
         return MaxScoreResults(self._with(index.sample), estimate, None, doubts, _fit=fit)

@@ -179,7 +179,7 @@ class CensoredLAD(QuantileModel):
         return CensoredResults(*args, **private)
 
 
-_SCATTER = [0, 0.5, 0.5, 1, 1, 2, 2, 4]  # of the starts around each guess, in mean residuals
+_SCATTER = [0, 0.5, 0.5, 1, 1, 2, 2, 4]  # of the starts around each guess, in typical residuals
 
 
 @strict_keywords
