@@ -48,11 +48,11 @@ class SlowScore:
         h = widen * self.h * (1 if self.size is None else self.index_size(b) / self.size)
         return self.signs[rows] * triweight_step(self.x[rows] @ [b[0], -1, b[1]] / h)
 
-    def fit(self, start, rows=slice(None), groups=None):
-        b = polished(lambda b: -self.terms(b, rows).sum(), start, 0.003).x
+    def fit(self, start, rows=slice(None), groups=None, widen=1):
+        b = polished(lambda b: -self.terms(b, rows, widen).sum(), start, 0.003).x
 
         def scores(b):
-            return derivative(lambda c: self.terms(c, rows), b)
+            return derivative(lambda c: self.terms(c, rows, widen), b)
 
         bread = np.linalg.inv(derivative(lambda c: scores(c).sum(axis=0), b, 1e-4))
         return b, sandwich(bread, scores(b), groups)
@@ -66,10 +66,16 @@ def test_smoothed_fit_and_draws_equal_scipy_refits(bandwidth, cluster):
     params, covariance = slow.fit(res.params[free].to_numpy(), groups=codes if cluster else None)
     same(res.params, [params[0], -1, params[1]], atol=1e-6)
     same(res.cov_params().loc[free, free], covariance, 1e-3)
-    boot = res.bootstrap(reps=4, rng=1)
+    boot, widen = res.bootstrap(reps=4, rng=1), 1 if bandwidth == 0.3 else 3
+    pilot, steady = slow.fit(params, groups=codes if cluster else None, widen=widen)
+    scale = boot.cov_params().loc["z", "z"] / steady[1, 1]
+    same(boot.cov_params().loc[free, free], scale * steady, 1e-3)
+    gram = (slow.x.T * slow.weights) @ slow.x  # both give the index the same mean variance
+    same(np.trace(gram @ boot.cov_params()), np.trace(gram @ res.cov_params()))
     for j, counts in enumerate(counts_of(boot, codes.max() + 1)):
         rows, groups = resampled_rows(codes, counts)
-        b, v = slow.fit(boot.draws[free].iloc[j].to_numpy(), rows, groups if cluster else None)
+        b, _ = slow.fit(boot.draws[free].iloc[j].to_numpy(), rows)
+        v = scale * slow.fit(pilot, rows, groups if cluster else None, widen)[1]
         same(boot.t_draws[free].iloc[j], (b - params) / np.sqrt(np.diag(v)), 1e-3, 1e-4)
 
 

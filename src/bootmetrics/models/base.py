@@ -76,6 +76,7 @@ class Results(EstimateView, Summarised):
     _model: Model
     _clusters: Clusters | None
     _doubts: tuple[str, ...]
+    _refusal: str | None = None  # why no scheme can run
 
     def __init__(
         self,
@@ -199,6 +200,8 @@ class Results(EstimateView, Summarised):
                 f"reps={reps:,} for {len(self._estimate.names):,} terms would store more than the "
                 f"limit of {_limits.STORED_DRAWS:,} draws. Lower reps."
             )
+        if self._refusal is not None:
+            raise InputError(self._refusal)
         plan = Plan(Seed.from_rng(rng), reps, 1, n_jobs, progress)
         resampler = self._menu().resampler(method, reps, flag("force", force))
         plan = plan.sized(resampler.patterns or reps, resampler.batch_size)

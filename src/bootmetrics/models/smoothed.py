@@ -181,7 +181,7 @@ class SmoothedResults(Results):
             raise InputError(
                 f"The fit did not converge, so there is nothing to bootstrap. {self._fit.remedy}"
             )
-        return Menu(
-            "pairs",
-            {"pairs": lambda scheme, _: SmoothedResampler(self._fit, self._estimate, scheme)},
-        )
+        return Menu("pairs", {"pairs": lambda scheme, _: self._resampler(scheme)})
+
+    def _resampler(self, scheme: Pairs) -> Resampler:
+        return SmoothedResampler(self._fit, self._estimate, scheme)

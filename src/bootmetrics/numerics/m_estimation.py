@@ -3,19 +3,14 @@
 import numpy as np
 
 from .._typing import Floats, Ints, Mask
-from .batched import gram_inverse, pairwise_products, unpack
-
-_PRODUCT_CELLS = 2**19
+from .batched import gram_inverse
 
 
 def weighted_grams(design: Floats, weights: Floats) -> Floats:
     """The sum of weight * x x' for each row of weights (b, n): (b, k, k)."""
-    n, k = design.shape
-    if len(weights) < k:
-        return np.array([design.T @ (design * row[:, None]) for row in weights])
-    step = max(_PRODUCT_CELLS // k**2, 32)
-    parts = (slice(first, first + step) for first in range(0, n, step))
-    return unpack(sum(weights[:, rows] @ pairwise_products(design[rows]) for rows in parts), k)  # type: ignore[arg-type]
+    from .compiled.grams import sparse_grams
+
+    return sparse_grams(np.ascontiguousarray(design), np.ascontiguousarray(weights, dtype=float))
 
 
 def unit_scores(design: Floats, slopes: Floats, codes: Ints | None) -> Floats:

@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 
 from ..._checks import strict_keywords
-from ..._errors import InputError
 from ...inference.estimate import Estimate
 from ..menu import Menu
 from .base import BinaryIndexModel, BinaryIndexResults
@@ -69,7 +68,9 @@ class MaxScore(BinaryIndexModel):
             has_asymptotics=False,
         )
         doubts = (*index.doubts, *identification_doubts(index, fit.sign, fit.point, rival))
-        return MaxScoreResults(self._with(index.sample), estimate, None, doubts, _fit=fit)
+        return MaxScoreResults(
+            self._with(index.sample), estimate, None, doubts, _fit=fit, _refusal=index.separation
+        )
 
 
 class MaxScoreResults(BinaryIndexResults):
@@ -89,8 +90,6 @@ class MaxScoreResults(BinaryIndexResults):
         return (*super()._facts(), ("Search", search))
 
     def _menu(self) -> Menu:
-        if self._fit.index.separation:
-            raise InputError(self._fit.index.separation)
         return Menu(
             default="reshaped",
             builders={

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..._checks import choice, flag, positive, strict_keywords
-from ..._errors import InputError, warn
+from ..._errors import warn
 from ...data.rows import Clusters, read_clusters
+from ...inference.resampler import Resampler
+from ...schemes import Pairs
 from ..design_checks import estimate_doubts
-from ..menu import Menu
-from ..smoothed import SmoothedResults
+from ..smoothed import SmoothedResampler, SmoothedResults
 from .base import BinaryIndexModel, BinaryIndexResults
 from .doubts import identification_doubts
 from .index import Index, build_index
@@ -128,7 +129,7 @@ class SmoothedMaxScore(BinaryIndexModel):
             estimate,
             clusters,
             tuple(doubts),
-            _separation=index.separation,
+            _refusal=index.separation,
             _fit=fit,
             _bandwidth=float(bandwidth),
             _bandwidth_rule=rule + "; bias corrected" * bool(bias_correction),
@@ -162,9 +163,12 @@ class SmoothedMaxScoreResults(BinaryIndexResults, SmoothedResults):
     (True, True)
     """
 
-    _separation: str | None
+    _fit: SmoothedScoreFit
 
-    def _menu(self) -> Menu:
-        if self._separation:
-            raise InputError(self._separation)
-        return super()._menu()
+    def _resampler(self, scheme: Pairs) -> Resampler:
+        if not self._bandwidth_rule.startswith("undersmoothed"):
+            return super()._resampler(scheme)
+        fit = self._fit.steadied()
+        estimate = fit.estimate(self._model._sample)
+        name = f"{estimate.covariance_name}, of a smoother fit"
+        return SmoothedResampler(fit, replace(estimate, covariance_name=name), scheme)

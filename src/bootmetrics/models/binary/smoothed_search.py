@@ -12,6 +12,7 @@ from ...numerics.starts import distinct, local_minima, perturbed_minima, search_
 from ..smoothed import Linearised, SmoothedFit
 from .index import TRIWEIGHT_REACH, Index, admissible
 
+_STEADIER = 3.0  # the bandwidth that studentises an undersmoothed bootstrap, over the fit's
 _VISIBLE_BIAS = 0.8  # standard errors
 _WIDER = 2.0  # the bandwidth that measures the bias, over the fit's
 
@@ -21,13 +22,38 @@ class SmoothedScoreFit(SmoothedFit):
     """Points are directions; an estimate is the rest of one over its first coordinate's size."""
 
     bias_corrected: bool = False
+    steadier: tuple[Objective, Search, float] | None = None  # see ``steadied``
 
     @property
     def sign(self) -> int:
         return 1 if self.point[0] > 0 else -1
 
     def linearised(self, points: Floats, weights: Floats, directions: Floats) -> Linearised:
-        objective, identity = self.objective, np.eye(points.shape[1])
+        own = self._sandwich(self.objective, points, weights, directions)
+        if self.steadier is None:
+            return own
+        smoother, search, scale = self.steadier
+        pilots, _, converged = smoother.minimise(search, weights.astype(np.uint8))
+        steady = self._sandwich(smoother, pilots, weights, directions)
+        identified = own.identified & steady.identified & converged[:, None]
+        return Linearised(own.estimates, scale * steady.breads, steady.slopes, identified)
+
+    def steadied(self) -> "SmoothedScoreFit":
+        """The same estimator, studentised by the sandwich of a smoother fit.
+
+        An undersmoothed fit's own sandwich moves with its error, and the bootstrap-t then covers
+        too rarely. The smoother one is scaled to its size, by a constant that no test depends on.
+        """
+        smoother = replace(self.objective, smoothing=self.objective.smoothing.widened(_STEADIER))
+        search = Search(smoother.minimise(Search(self.point, 1))[0], 1)
+        unscaled = replace(self, steadier=(smoother, search, 1.0))
+        scale = float(np.linalg.norm(self.root) / np.linalg.norm(unscaled.root))
+        return replace(self, steadier=(smoother, search, scale))
+
+    def _sandwich(
+        self, objective: Objective, points: Floats, weights: Floats, directions: Floats
+    ) -> Linearised:
+        identity = np.eye(points.shape[1])
         u = objective.residuals(points)
         _, slopes, curvatures = objective.derivatives(u)
         hessians = weighted_grams(objective.design, curvatures * weights)
@@ -108,9 +134,12 @@ def maximise_smoothed(
         ranked = points[np.argsort(values, kind="stable")]
         pool = distinct(np.vstack([ranked[:1], moved, ranked]), spacing)
     (best,), _, (converged,) = objective.minimise(Search(pool[0], 1))
-    starts = distinct(np.vstack([best, crossed(pool, 30 * k)]), spacing)
+    near = distinct(np.vstack([best, crossed(pool, 30 * k)]), spacing)
+    # Starts that lie well apart keep a draw from spending all its descents on one hill.
+    moved = perturbed_minima(objective, Search(near, 1 + 2 * k), 50 * k)
+    starts = distinct(np.vstack([best, moved, near]), 3 * spacing)
     offset = index.offset(1 if best[0] > 0 else -1)
-    search = Search(starts, 1 + 2 * k)
+    search = Search(starts, 1 + 4 * k)
     return SmoothedScoreFit(
         objective, best, bool(converged), search, offset, index.to_params, clusters
     )
