@@ -26,4 +26,9 @@ def _names_in_examples(doctest_namespace):
     cost, time, error = np.random.default_rng(0).normal(size=(3, 400))
     trips = pd.DataFrame({"cost": cost, "time": time, "choice": 0.5 * error > cost + 0.5 * time})
     datasets = {name: load_dataset(name) for name in ("grunfeld", "engel")}
-    doctest_namespace.update(datasets, bm=bm, trips=trips)
+    rng = np.random.default_rng(0)
+    sparse = pd.DataFrame(rng.normal(size=(100, 200))).add_prefix("x")
+    sparse["y"] = sparse.eval("3 * x0 - 2 * x1 + x2") + rng.normal(size=100)
+    wave = pd.DataFrame({"x": rng.uniform(-3, 3, 300)})
+    wave["y"] = np.sin(wave["x"]) + 0.3 * rng.normal(size=300)
+    doctest_namespace.update(datasets, bm=bm, np=np, trips=trips, sparse=sparse, wave=wave)

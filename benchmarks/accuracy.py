@@ -1,10 +1,8 @@
 """Coverage of nominal 95% intervals: python -m benchmarks.accuracy [rows]."""
 
-import warnings
 import zlib
 
 import numpy as np
-from joblib import Parallel, delayed
 
 import bootmetrics as bm
 
@@ -12,40 +10,30 @@ from .common import Accuracy, chosen, parser, print_header, print_machine, print
 from .rows import ACCURACY
 
 
-def trials(row: Accuracy, numbers: range) -> np.ndarray:
-    """(samples, procedures, 2): whether each covered, and its length. No interval is a miss."""
-    outcomes = np.full((len(numbers), len(row.procedures), 2), np.nan)
-    with warnings.catch_warnings(action="ignore"):
-        for outcome, number in zip(outcomes, numbers, strict=True):
-            rng = np.random.default_rng([zlib.crc32(row.name.encode()), number])
-            sample = row.sample(rng)
-            for cell, procedure in zip(outcome, row.procedures.values(), strict=True):
-                warnings.simplefilter("ignore")  # again, as importing statsmodels resets some
-                try:
-                    answer = procedure(sample, rng)
-                except bm.InputError:
-                    answer = False
-                if np.ndim(answer) == 0:
-                    cell[0] = answer
-                else:
-                    lower, upper = answer
-                    cell[:] = lower <= row.truth <= upper, upper - lower
-    return outcomes
-
-
 def report(row: Accuracy, samples: int) -> None:
-    parts = (range(first, min(first + 50, samples)) for first in range(0, samples, 50))
-    outcomes = np.concatenate(Parallel(-1)(delayed(trials)(row, part) for part in parts))
+    seed = zlib.crc32(row.name.encode())
+    results = bm.simulate(
+        row.sample, row.procedures, row.truth, samples=samples, rng=seed, n_jobs=-1
+    )
     for position, name in enumerate(row.procedures):
-        covered, lengths = outcomes[:, position].T
-        coverage, (low, high) = covered.mean(), row.target
-        verdict = f"{low}-{high}: {'met' if low <= coverage <= high else 'MISSED'}"
-        length = "" if np.isnan(lengths).all() else f"{np.nanmedian(lengths):.3f}"
+        by_point = results.covered[[name]].to_numpy()
+        covered = by_point.all(axis=1) if row.at_once else by_point.mean(axis=1)
+        figure = f"{covered.mean():.3f} ({covered.std() / np.sqrt(samples):.3f})"
+        verdict, most_points = "none", True
+        if by_point.shape[1] > 1 and not row.at_once:
+            share = np.mean(by_point.mean(axis=0) >= 0.94)
+            figure += f"; 0.94 at {share:.0%} of points"
+            most_points = share >= 0.8 or not row.name.startswith("A")
+        if row.target is not None:
+            low, high = row.target
+            met = low <= covered.mean() <= high and most_points
+            verdict = f"{low}-{high}: {'met' if met else 'MISSED'}"
+        lengths = results.lengths[[name]].to_numpy()
         print_row(
             *((row.name, f"{row.design}; {samples:,} samples") if position == 0 else ("", "")),
             name,
-            f"{coverage:.3f} ({covered.std() / np.sqrt(samples):.3f})",
-            length,
+            figure,
+            "" if np.isnan(lengths).all() else f"{np.nanmedian(lengths):.3f}",
             verdict if position == 0 else "",
         )
 

@@ -15,10 +15,11 @@ class Accuracy:
     name: str
     design: str
     sample: Callable  # from a generator
-    truth: float
+    truth: object  # a number, or an array of them
     procedures: dict[str, Callable]  # from a sample and a generator; ours comes first
-    target: tuple[float, float]
+    target: tuple[float, float] | None  # None for a row that shows a known failure
     samples: int = 4000
+    at_once: bool = False  # with several true values, count only samples that cover them all
 
 
 @dataclass(frozen=True)

@@ -1,3 +1,4 @@
+import shlex
 import subprocess
 import sys
 
@@ -6,7 +7,7 @@ from support import frame
 
 import bootmetrics as bm
 from bootmetrics import _limits
-from bootmetrics.cli import main
+from bootmetrics.cli import _COMMANDS, main
 from bootmetrics.data.files import read_csv
 
 MAIN_JOB = ["ols", "invest ~ value + capital", "--cluster", "firm", "--seed", "1"]
@@ -112,3 +113,11 @@ def test_every_model_takes_its_options(tmp_path, capsys, arguments, shown):
     assert main([*arguments, str(tmp_path / "data.csv"), "--seed", "1", "--reps", "99"]) == 0
     printed = " ".join(capsys.readouterr().out.split())
     assert all(text in printed for text in shown)
+
+
+@pytest.mark.parametrize(
+    ("name", "shown"), [("adaptive_lasso", "not selected"), ("local_polynomial", "calibrated")]
+)
+def test_examples_in_the_help_run(name, shown, capsys):
+    assert main([name, *shlex.split(_COMMANDS[name].example)]) == 0
+    assert shown in capsys.readouterr().out

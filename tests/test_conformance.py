@@ -20,6 +20,7 @@ class Row:
     invalid: tuple = ()
     data: pd.DataFrame = field(default_factory=lambda: frame(120, 20))
     tolerance: float = 1e-8
+    curve: bool = False  # a curve has bands, and no coefficients to test
 
 
 ITERATIVE = {"valid": ("pairs",), "tolerance": 1e-6}
@@ -58,19 +59,38 @@ MODELS = {
     "max_score": Row(
         lambda d: bm.max_score("I(y > 0) ~ 0 + x + z", d).fit(), ("reshaped",), ("pairs",), CHOICES
     ),
+    "adaptive_lasso": Row(
+        lambda d: bm.adaptive_lasso("y ~ x + z + w", d).fit(),
+        ("residual", "wild", "parametric"),
+        data=frame(120, 20).eval("y = y + x + z"),
+    ),
+    **{
+        f"local_polynomial q={q}": Row(
+            lambda d, q=q: bm.local_polynomial("y ~ z", d).fit(q=q),
+            ("wild", "residual"),
+            data=frame(120, 20).eval("y = y + 3 * sin(2 * z)"),
+            tolerance=1e-6,
+            curve=True,
+        )
+        for q in (None, 0.5)
+    },
 }
+# Schemes that draw errors have no identity resample; their models' twins stand in for it.
+RESAMPLED = {name: row for name, row in MODELS.items() if {"pairs", "reshaped"} & set(row.valid)}
 
 
-def pairs_of(kind):
+def pairs_of(kind, curves=True):
     return [
         pytest.param(row, method, id=f"{name}-{getattr(method, 'name', method)}")
         for name, row in MODELS.items()
         for method in getattr(row, kind)
+        if curves or not row.curve
     ]
 
 
 every_model = pytest.mark.parametrize("row", MODELS.values(), ids=MODELS)
 every_scheme = pytest.mark.parametrize(("row", "method"), pairs_of("valid"))
+with_coefficients = pytest.mark.parametrize(("row", "method"), pairs_of("valid", curves=False))
 
 
 def run(row, method, data=None, **options):
@@ -78,7 +98,7 @@ def run(row, method, data=None, **options):
     return row.fit(row.data if data is None else data).bootstrap(method, **options)
 
 
-@every_model
+@pytest.mark.parametrize("row", RESAMPLED.values(), ids=RESAMPLED)
 def test_identity_resample_gives_the_fit_back(row, monkeypatch):
     monkeypatch.setattr(
         WithReplacement, "_counts", lambda _, batch, n: np.ones((len(batch), n), np.uint8)
@@ -118,7 +138,7 @@ def test_units_change_no_t_statistic(row, method):
     same(first.t_draws, second.t_draws, 10 * row.tolerance, 10 * row.tolerance)
 
 
-@every_scheme
+@with_coefficients
 def test_pvalues_and_intervals_agree(row, method):
     boot = run(row, method)
     for term, p in boot.pvalues.dropna().items():
@@ -129,7 +149,7 @@ def test_pvalues_and_intervals_agree(row, method):
         assert boot.t_test(f"{term} = 0").pvalue == p
 
 
-@every_scheme
+@with_coefficients
 @pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])
 def test_limits_are_where_the_test_turns(row, method, alternative):
     boot = run(row, method)
@@ -157,7 +177,11 @@ def test_results_pickle_and_report(row, method):
     boot = run(row, method)
     restored = pickle.loads(pickle.dumps(boot))
     assert str(restored.summary()) == str(boot.summary())
-    assert restored.t_test("z = 0.1").pvalue == boot.t_test("z = 0.1").pvalue
+    tests = (
+        b.curve_test(0, derivative=1) if row.curve else b.t_test("z = 0.1")
+        for b in (restored, boot)
+    )
+    np.testing.assert_array_equal(*(test._draws for test in tests))
     assert max(map(len, str(boot.summary()).splitlines())) <= 100
     assert boot.reason.endswith(".")
     assert ". " not in boot.reason

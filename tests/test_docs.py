@@ -41,4 +41,4 @@ def test_imports_run_one_way():
             for node in ast.walk(ast.parse(path.read_text("utf-8"))):
                 if isinstance(node, ast.ImportFrom) and node.level == depth and node.module:
                     assert node.module.split(".")[0] not in order[rank + 1 :], path
-    assert len(order) == 8
+    assert len(order) == 9

@@ -1,8 +1,8 @@
 """The rows of the benchmarks, in a module for each family of estimators."""
 
-from . import max_score, ols, quantile
+from . import curve, lasso, max_score, ols, quantile
 
-_MODULES = (ols, quantile, max_score)
+_MODULES = (ols, quantile, max_score, lasso, curve)
 ACCURACY = [row for module in _MODULES for row in module.ACCURACY]
 SPEED = [row for module in _MODULES for row in module.SPEED]
 SCALE = [row for module in _MODULES for row in module.SCALE]

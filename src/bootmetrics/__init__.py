@@ -11,10 +11,13 @@ Examples
 
 from ._errors import BootstrapWarning, InconsistentBootstrapError, InputError
 from .models.binary import MaxScore, SmoothedMaxScore
+from .models.curve import LocalPolynomial
+from .models.lasso import AdaptiveLasso
 from .models.ols import OLS
 from .models.quantile import CensoredLAD, SmoothedLAD
 from .report.quantile_plot import plot_quantiles
 from .schemes import Pairs, Parametric, Reshaped, Residual, Wild
+from .simulation import simulate
 
 __version__ = "0.1.0"
 
@@ -23,13 +26,17 @@ smoothed_lad = SmoothedLAD.from_formula
 censored_lad = CensoredLAD.from_formula
 smoothed_max_score = SmoothedMaxScore.from_formula
 max_score = MaxScore.from_formula
+adaptive_lasso = AdaptiveLasso.from_formula
+local_polynomial = LocalPolynomial.from_formula
 
 __all__ = [
     "OLS",
+    "AdaptiveLasso",
     "BootstrapWarning",
     "CensoredLAD",
     "InconsistentBootstrapError",
     "InputError",
+    "LocalPolynomial",
     "MaxScore",
     "Pairs",
     "Parametric",
@@ -38,10 +45,13 @@ __all__ = [
     "SmoothedLAD",
     "SmoothedMaxScore",
     "Wild",
+    "adaptive_lasso",
     "censored_lad",
+    "local_polynomial",
     "max_score",
     "ols",
     "plot_quantiles",
+    "simulate",
     "smoothed_lad",
     "smoothed_max_score",
 ]

@@ -66,6 +66,13 @@ def positive(argument: str, value: object) -> float:
     raise InputError(f"{argument} must be above zero, not {value}.")
 
 
+def non_negative(argument: str, value: object) -> float:
+    checked = number(argument, value)
+    if checked >= 0:
+        return checked
+    raise InputError(f"{argument} must be zero or more, not {value}.")
+
+
 def whole_number(argument: str, value: Any, least: int, most: int) -> int:
     if number(argument, value).is_integer() and least <= value <= most:
         return int(value)

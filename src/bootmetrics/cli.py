@@ -12,7 +12,16 @@ from typing import Any, NoReturn
 
 import pandas as pd
 
-from . import OLS, CensoredLAD, MaxScore, SmoothedLAD, SmoothedMaxScore, __version__
+from . import (
+    OLS,
+    AdaptiveLasso,
+    CensoredLAD,
+    LocalPolynomial,
+    MaxScore,
+    SmoothedLAD,
+    SmoothedMaxScore,
+    __version__,
+)
 from ._checks import probability, suggestion
 from ._errors import BootstrapWarning, InputError
 from .data.files import load_dataset, read_csv
@@ -44,6 +53,9 @@ _QUANTILE: _Options = {
     **_CLUSTER,
 }
 _NORMALIZE: _Options = {"normalize": {"metavar": "TERM", "help": "the term fixed at +1 or -1"}}
+_BIAS_CORRECTION: _Options = {
+    "bias_correction": {"action": "store_const", "const": True, "help": "subtract the bias"}
+}
 _COMMANDS = {
     "ols": _Command(
         OLS.from_formula,
@@ -73,12 +85,39 @@ _COMMANDS = {
         _NORMALIZE,
         {
             "bandwidth": {"type": _number_or_name, "metavar": "H", "help": "a number, or plug-in"},
-            "bias_correction": {
-                "action": "store_const",
-                "const": True,
-                "help": "subtract the bias",
-            },
+            **_BIAS_CORRECTION,
             **_CLUSTER,
+        },
+    ),
+    "adaptive_lasso": _Command(
+        AdaptiveLasso.from_formula,
+        "the adaptive lasso",
+        '"TOTEMP ~ ." --dataset longley --unpenalized YEAR --seed 1',
+        {},
+        {
+            "penalty": {"type": float, "help": "of the second stage (default: from the data)"},
+            "initial_penalty": {"type": float, "metavar": "PENALTY", "help": "0 for OLS"},
+            "unpenalized": {"action": "append", "metavar": "TERM", "help": "a term to keep"},
+            "cov_type": {"metavar": "NAME", "help": "nonrobust (default) or HC1"},
+            "statistic": {"metavar": "NAME", "help": "corrected (default) or plain"},
+        },
+    ),
+    "local_polynomial": _Command(
+        LocalPolynomial.from_formula,
+        "a local polynomial",
+        '"foodexp ~ np.log(income)" --dataset engel --seed 1',
+        {},
+        {
+            "degree": {"type": int, "help": "0 to 3 (default: 1)"},
+            "bandwidth": {
+                "type": _number_or_name,
+                "metavar": "H",
+                "help": "a number, cv (default), plug-in or undersmoothed",
+            },
+            "q": {"type": float, "help": "a quantile (default: the mean)"},
+            "kernel": {"metavar": "NAME", "help": "epanechnikov (default), gaussian and others"},
+            "cov_type": {"metavar": "NAME", "help": "local (default) or nonrobust"},
+            **_BIAS_CORRECTION,
         },
     ),
     "max_score": _Command(

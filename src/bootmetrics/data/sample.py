@@ -1,7 +1,9 @@
 """The Sample: everything an estimator needs from the user's data, as checked float arrays."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,7 +33,7 @@ class Sample:
     notes: tuple[str, ...] = ()
     modelled_level: str | None = None  # of a binary outcome: the value coded as 1
 
-    @property
+    @cached_property
     def names(self) -> tuple[str, ...]:
         return tuple(self.given_names[position] for position in self.columns)
 
@@ -51,8 +53,17 @@ class Sample:
             f"{argument}={term!r} is not a term's name. {suggestion(term, self.names)}"
         )
 
-    def with_columns(self, kept: Ints, note: str) -> "Sample":
-        notes = (*self.notes, note)
+    def positions(self, terms: object, argument: str) -> list[int]:
+        """The columns of one or more terms. A factor's name stands for all of its columns."""
+        positions = []
+        for term in terms if np.iterable(terms) and not isinstance(terms, str) else [terms]:
+            own = re.compile(rf"(C\()?{re.escape(str(term))}(?(1)(,.*)?\))\[[^]]*\]")
+            columns = [place for place, name in enumerate(self.names) if own.fullmatch(name)]
+            positions += columns or [self.position(term, argument)]
+        return positions
+
+    def with_columns(self, kept: Ints, *notes: str) -> "Sample":
+        notes = (*self.notes, *notes)
         return replace(self, exog=self.exog[:, kept], columns=self.columns[kept], notes=notes)
 
     def new_exog(self, data: Any) -> tuple[Floats, pd.Index]:

@@ -73,7 +73,7 @@ class Plan:
         return joined
 
     def _results(self, task: Task, batches: Iterator[Batch]) -> Generator[Floats, None, None]:
-        n_jobs: Any = self.n_jobs if self.n_jobs is not None else _configured_jobs()
+        n_jobs: Any = self.n_jobs if self.n_jobs is not None else configured_jobs()
         n_batches = -(-self.reps // self.batch_size)
         if n_jobs == 1 or n_batches == 1:
             yield from map(task, batches)
@@ -128,7 +128,7 @@ def _on_worker(task: Task, batch: Batch) -> Floats:
         return task(batch)
 
 
-def _configured_jobs() -> int | None:
+def configured_jobs() -> int | None:
     """The number of workers that an enclosing ``joblib.parallel_config`` asks for."""
     if "joblib" not in sys.modules:
         return None

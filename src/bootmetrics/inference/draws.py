@@ -11,7 +11,7 @@ from ..engine.batch import Batch
 from ..engine.plan import Plan
 from ..numerics.batched import quadratic_form
 from .counting import Counting
-from .estimate import NEGLIGIBLE, Estimate
+from .estimate import NEGLIGIBLE, Estimate, selector
 from .pivots import CurvePivot, FixedPivot, Pivot
 from .resampler import Resampler
 from .unstudentised import Unstudentised
@@ -49,7 +49,7 @@ class Draws:
         """(reps, k): errors over their standard errors, with no null imposed."""
         return self._unrestricted[:, 1]
 
-    @property
+    @cached_property
     def failures(self) -> Mask:
         """(reps, k), for the scheme's own t draws. Curves under a null cannot fail."""
         if self.resampler.null_imposed is not None:
@@ -65,9 +65,7 @@ class Draws:
         return Counting(exact=self.resampler.patterns is not None)
 
     def selector(self, terms: Sequence[int]) -> Floats:
-        contrasts = np.zeros((len(terms), len(self.estimate.names)))
-        contrasts[np.arange(len(terms)), terms] = 1
-        return contrasts
+        return selector(terms, len(self.estimate.names))
 
     def unrestricted_pivots(self, terms: Sequence[int]) -> list[Pivot]:
         return [FixedPivot(self.t[:, term], self.counting) for term in terms]

@@ -1,14 +1,22 @@
 """An estimate with its asymptotic covariance, and first-order inference from it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from .._typing import Floats
+from .._typing import Floats, Ints
 from ..numerics import distributions
 
 NEGLIGIBLE = 1e-7  # a standard error this far below its yardstick is zero but for rounding
+
+
+def selector(terms: Sequence[int] | Ints, n_terms: int) -> Floats:
+    """The contrasts that pick out some terms."""
+    contrasts = np.zeros((len(terms), n_terms))
+    contrasts[np.arange(len(terms)), terms] = 1
+    return contrasts
 
 
 @dataclass(frozen=True)
@@ -26,9 +34,8 @@ class Estimate:
     covariance_name: str
     df: float | None = None  # of the t distribution; None for the normal
     dropped: tuple[str, ...] = ()  # terms of the formula that have no estimate
-    fixed: tuple[
-        str, ...
-    ] = ()  # terms that a normalisation sets, whose rows of both roots are zero
+    fixed: tuple[str, ...] = ()  # terms that are not estimated, whose rows of both roots are zero
+    fixed_as: str = "fixed"  # why, in a word or two for a summary's row
     has_asymptotics: bool = True  # False where the estimator's limit is not normal
 
     @cached_property
@@ -40,6 +47,11 @@ class Estimate:
     @property
     def tvalues(self) -> Floats:
         return self.params / self.se
+
+    @property
+    def marks(self) -> dict[str, str]:
+        """What a summary shows in place of each fixed term's inference."""
+        return dict.fromkeys(self.fixed, self.fixed_as)
 
     @property
     def covariance(self) -> Floats:
@@ -54,6 +66,25 @@ class Estimate:
             params=contrasts @ self.params,
             root=contrasts @ self.root,
             yardstick=contrasts @ self.yardstick,
+        )
+
+    def among(self, names: tuple[str, ...], others_are: str) -> "Estimate":
+        """The estimate with more terms, which are held at zero."""
+        own = np.isin(names, self.names)
+
+        def padded(values: Floats) -> Floats:
+            full = np.zeros((len(names), *values.shape[1:]))
+            full[own] = values
+            return full
+
+        return replace(
+            self,
+            names=names,
+            params=padded(self.params),
+            root=padded(self.root),
+            yardstick=padded(self.yardstick),
+            fixed=tuple(name for name, is_own in zip(names, own, strict=True) if not is_own),
+            fixed_as=others_are,
         )
 
     def pvalues(self, null: Floats | float = 0.0, alternative: str = "two-sided") -> Floats:

@@ -13,7 +13,7 @@ from .. import _limits
 from .._checks import suggestion
 from .._errors import InputError, listed
 from .._typing import Floats
-from .estimate import NEGLIGIBLE, Estimate
+from .estimate import NEGLIGIBLE, Estimate, selector
 
 _QUOTED = re.compile(r"""Q\((["'])(.*?)\1\)""")
 _WORD = re.compile(r"(?:[^\s=<>!,+*/()\[\]-]|(?<=\w)\([^()]*\)|\[[^\]]*\])+")
@@ -36,7 +36,7 @@ def read_hypotheses(given: Any, estimate: Estimate) -> Hypotheses:
     """From text, a list of texts, a dict of terms' values, a matrix R, or a pair (R, values)."""
     if isinstance(given, Mapping):
         selected = [term_position(term, estimate) for term in given]
-        given = (np.eye(len(estimate.names))[selected], list(given.values()))
+        given = (selector(selected, len(estimate.names)), list(given.values()))
     elif isinstance(given, list | tuple) and given and all(isinstance(g, str) for g in given):
         given = ", ".join(given)
     contrasts, values = (_from_text if isinstance(given, str) else _from_matrix)(given, estimate)
@@ -57,9 +57,12 @@ def term_position(term: object, estimate: Estimate) -> int:
 
 def check_not_fixed(hypotheses: Hypotheses, estimate: Estimate) -> None:
     free = ~np.isin(estimate.names, estimate.fixed)
-    if not hypotheses.contrasts[:, free].any(axis=1).all():
+    untestable = hypotheses.contrasts[~hypotheses.contrasts[:, free].any(axis=1)]
+    if len(untestable):
+        names = np.array(estimate.names)[untestable.any(axis=0)]
+        why = "fixed by the normalisation" if estimate.fixed_as == "fixed" else estimate.fixed_as
         raise InputError(
-            f"{listed(estimate.fixed)} is fixed by the normalisation, so it cannot be tested. "
+            f"{listed(names)} {'is' if len(names) == 1 else 'are'} {why}, so it cannot be tested. "
             "Test the other terms."
         )
 
@@ -150,7 +153,7 @@ def _from_matrix(given: Any, estimate: Estimate) -> tuple[Floats, Floats]:
             "A hypothesis is text, a matrix R, or a pair (R, values) with a value for each row."
         ) from error
     if getattr(labels, "inferred_type", None) == "string":  # a labelled matrix goes by its labels
-        contrasts = contrasts @ np.eye(k)[[term_position(term, estimate) for term in labels]]  # type: ignore[union-attr]
+        contrasts = contrasts @ selector([term_position(t, estimate) for t in labels], k)  # type: ignore[union-attr]
     if contrasts.ndim != 2 or contrasts.shape[1] != k:
         raise InputError(
             f"The hypothesis matrix has shape {contrasts.shape}, but needs one column for each of "

@@ -71,7 +71,7 @@ def _from_quantiles(
 ) -> tuple[Floats, list[str]]:
     estimate, counting = draws.estimate, draws.counting
     tail = alpha / 2 if alternative == "two-sided" else alpha
-    accelerations = draws.resampler.acceleration(draws.selector(terms)) if kind == "bca" else None
+    accelerations = _accelerations(draws, terms) if kind == "bca" else None
     limits, doubts = np.full((len(terms), 2), np.nan), []
     for row, term in enumerate(terms):
         errors = usable(draws.errors[:, term])
@@ -91,6 +91,12 @@ def _from_quantiles(
                 reach = counting.critical_value(level, outward)
                 limits[row, column] = estimate.params[term] + sign * reach
     return limits, [warn(doubt) for doubt in dict.fromkeys(doubts)]
+
+
+def _accelerations(draws: Draws, terms: Sequence[int]) -> Floats:
+    """A few terms at a time, as there may be very many."""
+    parts = (terms[first : first + 128] for first in range(0, len(terms), 128))
+    return np.concatenate([draws.resampler.acceleration(draws.selector(part)) for part in parts])
 
 
 def _bca_tail(errors: Floats, acceleration: float, tail: float) -> tuple[float, str]:

@@ -2,26 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
 from .._checks import choice, flag, probability, strict_keywords
-from .._errors import InputError, listed, warn
+from .._errors import InputError
 from .._typing import Floats
-from ..report.summary import Description, Summarised, Summary, bootstrap_summary
-from ..schemes import Scheme
+from ..report.summary import Column, Summary, abridged, bootstrap_summary
 from . import testing
-from .counting import ALTERNATIVES, oriented, usable
+from .counting import ALTERNATIVES, oriented
 from .draws import Draws
-from .estimate import Estimate
 from .hypotheses import read_hypotheses, term_position
 from .intervals import KINDS, default_kind, intervals
 from .multiple import family_draws, step_down
 from .testing import HypothesisTest
 from .transform import Transformed
-from .view import EstimateView
+from .view import DrawsView, failure_doubts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,7 +28,7 @@ Terms = str | Sequence[str] | None
 
 
 @strict_keywords
-class BootstrapResults(EstimateView, Summarised):
+class BootstrapResults(DrawsView):
     """What ``bootstrap()`` returns. Immutable and picklable.
 
     ``params``, ``bse`` and ``tvalues`` are the estimate, the standard error that studentises it,
@@ -44,65 +42,6 @@ class BootstrapResults(EstimateView, Summarised):
     >>> boot.conf_int().shape
     (3, 2)
     """
-
-    _draws: Draws
-    _asymptotic: Estimate
-    _description: Description
-    _model: Any
-
-    def __init__(
-        self, draws: Draws, asymptotic: Estimate, description: Description, model: Any
-    ) -> None:
-        doubts = draws.resampler.doubts
-        for doubt in (*doubts, *_failure_doubts(draws, list(range(len(draws.estimate.names))))):
-            warn(doubt)
-        vars(self).update(
-            _estimate=draws.estimate,
-            _draws=draws,
-            _asymptotic=asymptotic,
-            _description=replace(description, doubts=(*description.doubts, *doubts)),
-            _model=model,
-        )
-
-    @property
-    def model(self) -> Any:
-        """The model that was fitted."""
-        return self._model
-
-    @property
-    def nobs(self) -> int:
-        """The number of rows in the sample."""
-        return self._description.nobs
-
-    @property
-    def df_resid(self) -> int:
-        """The fit's residual degrees of freedom."""
-        return self._description.df_resid
-
-    @property
-    def scheme(self) -> Scheme:
-        """The scheme that ran, with its automatic options filled in."""
-        return self._draws.resampler.scheme
-
-    @property
-    def reason(self) -> str:
-        """Why the scheme suits this fit, and how accurate theory says it is."""
-        return self._draws.resampler.reason
-
-    @property
-    def reps(self) -> int:
-        """The number of draws: fewer than asked for if every pattern was enumerated."""
-        return self._draws.plan.reps
-
-    @property
-    def n_failed(self) -> int:
-        """Draws that failed for at least one term. ``to_frame`` counts them by term."""
-        return int(self._draws.failures.any(axis=1).sum())
-
-    @property
-    def draws(self) -> pd.DataFrame:
-        """Each draw's estimates, with no null imposed; NaN where it failed."""
-        return pd.DataFrame(self._estimate.params + self._draws.errors, columns=self._index)
 
     @property
     def t_draws(self) -> pd.DataFrame:
@@ -118,21 +57,6 @@ class BootstrapResults(EstimateView, Summarised):
     def mc_error(self) -> pd.Series:
         """The standard deviation of ``pvalues`` from one seed to another."""
         return self._series(self._pvalues(self._positions(None))[1])
-
-    @property
-    def bias(self) -> pd.Series:
-        """The mean of the draws less the estimate."""
-        return self._moment(np.mean)
-
-    @property
-    def bias_corrected(self) -> pd.Series:
-        """The estimate less its ``bias``."""
-        return self.params - self.bias
-
-    @property
-    def std_dev(self) -> pd.Series:
-        """The standard deviation of the draws."""
-        return self._moment(lambda errors: errors.std(ddof=0 if self._draws.counting.exact else 1))
 
     def conf_int(
         self,
@@ -273,12 +197,8 @@ class BootstrapResults(EstimateView, Summarised):
         True
         """
         table, doubts = self._table(alpha, kind, terms)
-        seed, exact = self._draws.plan.seed.number, self._draws.counting.exact
-        source = "from the generator given" if seed is None else f"seed {seed}"
         positions = self._positions(terms)
-        n_failed = self._draws.failures[:, positions].any(axis=1).sum()
-        failed = f", {n_failed:,} failed" if n_failed else ""
-        doubts += _failure_doubts(self._draws, positions)
+        doubts += failure_doubts(self._draws, positions)
         errors = self._asymptotic.covariance_name
         intervals_are = _KIND_IN_WORDS[self._kind(kind)]
         if not self._estimate.has_asymptotics:  # then nothing is studentised
@@ -288,12 +208,15 @@ class BootstrapResults(EstimateView, Summarised):
             errors += f" (asymptotic); {self._estimate.covariance_name} (bootstrap)"
         facts = (
             ("Std. errors", errors),
-            ("Scheme", self.scheme._describe()),
-            ("Draws", f"{self.reps:,}{failed}, {'every pattern once' if exact else source}"),
+            *self._run_facts(positions),
             ("Intervals", intervals_are),
         )
         description = self._description.extended(facts, doubts)
-        return bootstrap_summary(description, table, alpha, self.reason, self._estimate.fixed)
+        marks, notes = self._estimate.marks, [f"Why: {self.reason}"]
+        if terms is None:
+            table, hidden = abridged(table, marks, self._priority())
+            notes = [*hidden, *notes]
+        return bootstrap_summary(description, table, alpha, notes, marks, self._more_columns(table))
 
     def plot(self, terms: Terms = None, alpha: float = 0.05) -> "Figure":
         """Each term's t draws against the normal curve, with both sets of critical values.
@@ -309,12 +232,27 @@ class BootstrapResults(EstimateView, Summarised):
         from ..report.plots import plot_t_draws
 
         level = probability("alpha", alpha)
-        free = [name for name in self._estimate.names if name not in self._estimate.fixed]
+        free = self._index.drop(list(self._estimate.fixed))
         positions = self._positions(free[:12] if terms is None else terms)
         draws = self._t_draws(positions)
         critical = [self._draws.counting.critical_value(level, np.abs(row)) for row in draws]
         names = list(self._index[positions])
         return plot_t_draws(names, draws, self._estimate.tvalues[positions], critical, level)
+
+    def conf_band(self, *args: Any, **options: Any) -> NoReturn:
+        """For curves alone, such as ``bm.local_polynomial``'s."""
+        raise InputError(
+            "conf_band is for curves. For intervals that cover all these terms at once, use "
+            "conf_int(simultaneous=True)."
+        )
+
+    def _more_columns(self, table: pd.DataFrame) -> tuple[list[Column], list[Column]]:
+        """A model's own columns for the summary; see ``bootstrap_summary``."""
+        return [], []
+
+    def _priority(self) -> pd.Series | None:
+        """Which terms with no estimate the summary should show, if there are too many."""
+        return None
 
     def _positions(self, terms: Terms) -> list[int]:
         if terms is None:
@@ -340,32 +278,13 @@ class BootstrapResults(EstimateView, Summarised):
         pvalues = list(map(counting.pvalue, sizes, draws))
         return pvalues, list(map(counting.mc_error, pvalues, draws))
 
-    def _moment(self, func: Any) -> pd.Series:
-        kept = (usable(errors) for errors in self._draws.errors.T)
-        return self._series([np.nan if e is None or len(e) < 2 else func(e) for e in kept])
-
     def _table(self, alpha: float, kind: str, terms: Terms) -> tuple[pd.DataFrame, list[str]]:
         positions, level = self._positions(terms), probability("alpha", alpha)
         limits, doubts = intervals(
             self._draws, positions, level, self._kind(kind), "two-sided", False
         )
-        pvalues, mc_errors = self._pvalues(positions)
-        first_order = self._asymptotic.interval(level)[positions]
-        table = {
-            "estimate": self._estimate.params[positions],
-            "std_err": self._estimate.se[positions],
-            "t": self._estimate.tvalues[positions],
-            "pvalue": pvalues,
-            "lower": limits[:, 0],
-            "upper": limits[:, 1],
-            "mc_error": mc_errors,
-            "n_failed": self._draws.failures.sum(axis=0)[positions],
-            "asymptotic_std_err": self._asymptotic.se[positions],
-            "asymptotic_pvalue": self._asymptotic.pvalues()[positions],
-            "asymptotic_lower": first_order[:, 0],
-            "asymptotic_upper": first_order[:, 1],
-        }
-        return pd.DataFrame(table, index=self._index[positions].rename("term")), doubts
+        table = self._side_by_side(positions, level, limits, *self._pvalues(positions))
+        return table.rename_axis("term"), doubts
 
 
 _KIND_IN_WORDS = {
@@ -376,21 +295,3 @@ _KIND_IN_WORDS = {
     "basic": "basic",
     "bca": "BCa",
 }
-
-
-def _failure_doubts(draws: Draws, terms: list[int]) -> list[str]:
-    names, shares = np.array(draws.estimate.names)[terms], draws.failures[:, terms].mean(axis=0)
-    cause, doubts = draws.resampler.failure_cause, []
-    most = shares > 0.5
-    some = (shares > testing.FAILURES_WORTH_A_WARNING) & ~most
-    if some.any():
-        doubts.append(
-            f"{'Up to ' * bool(some.sum() > 1)}{shares[some].max():.0%} of draws failed for "
-            f"{listed(names[some])} and are left out, which can distort the result: {cause}."
-        )
-    if most.any():
-        doubts.append(
-            f"There is no interval or p-value for {listed(names[most])}, as most draws failed: "
-            f"{cause}."
-        )
-    return doubts

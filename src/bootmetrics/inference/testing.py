@@ -103,7 +103,7 @@ def t_test(draws: Draws, hypotheses: Hypotheses, alternative: str) -> Hypothesis
         )
     t = (combined.params - hypotheses.values) / combined.se
     pivots = draws.contrast_pivots(hypotheses.contrasts, combined)
-    return _result(
+    return decided(
         draws,
         "t test",
         hypotheses.describe(_RELATION[alternative]),
@@ -117,7 +117,7 @@ def t_test(draws: Draws, hypotheses: Hypotheses, alternative: str) -> Hypothesis
 def wald_test(draws: Draws, hypotheses: Hypotheses) -> HypothesisTest:
     contrasts, gaps = whitened(hypotheses, draws.estimate)
     statistic = float(gaps @ gaps)
-    return _result(
+    return decided(
         draws,
         "Wald test",
         (", ".join(hypotheses.describe()),),
@@ -137,7 +137,7 @@ def max_test(draws: Draws, terms: Sequence[int], alternative: str) -> Hypothesis
     names = [draws.estimate.names[term] for term in np.array(terms)[tested]]
     sign = -1 if alternative == "less" else 1
     smallest = draws.estimate.pvalues(0, alternative)[terms][tested].min()
-    return _result(
+    return decided(
         draws,
         "test by the largest t",
         (f"{listed(names)} {_RELATION[alternative]} 0".replace("'", ""),),
@@ -148,7 +148,7 @@ def max_test(draws: Draws, terms: Sequence[int], alternative: str) -> Hypothesis
     )
 
 
-def _result(
+def decided(
     source: Draws,
     title: str,
     hypotheses: tuple[str, ...],

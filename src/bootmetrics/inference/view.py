@@ -1,10 +1,19 @@
-"""What fit results and bootstrap results have in common."""
+"""What results of every kind have in common."""
 
+from dataclasses import replace
 from typing import Any, NoReturn
 
+import numpy as np
 import pandas as pd
 
+from .._errors import listed, warn
+from .._typing import Floats
+from ..report.summary import Description, Summarised
+from ..schemes import Scheme
+from .counting import usable
+from .draws import Draws
 from .estimate import Estimate
+from .testing import FAILURES_WORTH_A_WARNING
 
 
 class EstimateView:
@@ -44,5 +53,144 @@ class EstimateView:
     def _index(self) -> pd.Index:
         return pd.Index(self._estimate.names)
 
+    def _for_summary(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The rows that a summary shows, under their labels."""
+        return table
+
     def _series(self, values: Any) -> pd.Series:
         return pd.Series(values, index=self._index, copy=True)
+
+
+class DrawsView(EstimateView, Summarised):
+    """An estimate and its draws, before any interval or test."""
+
+    _draws: Draws
+    _asymptotic: Estimate
+    _description: Description
+    _model: Any
+
+    def __init__(
+        self, draws: Draws, asymptotic: Estimate, description: Description, model: Any
+    ) -> None:
+        doubts = draws.resampler.doubts
+        for doubt in (*doubts, *failure_doubts(draws, list(range(len(draws.estimate.names))))):
+            warn(doubt)
+        vars(self).update(
+            _estimate=draws.estimate,
+            _draws=draws,
+            _asymptotic=asymptotic,
+            _description=replace(description, doubts=(*description.doubts, *doubts)),
+            _model=model,
+        )
+
+    @property
+    def model(self) -> Any:
+        """The model that was fitted."""
+        return self._model
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows in the sample."""
+        return self._description.nobs
+
+    @property
+    def df_resid(self) -> int:
+        """The fit's residual degrees of freedom."""
+        return self._description.df_resid
+
+    @property
+    def scheme(self) -> Scheme:
+        """The scheme that ran, with its automatic options filled in."""
+        return self._draws.resampler.scheme
+
+    @property
+    def reason(self) -> str:
+        """Why the scheme suits this fit, and how accurate theory says it is."""
+        return self._draws.resampler.reason
+
+    @property
+    def reps(self) -> int:
+        """The number of draws: fewer than asked for if every pattern was enumerated."""
+        return self._draws.plan.reps
+
+    @property
+    def n_failed(self) -> int:
+        """Draws that failed for at least one term. ``to_frame`` counts them by term."""
+        return int(self._draws.failures.any(axis=1).sum())
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """Each draw's estimates, with no null imposed; NaN where it failed."""
+        return pd.DataFrame(self._estimate.params + self._draws.errors, columns=self._index)
+
+    @property
+    def bias(self) -> pd.Series:
+        """The mean of the draws less the estimate."""
+        return self._moment(np.mean)
+
+    @property
+    def bias_corrected(self) -> pd.Series:
+        """The estimate less its ``bias``."""
+        return self.params - self.bias
+
+    @property
+    def std_dev(self) -> pd.Series:
+        """The standard deviation of the draws."""
+        return self._moment(lambda errors: errors.std(ddof=0 if self._draws.counting.exact else 1))
+
+    def _moment(self, func: Any) -> pd.Series:
+        kept = (usable(errors) for errors in self._draws.errors.T)
+        return self._series([np.nan if e is None or len(e) < 2 else func(e) for e in kept])
+
+    def _side_by_side(
+        self,
+        positions: list[int],
+        level: float,
+        limits: Floats,
+        pvalues: list[float],
+        mc_errors: list[float],
+    ) -> pd.DataFrame:
+        first_order = self._asymptotic.interval(level)[positions]
+        table = {
+            "estimate": self._estimate.params[positions],
+            "std_err": self._estimate.se[positions],
+            "t": self._estimate.tvalues[positions],
+            "pvalue": pvalues,
+            "lower": limits[:, 0],
+            "upper": limits[:, 1],
+            "mc_error": mc_errors,
+            "n_failed": self._draws.failures.sum(axis=0)[positions],
+            "asymptotic_std_err": self._asymptotic.se[positions],
+            "asymptotic_pvalue": self._asymptotic.pvalues()[positions],
+            "asymptotic_lower": first_order[:, 0],
+            "asymptotic_upper": first_order[:, 1],
+        }
+        return pd.DataFrame(table, index=self._index[positions])
+
+    def _run_facts(self, positions: list[int]) -> tuple[tuple[str, str], ...]:
+        seed, exact = self._draws.plan.seed.number, self._draws.counting.exact
+        source = "from the generator given" if seed is None else f"seed {seed}"
+        n_failed = self._draws.failures[:, positions].any(axis=1).sum()
+        failed = f", {n_failed:,} failed" if n_failed else ""
+        return (
+            ("Scheme", self.scheme._describe()),
+            ("Draws", f"{self.reps:,}{failed}, {'every pattern once' if exact else source}"),
+        )
+
+
+def failure_doubts(draws: Draws, terms: list[int]) -> list[str]:
+    names, shares = np.array(draws.estimate.names)[terms], draws.failures[:, terms].mean(axis=0)
+    cause, doubts = draws.resampler.failure_cause, []
+    most = shares > 0.5
+    some = (shares > FAILURES_WORTH_A_WARNING) & ~most
+    if some.any():
+        doubts.append(
+            f"{'Up to ' * bool(some.sum() > 1)}{shares[some].max():.0%} of draws failed for "
+            f"{listed(names[some])} and are left out, which can distort the result: {cause}."
+        )
+    if most.any():
+        doubts.append(
+            f"There is no interval or p-value for {listed(names[most])}, as most draws failed: "
+            f"{cause}."
+        )
+    return doubts

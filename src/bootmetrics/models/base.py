@@ -151,7 +151,11 @@ class Results(EstimateView, Summarised):
         facts = (("Std. errors", estimate.covariance_name), *self._fit_statistics())
         statistic = "z" if estimate.df is None else "t"
         return fit_summary(
-            self._description().extended(facts), table, alpha, statistic, estimate.fixed
+            self._description().extended(facts),
+            self._for_summary(table),
+            alpha,
+            statistic,
+            estimate.marks,
         )
 
     def bootstrap(
@@ -205,7 +209,9 @@ class Results(EstimateView, Summarised):
         plan = Plan(Seed.from_rng(rng), reps, 1, n_jobs, progress)
         resampler = self._menu().resampler(method, reps, flag("force", force))
         plan = plan.sized(resampler.patterns or reps, resampler.batch_size)
-        draws = Draws.make(resampler, plan)
+        return self._bootstrap_results(Draws.make(resampler, plan))
+
+    def _bootstrap_results(self, draws: Draws) -> Any:
         return BootstrapResults(draws, self._estimate, self._description(), self._model)
 
     def _description(self) -> Description:

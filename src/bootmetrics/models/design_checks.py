@@ -1,10 +1,12 @@
 """Checks that every model with a linear index makes of its design."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .. import _limits
 from .._errors import InputError, counted, listed, warn
-from .._typing import Floats
+from .._typing import Floats, Ints
 from ..data.sample import Sample
 from ..inference.estimate import Estimate
 from ..numerics.basis import Basis, orthonormal_basis
@@ -23,29 +25,38 @@ def identified(sample: Sample, design: Floats | None = None) -> tuple[Sample, Ba
             "needs more rows than terms. Use fewer terms, and check for an identifier read as a "
             "category."
         )
+    design = sample.exog if design is None else design
+    check_values(sample, design)
+    basis = orthonormal_basis(design)
+    return without_redundant(sample, basis.kept), basis
+
+
+def check_values(sample: Sample, design: Floats | None = None) -> None:
     if sample.endog.min() == sample.endog.max():
         raise InputError(
             f"The outcome '{sample.endog_name}' is {sample.endog[0]:g} in every row, so there is "
             "nothing to explain. Check the column and any filter on the rows."
         )
+    check_magnitudes([sample.endog_name], sample.endog[:, None])
     design = sample.exog if design is None else design
-    _check_magnitude(sample.endog_name, sample.endog)
-    for name, column in zip(sample.names, design.T, strict=True):
-        _check_magnitude(name, column[:: max(rows // 1000, 1)])
-    basis = orthonormal_basis(design)
-    if not len(basis.kept):
+    check_magnitudes(sample.names, design[:: max(len(design) // 1000, 1)])
+
+
+def without_redundant(sample: Sample, kept: Ints) -> Sample:
+    if not len(kept):
         raise InputError("Every regressor is zero in every row. Check the data.")
-    if len(basis.kept) < terms:
-        dropped = np.delete(np.array(sample.names, dtype=object), basis.kept)
-        note = f"Dropped {listed(dropped, 20)}: constant, or collinear with earlier terms."
-        sample = sample.with_columns(basis.kept, warn(note))
-    return sample, basis
+    if len(kept) == len(sample.columns):
+        return sample
+    dropped = np.delete(np.array(sample.names, dtype=object), kept)
+    note = f"Dropped {listed(dropped, 20)}: constant, or collinear with earlier terms."
+    return sample.with_columns(kept, warn(note))
 
 
 def estimate_doubts(estimate: Estimate, basis: Basis) -> list[str]:
     doubts = []
     lacking = np.array(estimate.names, dtype=object)[np.isnan(estimate.se)]
-    undefined = [name for name in lacking if name not in estimate.fixed]
+    fixed = set(estimate.fixed)
+    undefined = [name for name in lacking if name not in fixed]
     if len(undefined):
         doubts.append(
             warn(
@@ -83,9 +94,12 @@ def single_unit_doubts(units: Units, to_params: Floats, estimate: Estimate) -> t
     )
 
 
-def _check_magnitude(name: str, values: Floats) -> None:
-    size = max(values.max(), -values.min())
-    if size > _limits.MAGNITUDE or 0 < size < 1 / _limits.MAGNITUDE:
+def check_magnitudes(names: Sequence[str], columns: Floats) -> None:
+    sizes = np.maximum(columns.max(axis=0), -columns.min(axis=0))
+    extreme = (sizes > _limits.MAGNITUDE) | ((sizes > 0) & (sizes < 1 / _limits.MAGNITUDE))
+    if extreme.any():
+        first = int(np.argmax(extreme))
         raise InputError(
-            f"'{name}' has values of size {size:.0e}, too extreme to square. Rescale it."
+            f"'{names[first]}' has values of size {sizes[first]:.0e}, too extreme to square. "
+            "Rescale it."
         )

@@ -24,7 +24,12 @@ class CovarianceOptions:
 
 
 def read_covariance(
-    rows: Rows, cov_type: object, cov_kwds: object, cluster: Any, kinds: Collection[str]
+    rows: Rows,
+    cov_type: object,
+    cov_kwds: object,
+    cluster: Any,
+    kinds: Collection[str],
+    clustering: bool = True,
 ) -> CovarianceOptions:
     """``kinds`` are the model's covariances without clusters, its default first."""
     if cov_kwds is not None and not isinstance(cov_kwds, Mapping):
@@ -32,7 +37,7 @@ def read_covariance(
     keywords = dict(cov_kwds or {})
     if cov_type is None:
         cov_type = "cluster" if cluster is not None or "groups" in keywords else next(iter(kinds))
-    known = {kind.lower(): kind for kind in (*kinds, "cluster")}
+    known = {kind.lower(): kind for kind in (*kinds, *["cluster"] * clustering)}
     kind = choice("cov_type", known.get(str(cov_type).lower(), cov_type), known.values())
     allowed = _CLUSTER_KEYWORDS if kind == "cluster" else ()
     for keyword in keywords:

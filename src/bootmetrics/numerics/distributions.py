@@ -12,7 +12,7 @@ def cdf(x: Any, df: float | None = None) -> Any:
     return special.ndtr(x) if df is None else special.stdtr(df, x)
 
 
-def quantile(p: Any, df: float | None = None) -> Any:
+def quantile(p: Any, df: Any = None) -> Any:
     from scipy import special
 
     return special.ndtri(p) if df is None else special.stdtrit(df, p)

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -11,8 +11,9 @@ from .._errors import InputError
 from .._typing import Floats
 from .table import Column, Summary
 
-__all__ = ["Summary"]
+__all__ = ["Column", "Summary"]
 
+_MOST_MARKED = 10
 _FLAG_NOTE = "? Monte Carlo error could carry this p-value across 0.05. Raise reps."
 
 
@@ -56,33 +57,52 @@ def fit_summary(
     table: pd.DataFrame,
     alpha: float,
     statistic: str,
-    fixed: Collection[str],
+    marks: Mapping[str, str],
 ) -> Summary:
+    table, notes = abridged(table, marks)
     columns = (
-        _numbers("coef", table["estimate"]),
-        _numbers("std err", table["std_err"]),
-        _numbers(statistic, table["t"]),
+        numbers("coef", table["estimate"]),
+        numbers("std err", table["std_err"]),
+        numbers(statistic, table["t"]),
         *_inference(table, "", alpha, ""),
     )
-    return _summary(description, table.index, _tidied(columns, table.index, fixed), ())
+    return _summary(description, table.index, _tidied(columns, table.index, marks), notes)
+
+
+def abridged(
+    table: pd.DataFrame, marks: Mapping[str, str], priority: pd.Series | None = None
+) -> tuple[pd.DataFrame, list[str]]:
+    """Where many terms are not estimated, leave them out, but for a few of high priority."""
+    marked = table.index[table.index.isin(list(marks))]
+    if len(marked) <= _MOST_MARKED:
+        return table, []
+    hidden = marked if priority is None else marked.drop(priority[marked].nlargest(5).index)
+    note = f"Not shown: {len(hidden):,} more terms that are {marks[marked[0]]}."
+    return table.drop(hidden), [note]
 
 
 def bootstrap_summary(
-    description: Description, table: pd.DataFrame, alpha: float, reason: str, fixed: Collection[str]
+    description: Description,
+    table: pd.DataFrame,
+    alpha: float,
+    notes: Iterable[str],
+    marks: Mapping[str, str],
+    more: tuple[list[Column], list[Column]],
 ) -> Summary:
+    """``more`` has columns to follow the estimates, and to close the table."""
     pvalues, flagged = _bootstrap_pvalues("p", table["pvalue"], table["mc_error"], "Bootstrap")
     shared = table["std_err"].equals(table["asymptotic_std_err"])
     columns = (
-        _numbers("coef", table["estimate"]),
-        _numbers("std err", table["asymptotic_std_err"], "" if shared else "Asymptotic"),
+        numbers("coef", table["estimate"]),
+        *more[0],
+        numbers("std err", table["asymptotic_std_err"], "" if shared else "Asymptotic"),
         *_inference(table, "asymptotic_", alpha, "Asymptotic"),
-        *([] if shared else [_numbers("std err", table["std_err"], "Bootstrap")]),
+        *([] if shared else [numbers("std err", table["std_err"], "Bootstrap")]),
         pvalues,
         *_inference(table, "", alpha, "Bootstrap")[1:],
     )
-    return _summary(
-        description, table.index, _tidied(columns, table.index, fixed), [f"Why: {reason}", *flagged]
-    )
+    shown = [*_tidied(columns, table.index, marks), *more[1]]
+    return _summary(description, table.index, shown, [*notes, *flagged])
 
 
 def hypothesis_summary(
@@ -91,7 +111,7 @@ def hypothesis_summary(
     statistics, asymptotic, bootstrap, mc_errors = values.T
     pvalues, flagged = _bootstrap_pvalues("bootstrap p", bootstrap, mc_errors, "")
     columns = (
-        _numbers("statistic", statistics),
+        numbers("statistic", statistics),
         Column("asymptotic p", tuple(map(_pvalue, asymptotic))),
         pvalues,
         Column("Monte Carlo error", tuple(_number(error, ".4f") for error in mc_errors)),
@@ -108,15 +128,16 @@ def _summary(
 
 
 def _tidied(
-    columns: Sequence[Column], names: Iterable[str], fixed: Collection[str]
+    columns: Sequence[Column], names: Iterable[str], marks: Mapping[str, str]
 ) -> list[Column]:
-    """Leave out columns that the estimator lacks, and mark the terms that a normalisation fixes."""
+    """Leave out columns that the estimator lacks, and mark the terms that it does not estimate."""
+    words = [marks.get(name) for name in names]
     first, *others = (column for column in columns if any(c.strip() != "n/a" for c in column.cells))
-    is_fixed = [name in fixed for name in names]
+    others = others or [columns[1]] * any(words)
     for place, column in enumerate(others):
-        cells = zip(column.cells, is_fixed, strict=True)
+        cells = zip(column.cells, words, strict=True)
         others[place] = replace(
-            column, cells=tuple("fixed" * (not place) if f else c for c, f in cells)
+            column, cells=tuple(word * (not place) if word else cell for cell, word in cells)
         )
     return [first, *others]
 
@@ -124,8 +145,8 @@ def _tidied(
 def _inference(table: pd.DataFrame, prefix: str, alpha: float, group: str) -> list[Column]:
     return [
         Column("p", tuple(map(_pvalue, table[f"{prefix}pvalue"])), group),
-        _numbers(f"[{100 * (1 - alpha):g}%", table[f"{prefix}lower"], group),
-        _numbers("interval]", table[f"{prefix}upper"], group),
+        numbers(f"[{100 * (1 - alpha):g}%", table[f"{prefix}lower"], group),
+        numbers("interval]", table[f"{prefix}upper"], group),
     ]
 
 
@@ -142,7 +163,7 @@ def _bootstrap_pvalues(
     return Column(f"{heading} ", marked, group), [_FLAG_NOTE]
 
 
-def _numbers(heading: str, values: Iterable[float], group: str = "") -> Column:
+def numbers(heading: str, values: Iterable[float], group: str = "") -> Column:
     return Column(heading, tuple(map(_number, values)), group)
 
 

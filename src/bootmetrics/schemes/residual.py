@@ -1,7 +1,7 @@
 """Independent errors for a fixed design: resampled residuals, or normal draws."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -12,9 +12,36 @@ from .base import Scheme, Stream
 from .indices import index_stream
 
 
+@dataclass(frozen=True)
+class _OneLaw(Scheme):
+    """Errors that are independent draws from one law, which a pool of residuals describes."""
+
+    def _errors(self, batch: Batch, pool: Floats) -> Stream:
+        draw = index_stream(batch, len(pool))
+        return lambda n: pool.take(draw(n, batch.size)[:, batch.part])
+
+    def _skewness(self, pool: Floats) -> float:
+        return float(np.mean(pool**3) / np.mean(pool**2) ** 1.5)
+
+    def _centre(self, residuals: Floats) -> float:
+        return float(residuals.mean())
+
+    def _on_rows(self, residuals: Floats, leverage: Floats | float) -> tuple[Self, Floats]:
+        """The scheme with its options resolved, and the pool, with the spread that fitting took."""
+        return self, (residuals - self._centre(residuals)) / np.sqrt(1 - np.mean(leverage))
+
+    def _row_errors(self, batch: Batch, pool: Floats) -> Floats:
+        """One error for each residual: rows by draws."""
+        return self._errors(batch, pool)(len(pool))
+
+    def _shape_of_errors(self, pool: Floats) -> tuple[Floats, float]:
+        """Each row's error is its size times a variable with this skewness."""
+        return np.ones(len(pool)), self._skewness(pool)
+
+
 @strict_keywords
 @dataclass(frozen=True)
-class Residual(Scheme):
+class Residual(_OneLaw):
     """Keep the regressors, and draw errors with replacement from the centred residuals.
 
     It assumes that errors are independent and have one distribution whatever the regressors.
@@ -26,18 +53,18 @@ class Residual(Scheme):
     """
 
     name: ClassVar[str] = "residual"
+    _errors_are: ClassVar[str] = "resampled from the residuals"
 
-    def _errors(self, batch: Batch, pool: Floats) -> Stream:
-        draw = index_stream(batch, len(pool))
-        return lambda n: pool.take(draw(n, batch.size)[:, batch.part])
+    def _on_quantile(self, residuals: Floats, q: float) -> tuple[Self, Floats]:
+        return self, residuals - np.quantile(residuals, q)
 
-    def _skewness(self, pool: Floats) -> float:
-        return float(np.mean(pool**3) / np.mean(pool**2) ** 1.5)
+    def _quantile_errors(self, batch: Batch, pool: Floats, q: float) -> Floats:
+        return self._row_errors(batch, pool)
 
 
 @strict_keywords
 @dataclass(frozen=True)
-class Parametric(Scheme):
+class Parametric(_OneLaw):
     """Keep the regressors, and draw from the fitted model: for OLS, normal errors of one variance.
 
     Examples
@@ -47,6 +74,7 @@ class Parametric(Scheme):
     """
 
     name: ClassVar[str] = "parametric"
+    _errors_are: ClassVar[str] = "drawn from a normal law"
 
     def _errors(self, batch: Batch, pool: Floats) -> Stream:
         rng, spread = batch.generator(), np.sqrt(np.mean(pool**2))
@@ -54,3 +82,6 @@ class Parametric(Scheme):
 
     def _skewness(self, pool: Floats) -> float:
         return 0.0
+
+    def _centre(self, residuals: Floats) -> float:
+        return 0.0  # only the pool's mean square is used

@@ -7,8 +7,10 @@ from typing import ClassVar
 import numpy as np
 
 from .._checks import choice, flag, strict_keywords
+from .._errors import InputError
 from .._typing import Floats
 from ..engine.batch import Batch
+from ..numerics.covariance import FULL_LEVERAGE
 from .base import Scheme, Stream
 from .indices import index_stream
 
@@ -23,7 +25,8 @@ def _rademacher(batch: Batch) -> Stream:
 
     def draw(units: int) -> Floats:
         words = bits.random_raw((units, -(-batch.size // 64))).astype("<u8", copy=False)
-        return _SIGNS_OF_BYTE.take(words.view(np.uint8), axis=0).reshape(units, -1)
+        needed = words.view(np.uint8)[:, : -(-batch.size // 8)]
+        return _SIGNS_OF_BYTE.take(needed, axis=0).reshape(units, -1)
 
     return draw
 
@@ -78,6 +81,7 @@ class Wild(Scheme):
         ``"auto"`` is ``"jackknife"`` with clusters and ``"leverage"`` without.
     impose_null : bool
         Draw each test's samples from the fit under its null, and invert tests for intervals.
+        The lasso and curves have no fit under a null, and their ``scheme`` then shows False.
 
     References
     ----------
@@ -96,6 +100,7 @@ class Wild(Scheme):
     impose_null: bool = True
 
     name: ClassVar[str] = "wild"
+    _errors_are: ClassVar[str] = "that keep each row's own variance"
 
     def __post_init__(self) -> None:
         choice("weights", self.weights, ["auto", *_LAWS])
@@ -115,6 +120,8 @@ class Wild(Scheme):
         return replace(self, impose_null=False)
 
     def _describe(self) -> str:
+        if self.weights == "auto":
+            return "wild, two-point weights for a quantile"
         null = "null imposed" if self.impose_null else "null not imposed"
         return f"wild, {_LAWS[self.weights].title} weights, {self.residuals} residuals, {null}"
 
@@ -153,3 +160,28 @@ class Wild(Scheme):
             return block
 
         return digits if enumerate_all else random
+
+    def _on_rows(self, residuals: Floats, leverage: Floats) -> tuple["Wild", Floats]:
+        """For a model that imposes no null: the scheme as it runs, and what it multiplies."""
+        scheme = self._resolved(len(residuals), clustered=False)._without_null()
+        room = np.where(leverage < 1 - FULL_LEVERAGE, 1 - leverage, np.inf)
+        return scheme, residuals if scheme.residuals == "raw" else residuals / room
+
+    def _row_errors(self, batch: Batch, residuals: Floats) -> Floats:
+        return self._multipliers(batch, False)(len(residuals)) * residuals[:, None]
+
+    def _on_quantile(self, residuals: Floats, q: float) -> tuple["Wild", Floats]:
+        """The weights follow from the quantile, and so stay ``"auto"``."""
+        if self.weights != "auto" or self.residuals != "auto":
+            raise InputError(
+                "A quantile's wild bootstrap sets its own weights and residuals. Use bm.Wild()."
+            )
+        return self._without_null(), np.abs(residuals)
+
+    def _quantile_errors(self, batch: Batch, sizes: Floats, q: float) -> Floats:
+        """Feng, He and Hu's two points, which keep the q quantile at zero and the density there."""
+        below = batch.generator().random((len(sizes), batch.size))[:, batch.part] < q
+        return 2 * (1 - q - below) * sizes[:, None]
+
+    def _shape_of_errors(self, residuals: Floats) -> tuple[Floats, float]:
+        return residuals, self._skewness

@@ -93,11 +93,8 @@ class ErrorResampler(LinearResampler):
         reps: int,
     ) -> None:
         super().__init__(fit, sandwich, estimate, fit.units(compress=False))
-        self.scheme = scheme
         n, k = fit.basis.q.shape
-        self.pool = (fit.residuals - fit.residuals.mean()) * np.sqrt(n / (n - k))
-        if scheme.name == "parametric":
-            self.pool = fit.residuals * np.sqrt(n / (n - k))  # only its mean square is used
+        self.scheme, self.pool = scheme._on_rows(fit.residuals, k / n)
         self.reason = {
             "residual": "Resampling residuals assumes independent errors with one distribution, "
             f"whatever the regressors; if so, {REFINED}.",

@@ -1,0 +1,5 @@
+"""Local polynomial regression."""
+
+from .model import LocalPolynomial
+
+__all__ = ["LocalPolynomial"]

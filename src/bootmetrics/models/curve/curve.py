@@ -1,0 +1,158 @@
+"""A fitted curve in the data's own units: where it is defined, and its values there."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._checks import suggestion, whole_number
+from ..._errors import InputError, counted, listed, warn
+from ..._typing import Floats, Ints, Mask
+from ...inference.estimate import Estimate
+from ...numerics.smoother import Derivative
+from .fit import CurveFit
+
+_FEW_VALUES = 50
+
+
+@dataclass(frozen=True)
+class Axes:
+    """Names, and the centres and scales that standardise them."""
+
+    names: tuple[str, ...]
+    centres: Floats
+    scales: Floats
+    lows: Floats
+    highs: Floats
+
+    @classmethod
+    def of(cls, names: tuple[str, ...], values: Floats) -> "Axes":
+        lower, centres, upper = np.quantile(values, [0.25, 0.5, 0.75], axis=0)
+        overall, central = values.std(axis=0), (upper - lower) / 1.349
+        scales = np.where(central > 1e-9 * overall, np.minimum(central, overall), overall)
+        return cls(names, centres, scales, values.min(axis=0), values.max(axis=0))
+
+    def standardised(self, values: Floats) -> Floats:
+        return (values - self.centres) / self.scales
+
+    def index(self, points: Floats) -> pd.Index:
+        if len(self.names) == 1:
+            return pd.Index(points[:, 0], name=self.names[0])
+        return pd.MultiIndex.from_arrays(points.T, names=self.names)
+
+    def label(self, point: Floats) -> str:
+        digits = 3 + np.ceil(np.log10(np.maximum(np.abs(point) / self.scales, 1))).astype(int)
+        parts = zip(self.names, point, digits + 1, strict=True)
+        return ", ".join(f"{name} = {value:.{size}g}" for name, value, size in parts)
+
+
+@dataclass(frozen=True)
+class Curve:
+    fit: CurveFit
+    axes: Axes
+    outcome: Axes
+    x: Floats  # (n, d), in the data's order
+    order: Ints  # the data's rows in the fit's order
+    _estimates: dict[Derivative, Estimate] = field(default_factory=dict)
+
+    @property
+    def level(self) -> Derivative:
+        return (0,) * len(self.axes.names)
+
+    def unit(self, derivative: Derivative) -> float:
+        return float(self.outcome.scales[0] / np.prod(self.axes.scales ** np.array(derivative)))
+
+    @property
+    def fitted(self) -> Floats:
+        fitted = np.empty(len(self.order))
+        fitted[self.order] = self.outcome.centres[0] + self.outcome.scales[0] * self.fit.fitted
+        return fitted
+
+    @cached_property
+    def full_grid(self) -> Floats:
+        """Even steps over each regressor's range, or its own values if it has few."""
+        axes, lines = self.axes, []
+        for column, span in zip(self.x.T, self.fit.smoother.span * axes.scales, strict=True):
+            values, count = np.unique(column), 21
+            if len(axes.names) == 1:
+                count = 1 + 100 * int(np.clip(np.ceil(np.ptp(column) / span / 30), 1, 4))
+            few = len(values) <= min(_FEW_VALUES, count, len(column) / 3)
+            lines.append(values if few else np.linspace(values[0], values[-1], count))
+        return np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, len(lines))
+
+    @cached_property
+    def grid(self) -> Floats:
+        return self.full_grid[~self._in_gap(self.full_grid)]
+
+    def estimate(self, derivative: Derivative) -> Estimate:
+        if derivative not in self._estimates:
+            self._estimates[derivative] = self._estimate(derivative)
+        return self._estimates[derivative]
+
+    def _estimate(self, derivative: Derivative) -> Estimate:
+        root = self.unit(derivative) * self.fit.root(self.axes.standardised(self.grid), derivative)
+        name = "local variance" if self.fit.local else "constant variance"
+        if not self.fit.local and self.fit.smoother.q is None:
+            name += ", Rice's estimate"
+        labels = tuple(map(self.axes.label, self.grid))
+        return Estimate(labels, self.values(self.grid, derivative), root, root[:, :0], name)
+
+    def values(self, points: Floats, derivative: Derivative) -> Floats:
+        values = self.unit(derivative) * self.fit.values(self.axes.standardised(points), derivative)
+        return values if any(derivative) else values + self.outcome.centres[0]
+
+    def standard_errors(self, points: Floats, derivative: Derivative) -> Floats:
+        parts = np.array_split(self.axes.standardised(points), 1 + len(points) // 256)
+        sizes = [np.linalg.norm(self.fit.root(part, derivative), axis=1) for part in parts]
+        return self.unit(derivative) * np.concatenate(sizes)
+
+    def defined(self, points: Floats) -> Mask:
+        """Which complete points have an estimate. A warning tells of the others."""
+        axes, complete = self.axes, ~np.isnan(points).any(axis=1)
+        slack = 1e-9 * (axes.highs - axes.lows)
+        outside = ((points < axes.lows - slack) | (points > axes.highs + slack)).any(axis=1)
+        in_gap = np.zeros(len(points), dtype=bool)
+        in_gap[complete & ~outside] = self._in_gap(points[complete & ~outside])
+        ranges = zip(axes.names, axes.lows, axes.highs, strict=True)
+        within = ", ".join(f"{name} from {low:.6g} to {high:.6g}" for name, low, high in ranges)
+        for lost, where in (
+            (outside, f"outside the data ({within}), and a local fit cannot extrapolate"),
+            (in_gap, "in a gap with no row within the bandwidth; a wider one would bridge it"),
+        ):
+            if lost.any():
+                warn(
+                    f"The result is NaN at {counted(int(lost.sum()), 'point')}, the first at "
+                    f"{axes.label(points[lost][0])}: that is {where}."
+                )
+        return complete & ~outside & ~in_gap
+
+    def derivative(self, given: Any, degree: int) -> Derivative:
+        """From an order, one order for each regressor, or a regressor's name."""
+        names = self.axes.names
+        if isinstance(given, str):
+            if given not in names:
+                raise InputError(
+                    f"derivative='{given}' is no regressor. {suggestion(given, names)}"
+                )
+            given = [int(name == given) for name in names]
+        orders = list(given) if np.iterable(given) else [given]
+        if orders == [0]:
+            return self.level
+        if len(orders) != len(names):
+            raise InputError(
+                f"derivative needs a regressor's name, or one order for each of {listed(names)}."
+            )
+        checked = tuple(whole_number("derivative", order, 0, 3) for order in orders)
+        if sum(checked) > degree:
+            raise InputError(
+                f"A derivative of order {sum(checked)} needs at least that degree, and the fit's "
+                f"is {degree}. Fit with degree={min(sum(checked) + 1, 3)}."
+            )
+        return checked
+
+    def _in_gap(self, points: Floats) -> Mask:
+        smoother = self.fit.smoother
+        distances, _ = smoother.cells.nearest(self.axes.standardised(points), 1, smoother.span)
+        return distances[:, 0] > 1

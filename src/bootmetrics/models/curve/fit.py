@@ -1,0 +1,125 @@
+"""A fitted curve and the noise around it, in standardised units and with rows in sorted order."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._typing import Floats
+from ...numerics import distributions
+from ...numerics.noise import Differences, running_mean
+from ...numerics.smoother import Derivative, Smoother
+
+_LEAST_VARIANCE = 1e-6  # of the overall one, so that no band has zero width
+_MOST_LEFT_OUT = 2000  # rows up to which a quantile's residuals come from fits without them
+_NEIGHBOURS = 24  # rows behind each local variance
+
+
+@dataclass(frozen=True)
+class CurveFit:
+    smoother: Smoother
+    y: Floats
+    fitted: Floats
+    leverage: Floats  # by row; for a quantile, that of the mean
+    local: bool  # whether the errors' scale varies along x
+
+    @classmethod
+    def of(cls, smoother: Smoother, y: Floats, local: bool) -> "CurveFit":
+        cells = smoother.cells
+        polynomials, leverage = smoother.least_squares(cells.means(y), cells.x)
+        if smoother.q is not None:
+            polynomials = smoother.polynomials(y, cells.x)
+        return cls(smoother, y, smoother.at_rows(polynomials), leverage[cells.codes], local)
+
+    def values(self, at: Floats, derivative: Derivative) -> Floats:
+        place, factor = self.smoother.term(derivative)
+        return factor * self.smoother.polynomials(self.y, at)[:, place]
+
+    def root(self, at: Floats, derivative: Derivative) -> Floats:
+        """Of the values' covariance: (m, cells)."""
+        scales = np.sqrt(self.variances / self.smoother.cells.counts)
+        return self.smoother.weights(at, derivative) * scales
+
+    @cached_property
+    def residuals(self) -> Floats:
+        """A quantile fit passes through some rows, whose own residuals would be zero."""
+        smoother, n = self.smoother, len(self.y)
+        if smoother.q is None or n > _MOST_LEFT_OUT:
+            return self.y - self.fitted
+        without = smoother.quantiles(self.y[None], smoother.x, np.arange(n))[0, :, 0]
+        return np.nan_to_num(self.y - without)
+
+    @cached_property
+    def variances(self) -> Floats:
+        """By cell: the errors' variance, or for a quantile q (1 - q) over their density squared."""
+        if self.smoother.q is None:
+            y = self.y[:, None]
+            return self.variances_of(y, self.smoother.cells.means(y))[:, 0]
+        return self.variances_of_errors(self.residuals[:, None])[:, 0]
+
+    @property
+    def rice_variance(self) -> float:
+        plain = replace(self, smoother=replace(self.smoother, q=None), local=False)
+        return float(plain.variances[0])
+
+    @property
+    def has_silent_stretch(self) -> bool:
+        return bool(self.variances.min() <= 1.01 * _LEAST_VARIANCE * np.mean(self.variances))
+
+    def variances_of(self, y: Floats, means: Floats) -> Floats:
+        """For the mean, from responses (n, b) and their cells' means."""
+        return _floored(self._averaged(self._differences.mean_squares(y, means)))
+
+    def variances_of_errors(self, errors: Floats) -> Floats:
+        """For a quantile. The errors' shape is taken to be the same everywhere."""
+        return _floored(np.square(self._sparsity * self._sizes(errors)))
+
+    @cached_property
+    def standardised(self) -> tuple[Floats, Floats]:
+        """The residuals over their local scale, and that scale by row."""
+        scales = np.sqrt(self.variances)[self.smoother.cells.codes]
+        return self.residuals / scales, scales
+
+    def _averaged(self, values: Floats) -> Floats:
+        cells = self.smoother.cells
+        if self.local:
+            return self._running_mean @ values
+        counts = cells.counts.copy()
+        if self.smoother.q is None and cells.x.shape[1] == 1 and counts[0] == 1:
+            counts[0] = 0  # Rice's estimate has one difference fewer than there are rows
+        return np.broadcast_to(counts @ values / counts.sum(), values.shape)
+
+    def _sizes(self, errors: Floats) -> Floats:
+        return self._averaged(self.smoother.cells.means(np.minimum(np.abs(errors), self._cap)))
+
+    @cached_property
+    def _cap(self) -> Floats:
+        """On each row's absolute error, so that an outlier does not widen a quantile's band."""
+        cells, sizes = self.smoother.cells, np.abs(self.residuals)
+        usual = np.quantile(sizes, 0.9) or sizes.max()
+        logs = self._averaged(cells.means(np.log(sizes + 1e-3 * usual + 1e-300))[:, None])
+        return 6 * np.exp(logs)[cells.codes]
+
+    @cached_property
+    def _sparsity(self) -> float:
+        """sqrt(q (1 - q)) over the standardised errors' density, by Hall and Sheather's window."""
+        q, errors = self.smoother.q or 0.5, self.residuals
+        sizes = np.sqrt(_floored(np.square(self._sizes(errors[:, None]))))[:, 0]
+        standard, z = errors / sizes[self.smoother.cells.codes], distributions.quantile(q)
+        reach = (5.76 * distributions.density(z) ** 2 / (2 * z * z + 1) / len(errors)) ** (1 / 3)
+        ends = np.clip([q - reach, q + reach], q / 10, 1 - (1 - q) / 10)
+        slope = np.ptp(np.quantile(standard, ends)) / np.ptp(ends)
+        return float(np.sqrt(q * (1 - q)) * max(slope, 0.05))  # ties can leave no spread
+
+    @cached_property
+    def _differences(self) -> Differences:
+        return Differences.of(self.smoother.cells, linear=self.local)
+
+    @cached_property
+    def _running_mean(self) -> Any:
+        return running_mean(self.smoother.cells, _NEIGHBOURS)
+
+
+def _floored(variances: Floats) -> Floats:
+    return np.maximum(variances, _LEAST_VARIANCE * variances.mean(axis=0) + 1e-300)

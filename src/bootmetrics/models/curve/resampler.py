@@ -1,0 +1,77 @@
+"""New responses around a fitted curve, smoothed again at the same bandwidth."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._errors import InputError
+from ..._typing import Floats
+from ...engine.batch import Batch
+from ...inference.estimate import Estimate
+from ...inference.resampler import Resampler
+from ...numerics.smoother import Derivative
+from ...schemes import Residual, Wild
+from .curve import Curve
+
+
+class CurveResampler(Resampler):
+    """Errors are the draws' curves less the sample's, so their mean estimates the bias."""
+
+    scheme: Residual | Wild
+    scales: Floats | None
+    failure_cause = "the quantile regression did not converge"
+
+    def __init__(
+        self, curve: Curve, derivative: Derivative, scheme: Residual | Wild, reps: int = 0
+    ) -> None:
+        self.curve, self.derivative, fit = curve, derivative, curve.fit
+        smoother = fit.smoother
+        self.estimate: Estimate = curve.estimate(derivative)
+        self.at = curve.axes.standardised(curve.grid)
+        self.weights, self.unit = smoother.weights(self.at, derivative), curve.unit(derivative)
+        self.squares = np.square(self.unit * self.weights) / smoother.cells.counts
+        self.values = fit.values(self.at, derivative)
+        if any(derivative):  # the truth in the draws is the fitted curve's own derivative
+            close = replace(smoother, bandwidth=smoother.bandwidth / 3)
+            self.values = close.weights(self.at, derivative) @ smoother.cells.means(fit.fitted)
+        self.wild = scheme.name == "wild"
+        residuals, self.scales = (fit.residuals, None) if self.wild else fit.standardised
+        if smoother.q is None:
+            # A smoother's residuals lose about 1.3 times its leverage, where OLS loses once that.
+            lost = fit.leverage if self.wild else min(1.3 * fit.leverage.mean(), 0.9)
+            self.scheme, self.residuals = scheme._on_rows(residuals, lost)  # type: ignore[arg-type]
+        else:
+            self.scheme, self.residuals = scheme._on_quantile(residuals, smoother.q)
+        self.batch_size = int(np.clip(2**17 // len(fit.y), 8, 128))
+        errors = self.scheme._errors_are + ", rescaled along x" * (fit.local and not self.wild)
+        self.reason = (
+            f"Each draw smooths the fitted curve again, with errors {errors}, which shows the "
+            "smoothing bias as well as the noise; the band is then valid to first order."
+        )
+
+    def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
+        fit, smoother = self.curve.fit, self.curve.fit.smoother
+        if smoother.q is None:
+            errors = self.scheme._row_errors(batch, self.residuals)
+        else:
+            errors = self.scheme._quantile_errors(batch, self.residuals, smoother.q)
+        if self.scales is not None:
+            errors *= self.scales[:, None]
+        if smoother.q is None:
+            y = np.add(errors, fit.fitted[:, None], out=errors)
+            means = smoother.cells.means(y)
+            values, variances = (self.weights @ means).T, fit.variances_of(y, means)
+        else:
+            place, factor = smoother.term(self.derivative)
+            y, parts = errors + fit.fitted[:, None], []
+            for points in np.array_split(self.at, 1 + len(y) // 20_000):
+                batch.checkpoint()
+                parts.append(factor * smoother.quantiles(y.T, points)[:, :, place])
+            values = np.hstack(parts)
+            # Wild errors have the sample's sizes, so they leave its standard errors as they are.
+            sample = np.repeat(fit.variances[:, None], len(batch), axis=1)
+            variances = sample if self.wild else fit.variances_of_errors(errors)
+        return self.unit * (values - self.values), (self.squares @ variances).T
+
+    def acceleration(self, contrasts: Floats) -> Floats:
+        raise InputError("BCa intervals ignore a curve's smoothing bias. Use conf_band.")

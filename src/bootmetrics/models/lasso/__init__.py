@@ -1,0 +1,5 @@
+"""The adaptive lasso."""
+
+from .model import AdaptiveLasso
+
+__all__ = ["AdaptiveLasso"]

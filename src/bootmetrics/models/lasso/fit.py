@@ -1,0 +1,145 @@
+"""An adaptive lasso fit as arrays, and its residual and wild bootstraps."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._typing import Floats
+from ...engine.batch import Batch
+from ...inference.estimate import Estimate, selector
+from ...inference.resampler import Resampler, skewness_of_sum
+from ...numerics.basis import Basis, orthonormal_basis
+from ...numerics.covariance import Sandwich
+from ...schemes import Parametric, Residual, Wild
+from ..design_checks import single_unit_doubts
+from ..ols.fit import LinearFit
+from .design import LassoDesign
+from .stages import Solutions, Stages
+
+NOT_SELECTED = "not selected"
+
+
+@dataclass(frozen=True)
+class LassoFit:
+    stages: Stages
+    free: Floats  # (1, u): the outcome's coordinates on the unpenalised terms
+    y: Floats  # the rest of the outcome
+    solution: Solutions
+
+    @property
+    def design(self) -> LassoDesign:
+        return self.stages.design
+
+    @property
+    def point(self) -> Floats:
+        return self.solution.final[0]
+
+    @property
+    def params(self) -> Floats:
+        return self.design.params(self.free, self.solution.final)[0]
+
+    @property
+    def residuals(self) -> Floats:
+        return self.y - self.point @ self.design.columns
+
+    @cached_property
+    def estimated(self) -> Floats:
+        """The positions of the unpenalised and the selected terms."""
+        return np.flatnonzero(self.design.estimated(self.point))
+
+    @cached_property
+    def basis(self) -> Basis:
+        return orthonormal_basis(self.design.sample.exog[:, self.estimated])
+
+    def linear(self, corrected: bool) -> LinearFit:
+        """The estimated terms alone. The lasso's estimate plus its bias term is OLS on them."""
+        basis, sample = self.basis, self.design.sample
+        params, residuals = self.params[self.estimated], self.residuals
+        if corrected:
+            left = residuals @ basis.q
+            params, residuals = params + basis.to_params @ left, residuals - basis.q @ left
+        names = tuple(np.array(sample.names, dtype=object)[self.estimated])
+        return LinearFit(names, sample.dropped_names, basis, params, residuals, None)
+
+    def estimate(self, sandwich: Sandwich, corrected: bool) -> Estimate:
+        """With the covariance that OLS would have if the selection were known to be right."""
+        names = self.design.sample.names
+        if not len(self.estimated):
+            zeros = np.zeros((len(names), 1))
+            return Estimate(
+                names, self.params, zeros, zeros, str(sandwich), None, (), names, NOT_SELECTED
+            )
+        return self.linear(corrected).estimate(sandwich).among(names, NOT_SELECTED)
+
+
+class LassoResampler(Resampler):
+    scheme: Residual | Parametric | Wild
+    failure_cause = "the lasso did not converge, or selected as many terms as there are rows"
+
+    def __init__(
+        self,
+        fit: LassoFit,
+        sandwich: Sandwich,
+        corrected: bool,
+        scheme: Residual | Parametric | Wild,
+        reps: int,
+    ) -> None:
+        self.fit, self.corrected, self.robust = fit, corrected, sandwich.kind != "nonrobust"
+        self.estimate, self.truth = fit.estimate(sandwich, corrected), fit.params
+        columns, q = fit.design.columns, fit.basis.q
+        self.scheme, self.residuals = scheme._on_rows(fit.residuals, np.square(q).sum(axis=1))
+        self.signal = columns @ (fit.point @ columns)
+        self.batch_size = int(np.clip(min(2**21 // len(q), 2**18 // len(columns)), 1, 125))
+        if self.robust:
+            linear = fit.linear(corrected)
+            self.doubts = single_unit_doubts(
+                linear.units(), fit.basis.to_params, linear.estimate(sandwich)
+            )
+        self.reason = (
+            f"Each draw repeats both stages on errors {self.scheme._errors_are}, so it allows for "
+            "selection and shrinkage, and beats the normal approximation if no coefficient is "
+            "small without being zero."
+        )
+
+    def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
+        from ...numerics.compiled.lasso import meats
+
+        fit, design = self.fit, self.fit.design
+        free, errors = design.split(self.scheme._row_errors(batch, self.residuals).T)
+        found = fit.stages.solve(self.signal + errors @ design.columns.T, fit.solution)
+        moves = (found.refitted if self.corrected else found.final) - fit.point
+        asked = contrasts
+        if asked is None:
+            asked = selector(range(len(self.truth)) if joint else fit.estimated, len(self.truth))
+        outside, directions = design.directions(asked)
+        # A term that the draw drops keeps the standard error that it would have had.
+        supports = (found.final != 0) | (fit.point != 0)
+        variances = meats(
+            design.columns,
+            design.gram,
+            moves,
+            np.ascontiguousarray(errors),
+            supports,
+            np.ascontiguousarray(directions),
+            outside @ design.free_basis.T,
+            self.robust,
+            joint,
+        )
+        spare = design.spare_rows - np.count_nonzero(found.final, axis=1)
+        variances *= (errors.shape[1] / np.maximum(spare, 1))[:, None, None]
+        changes = design.params(free, moves)
+        changes[~found.solved | (spare < 1) | np.isnan(variances).any(axis=(1, 2))] = np.nan
+        if contrasts is not None:
+            changes = changes @ contrasts.T
+        elif not joint:
+            by_term = np.zeros(changes.shape)
+            by_term[:, fit.estimated] = variances[:, :, 0]
+            return changes, by_term
+        return changes, variances if joint else variances[:, :, 0]
+
+    def acceleration(self, contrasts: Floats) -> Floats:
+        basis = self.fit.basis
+        weights = basis.q @ (contrasts[:, self.fit.estimated] @ basis.to_params).T
+        sizes, skewness = self.scheme._shape_of_errors(self.residuals)
+        return skewness * skewness_of_sum(weights * sizes[:, None]) / 6

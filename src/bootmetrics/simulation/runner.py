@@ -1,0 +1,153 @@
+"""Draw samples, run each procedure on them, and keep the outcomes."""
+
+import inspect
+import time
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from .. import _limits
+from .._checks import strict_function, whole_number
+from .._errors import BootstrapWarning, InputError
+from .._typing import Floats
+from ..engine.batch import Seed
+from ..engine.blas import single_threaded
+from ..engine.plan import Plan, configured_jobs
+from ..engine.progress import progress_bar
+from .answers import Truth
+from .results import SimulationResults
+
+_WORTH_PROCESSES = 8.0  # seconds of remaining work
+
+
+@strict_function
+def simulate(
+    generate: Callable[[np.random.Generator], Any],
+    procedures: Mapping[str, Callable[..., Any]],
+    truth: Any,
+    *,
+    samples: int = 1000,
+    rng: Any = None,
+    n_jobs: int | None = None,
+    progress: bool | Literal["auto"] = "auto",
+) -> SimulationResults:
+    """Measure how often each procedure's interval covers the truth, and how long it is.
+
+    Parameters
+    ----------
+    generate : function
+        Takes a NumPy generator and returns one sample, in any form.
+    procedures : dict of functions
+        Each takes a sample, and the generator too if it has a second argument with no default or
+        one called ``rng``. It returns lower and upper limits, results with a ``conf_int``, or True
+        or False for whether it covered. An ``InputError`` or a missing limit counts as a miss.
+    truth : float, dict, Series or array
+        A dict or Series picks terms by name. Anything else is matched by position.
+    samples : int
+    rng : int or numpy.random.Generator, optional
+        One seed gives the same table for any ``n_jobs``, if the procedures use the generator.
+    n_jobs : int, optional
+        joblib processes, or -1 for all cores. By default only long runs use them.
+    progress : bool or "auto"
+
+    Examples
+    --------
+    >>> table = bm.simulate(
+    ...     lambda rng: rng.exponential(size=10),
+    ...     {
+    ...         "normal": lambda x: bm.OLS(x, x**0).fit(),
+    ...         "bootstrap-t": lambda x, rng: bm.OLS(x, x**0).fit().bootstrap("pairs", reps=199, rng=rng),
+    ...     },
+    ...     truth=1,
+    ...     samples=200,
+    ...     rng=1,
+    ... ).to_frame()
+    >>> table["coverage"].idxmax()
+    'bootstrap-t'
+    """
+    if not callable(generate):
+        raise InputError("generate must be a function of a NumPy generator that returns a sample.")
+    if (
+        not isinstance(procedures, Mapping)
+        or not procedures
+        or not all(map(callable, procedures.values()))
+    ):
+        raise InputError("procedures must be a dict of names and functions, with at least one.")
+    samples = whole_number("samples", samples, 2, _limits.REPS)
+    seed = Plan(Seed.from_rng(rng), samples, 1, n_jobs, progress).seed  # which checks the options
+    trial = _Trial(generate, dict(procedures), Truth.read(truth), seed)
+    parts, errors = [], dict[str, str]()
+    with progress_bar(progress, samples, "Simulation") as advance:
+        for outcomes, refusals in _run(trial, samples, n_jobs):
+            parts.append(outcomes)
+            errors = refusals | errors
+            advance(len(outcomes))
+    names = tuple(map(str, procedures))
+    return SimulationResults(names, trial.truth.labels, np.concatenate(parts), seed.number, errors)
+
+
+@dataclass(frozen=True)
+class _Trial:
+    generate: Callable[[np.random.Generator], Any]
+    procedures: dict[str, Callable[..., Any]]
+    truth: Truth
+    seed: Seed
+
+    def __call__(self, numbers: range) -> tuple[Floats, dict[str, str]]:
+        """(samples, procedures, truths, 4): covered, length, failed and warned; and refusals."""
+        import joblib
+
+        outcomes = np.zeros((len(numbers), len(self.procedures), len(self.truth.values), 4))
+        key = self.seed.key if self.seed.number is None else [self.seed.number]
+        random, refusals = list(map(_takes_generator, self.procedures.values())), dict[str, str]()
+        with single_threaded(), joblib.parallel_config(n_jobs=1):
+            for outcome, number in zip(outcomes, numbers, strict=True):
+                rng = np.random.default_rng([*key, number])
+                sample = self.generate(rng)
+                for cell, (name, run), keyword in zip(
+                    outcome, self.procedures.items(), random, strict=True
+                ):
+                    with warnings.catch_warnings(record=True, action="always") as caught:
+                        try:
+                            answer = run(sample, **{keyword: rng}) if keyword else run(sample)
+                            answer = answer.conf_int() if hasattr(answer, "conf_int") else answer
+                        except InputError as error:
+                            cell[:, :3] = 0, np.nan, 1
+                            refusals.setdefault(str(name), str(error))
+                        else:
+                            cell[:, :3] = self.truth.judged(answer, name)
+                    cell[:, 3] = any(issubclass(w.category, BootstrapWarning) for w in caught)
+        return outcomes, refusals
+
+
+def _takes_generator(procedure: Callable[..., Any]) -> str | None:
+    """The name of the argument that takes it."""
+    try:
+        later = list(inspect.signature(procedure).parameters.values())[1:]
+    except ValueError:
+        return None
+    named = (p for p in later if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY))
+    return next((p.name for p in named if p.name == "rng" or p.default is p.empty), None)
+
+
+def _run(
+    trial: _Trial, samples: int, n_jobs: int | None
+) -> Iterator[tuple[Floats, dict[str, str]]]:
+    """The first two samples run here: one shows any mistake at once, and the other is timed."""
+    import joblib
+
+    yield trial(range(1))
+    began = time.perf_counter()
+    yield trial(range(1, 2))
+    each = time.perf_counter() - began
+    n_jobs = configured_jobs() if n_jobs is None else n_jobs
+    if n_jobs is None:
+        n_jobs = -1 if each * samples > _WORTH_PROCESSES else 1
+    size = int(np.clip(0.5 / each, 1, 1 + samples // 16))
+    parts = (range(first, min(first + size, samples)) for first in range(2, samples, size))
+    yield from joblib.Parallel(int(n_jobs), return_as="generator")(
+        map(joblib.delayed(trial), parts)
+    )

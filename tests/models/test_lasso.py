@@ -1,0 +1,192 @@
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from sklearn.linear_model import Lasso
+from support import from_batches, quietly, same
+
+import bootmetrics as bm
+from bootmetrics.models.lasso import design as lasso_design
+
+
+def sparse(n=60, p=10, seed=0, weak=0.9):
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=(n, p)) + 0.5 * rng.normal(size=(n, 1))
+    y = 2 + x[:, :4] @ [3, -2, weak, 1.5] + rng.normal(size=n) * (0.5 + 0.5 * np.abs(x[:, 0]))
+    return pd.DataFrame(x * rng.lognormal(size=p) + 1).add_prefix("x").assign(y=y)
+
+
+def slow_stages(y, x, free, res):
+    """Both stages by scikit-learn, on what the unpenalised terms leave."""
+    clear = np.eye(len(y)) - x[:, free] @ np.linalg.pinv(x[:, free])
+    z, target = clear @ x[:, ~free], clear @ y
+
+    def lasso(columns, penalty):
+        if not penalty:
+            return np.linalg.lstsq(columns, target)[0]
+        model = Lasso(penalty / (2 * len(y)), fit_intercept=False, tol=1e-14, max_iter=10**6)
+        return model.fit(columns, target).coef_
+
+    def whole(slopes):
+        params = np.zeros(len(free))
+        params[~free] = slopes
+        params[free] = np.linalg.lstsq(x[:, free], y - x[:, ~free] @ slopes)[0]
+        return params
+
+    first = lasso(z / z.std(axis=0), res.initial_penalty) / z.std(axis=0)
+    return whole(first), whole(lasso(z * np.abs(first), res.penalty) * np.abs(first))
+
+
+def slow_t(y, x, params, truth, also, corrected, robust):
+    """The error and covariance in one sample; ``also`` marks terms that keep a standard error."""
+    kept, params = params != 0, params.copy()
+    if corrected:
+        params[kept] = np.linalg.lstsq(x[:, kept], y)[0]
+    residuals, both = y - x @ params, kept | also
+    squares = residuals**2 if robust else np.full(len(y), np.mean(residuals**2))
+    loadings = np.zeros(x.T.shape)
+    loadings[both] = np.linalg.pinv(x[:, both])
+    return params - truth, (loadings * squares) @ loadings.T * len(y) / (len(y) - kept.sum())
+
+
+@pytest.mark.parametrize("statistic", ["corrected", "plain"])
+@pytest.mark.parametrize("method", ["residual", "wild"])
+@pytest.mark.parametrize(("p", "stored"), [(10, True), (90, True), (90, False)])
+def test_fit_and_draws_equal_scikit_learn_refits(p, stored, method, statistic, monkeypatch):
+    if not stored:
+        monkeypatch.setattr(lasso_design, "_GRAM_COLUMNS", 0)
+    res = bm.adaptive_lasso("y ~ .", sparse(p=p, weak=0.55)).fit(
+        unpenalized="x5", statistic=statistic
+    )
+    x, y, free = res.model.exog, res.model.endog, res.params.index.isin(["Intercept", "x5"])
+    first, params = slow_stages(y, x, free, res)
+    same(res.first_stage.params, first, atol=1e-8)
+    same(res.params, params, atol=1e-8)
+    assert res.first_stage.method == ("OLS" if p == 10 else "lasso")
+
+    boot, kept, u = res.bootstrap(method, reps=12, rng=1), params != 0, y - x @ params
+    options = kept, statistic == "corrected", method == "wild"
+    estimate, covariance = slow_t(y, x, params, 0, *options)
+    same(boot.params, estimate, atol=1e-8)
+    same(boot.cov_params(), covariance, 1e-6)
+    leverage = np.diag(x[:, kept] @ np.linalg.pinv(x[:, kept]))
+    pool = u / (1 - leverage) if method == "wild" else u * np.sqrt(60 / (60 - kept.sum()))
+    contrast, counts = np.arange(p + 1.0) % 3, 0
+    replayed = boot.t_test(contrast)._draws[0], boot.wald_test("x0 = 0, x1 + x7 = 0")._draws[0]
+    pair = np.eye(p + 1)[[1, 2]] + np.eye(p + 1)[8] * [[0], [1]]
+    for j, errors in enumerate(from_batches(boot, lambda b: boot.scheme._row_errors(b, pool).T)):
+        drawn = slow_stages(x @ params + errors, x, free, res)[1]
+        error, covariance = slow_t(x @ params + errors, x, drawn, params, *options)
+        same(boot.draws.iloc[j] - boot.params, error, atol=1e-7)
+        same(boot.t_draws.iloc[j][kept], error[kept] / np.diag(covariance)[kept] ** 0.5, 1e-5, 1e-6)
+        same(
+            replayed[0][j], abs(contrast @ error) / (contrast @ covariance @ contrast) ** 0.5, 1e-5
+        )
+        gaps = pair @ error
+        same(replayed[1][j], gaps @ np.linalg.solve(pair @ covariance @ pair.T, gaps), 1e-5)
+        counts += drawn != 0
+    same(boot.selection_frequency, counts / 12)
+    assert (counts[kept] < 12).any() or (counts[~kept] > 0).any()
+
+
+@pytest.mark.parametrize("shared", [0, 30])
+def test_both_stages_satisfy_the_optimality_conditions(shared):
+    data = sparse(p=300)
+    data.iloc[:, :-1] += shared * np.random.default_rng(1).normal(size=(60, 1))
+    with quietly():
+        res = bm.adaptive_lasso("y ~ .", data).fit(initial_penalty=2, penalty=0.5)
+    x, y, first = res.model.exog, res.model.endog, res.first_stage.params.to_numpy()
+    with np.errstate(divide="ignore"):
+        stages = (first, 2 * x.std(axis=0)), (res.params.to_numpy(), 0.5 / np.abs(first))
+    for params, bounds in stages:
+        pull, active = (2 * x.T @ (y - x @ params))[1:], params[1:] != 0
+        same(pull[active], (np.sign(params[1:]) * bounds[1:].clip(max=1e99))[active], 1e-6)
+        assert (np.abs(pull) <= bounds[1:] * (1 + 1e-6)).all()
+
+
+def test_with_no_penalty_it_is_ols():
+    res = bm.adaptive_lasso("y ~ .", sparse()).fit(penalty=0, cov_type="HC1")
+    ols = sm.OLS(res.model.endog, res.model.exog).fit(cov_type="HC1")
+    same(res.params, ols.params)
+    same(res.bse, ols.bse)
+    assert res.bootstrap(reps=99, rng=1).scheme.name == "wild"
+
+
+def test_selection_ignores_units_and_origins():
+    data = sparse(p=90)
+    moved = data * np.geomspace(1e-8, 1e8, 91)
+    moved["x80"] += 1e9
+    first, second = (bm.adaptive_lasso("y ~ .", d).fit() for d in (data, moved))
+    assert first.selected == second.selected
+    same(first.tvalues[1:], second.tvalues[1:], 1e-6)
+
+
+def test_five_thousand_columns():
+    boot = bm.adaptive_lasso("y ~ .", sparse(150, 5000, weak=2)).fit().bootstrap(reps=99, rng=1)
+    selected = set(boot.conf_int().dropna().index)
+    assert {"x0", "x1", "x2", "x3"} <= selected
+    assert len(selected) < 15
+    assert len(str(boot.summary()).splitlines()) < 45
+    assert "more terms that are not selected" in str(boot.summary())
+    assert boot.to_frame().shape[0] == 5001
+
+
+def test_a_term_not_selected_has_no_inference():
+    res = bm.adaptive_lasso("y ~ .", sparse()).fit()
+    boot, absent = res.bootstrap(reps=99, rng=1), res.params.index.drop(res.selected)[0]
+    assert boot.params[absent] == 0
+    for kind in ("auto", "percentile", "bca"):
+        with quietly():
+            assert boot.conf_int(kind=kind).loc[absent].isna().all()
+    assert np.isnan([boot.pvalues[absent], res.bse[absent]]).all()
+    assert "not selected" in str(boot.summary())
+    assert "small without being zero" in boot.reason
+    for test in (boot.t_test, boot.wald_test):
+        with pytest.raises(bm.InputError, match=f"'{absent}' is not selected"):
+            test(f"x0 = 0, {absent} = 0")
+
+
+def test_first_stage_lasso_refuses_a_bootstrap():
+    first = bm.adaptive_lasso("y ~ .", sparse(p=90)).fit().first_stage
+    with pytest.raises(bm.InconsistentBootstrapError, match="plain lasso"):
+        first.bootstrap()
+
+
+def test_a_factor_is_exempted_by_name():
+    data = sparse().assign(g=list("abc") * 20)
+    for formula in ("y ~ x0 + x1 + g", "y ~ x0 + x1 + C(g)"):
+        assert len(bm.adaptive_lasso(formula, data).fit(unpenalized=["g"]).selected) == 5
+
+
+@pytest.mark.parametrize("p", [10, 90])
+def test_copies_and_constants_are_dropped_by_name(p):
+    data = sparse(p=p)
+    with pytest.warns(bm.BootstrapWarning, match="'copy' and 'flat'"):
+        res = bm.adaptive_lasso("y ~ .", data.assign(copy=1 - 2 * data["x0"], flat=3)).fit()
+    same(res.params, bm.adaptive_lasso("y ~ .", data).fit().params)
+
+
+def test_noise_alone_selects_nothing_and_says_so():
+    with pytest.warns(bm.BootstrapWarning, match="No penalised term"):
+        res = bm.adaptive_lasso("y ~ 0 + x8 + x9", sparse()).fit(penalty=1e9)
+    assert res.selected == []
+    assert "not selected" in str(res.summary())
+    with pytest.raises(bm.InputError, match="nothing to bootstrap"):
+        res.bootstrap()
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "message"),
+    [
+        ("y ~ .", {"penalty": -1}, "zero or more"),
+        ("y ~ .", {"initial_penalty": 0}, "needs more rows"),
+        ("y ~ .", {"unpenalized": "xx1"}, "Did you mean 'x1'"),
+        ("y ~ .", {"cov_type": "cluster"}, "cov_type cannot be"),
+        ("y ~ .", {"penalty": 0, "initial_penalty": 1e-6}, "perfect"),
+        ("y ~ x0", {"unpenalized": "x0"}, "nothing to select"),
+        ("I(x0 + x1) ~ x0 + x1 + x2", {}, "perfect"),
+    ],
+)
+def test_bad_input(formula, options, message):
+    with pytest.raises(bm.InputError, match=message):
+        bm.adaptive_lasso(formula, sparse(p=90)).fit(**options)
