@@ -1,8 +1,8 @@
 """The rows of the benchmarks, in a module for each family of estimators."""
 
-from . import curve, lasso, max_score, ols, quantile
+from . import curve, lasso, max_score, ols, quantile, statistic
 
-_MODULES = (ols, quantile, max_score, lasso, curve)
+_MODULES = (ols, quantile, max_score, lasso, curve, statistic)
 ACCURACY = [row for module in _MODULES for row in module.ACCURACY]
 SPEED = [row for module in _MODULES for row in module.SPEED]
 SCALE = [row for module in _MODULES for row in module.SCALE]

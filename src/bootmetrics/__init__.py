@@ -13,10 +13,12 @@ from ._errors import BootstrapWarning, InconsistentBootstrapError, InputError
 from .models.binary import MaxScore, SmoothedMaxScore
 from .models.curve import LocalPolynomial
 from .models.lasso import AdaptiveLasso
+from .models.means import FunctionOfMeans, Mean
 from .models.ols import OLS
 from .models.quantile import CensoredLAD, SmoothedLAD
+from .models.statistic import Statistic
 from .report.quantile_plot import plot_quantiles
-from .schemes import Pairs, Parametric, Reshaped, Residual, Wild
+from .schemes import MOutOfN, Multiplier, Pairs, Parametric, Reshaped, Residual, Subsample, Wild
 from .simulation import simulate
 
 __version__ = "0.1.0"
@@ -34,16 +36,22 @@ __all__ = [
     "AdaptiveLasso",
     "BootstrapWarning",
     "CensoredLAD",
+    "FunctionOfMeans",
     "InconsistentBootstrapError",
     "InputError",
     "LocalPolynomial",
+    "MOutOfN",
     "MaxScore",
+    "Mean",
+    "Multiplier",
     "Pairs",
     "Parametric",
     "Reshaped",
     "Residual",
     "SmoothedLAD",
     "SmoothedMaxScore",
+    "Statistic",
+    "Subsample",
     "Wild",
     "adaptive_lasso",
     "censored_lad",

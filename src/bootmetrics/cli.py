@@ -7,6 +7,7 @@ import sys
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -36,13 +37,21 @@ class _Command:
     example: str
     model_options: _Options
     fit_options: _Options
+    curve: bool = False
 
 
-def _number_or_name(text: str) -> float | str:
+def _number_or_name(text: str) -> Any:
     try:
         return float(text)
     except ValueError:
-        return text
+        parts = [_number_or_name(part) for part in text.split(",") if "," in text]
+        return parts or text
+
+
+def _reps(text: str) -> int | str:
+    if text != "auto" and not text.lstrip("-").isdigit():
+        raise argparse.ArgumentTypeError(f"invalid int value: '{text}'; give a number or auto")
+    return text if text == "auto" else int(text)
 
 
 _CLUSTER: _Options = {"cluster": {"metavar": "COLUMN", "help": "column of cluster labels"}}
@@ -112,13 +121,14 @@ _COMMANDS = {
             "bandwidth": {
                 "type": _number_or_name,
                 "metavar": "H",
-                "help": "a number, cv (default), plug-in or undersmoothed",
+                "help": "a number or two (as 5,0.1), cv (default), plug-in or undersmoothed",
             },
             "q": {"type": float, "help": "a quantile (default: the mean)"},
             "kernel": {"metavar": "NAME", "help": "epanechnikov (default), gaussian and others"},
             "cov_type": {"metavar": "NAME", "help": "local (default) or nonrobust"},
             **_BIAS_CORRECTION,
         },
+        curve=True,
     ),
     "max_score": _Command(
         MaxScore.from_formula,
@@ -177,7 +187,8 @@ def _run(args: argparse.Namespace) -> str:
     boot = model.fit(**given(command.fit_options)).bootstrap(
         args.method, reps=args.reps, rng=args.seed, n_jobs=args.jobs, force=args.force
     )
-    return "\n\n".join(map(str, [boot.summary(alpha), *map(boot.wald_test, args.test)]))
+    tests = map(boot.curve_test if command.curve else boot.wald_test, args.test)
+    return "\n\n".join(map(str, [boot.summary(alpha, args.kind), *tests]))
 
 
 def _data(args: argparse.Namespace) -> pd.DataFrame:
@@ -223,10 +234,16 @@ def _add_options(parser: argparse.ArgumentParser, command: _Command) -> None:
     for name, settings in (command.model_options | command.fit_options).items():
         add(_flag(name), **settings)
     add("--method", default="auto", metavar="NAME", help="bootstrap scheme (default: auto)")
-    add("--reps", type=int, metavar="N", help="number of draws")
+    add("--reps", type=_reps, metavar="N", help="number of draws, or auto")
     add("--seed", type=int, metavar="N", help="seed; without one, the summary prints the one used")
     add("--alpha", type=float, default=0.05, help="one minus the confidence level (default: 0.05)")
-    add("--test", action="append", default=[], metavar="H0", help="a joint test, as 'a = b, c = 0'")
+    test = partial(add, "--test", action="append", default=[], metavar="H0")
+    if command.curve:
+        add("--kind", default="pointwise", help="of band: pointwise (default) or uniform")
+        test(type=float, help="test that the curve is this constant")
+    else:
+        add("--kind", default="auto", help="of interval, such as percentile (default: auto)")
+        test(help="a joint test, as 'a = b, c = 0'")
     add("--jobs", type=int, metavar="N", help="number of workers, or -1 for all cores")
     add("--force", action="store_true", help="run a scheme that is invalid for the fit")
 

@@ -103,10 +103,16 @@ def test_draws_and_bands_equal_a_slow_calibration(method, local):
     variances, u = slow_variances(x, y, local), y - rows @ y
     same(res.bse, np.sqrt(grid**2 @ variances))
     same(res.scale, np.mean(np.diff(y) ** 2) / 2)
-    boot, scales, pool = res.bootstrap(method, reps=99, rng=1), 1, u / (1 - np.diag(rows))
+    boot, scales, pool = (
+        res.bootstrap(method, reps=99, rng=1),
+        1,
+        u / (1 - np.diag(rows).clip(max=0.5)),
+    )
+    near = np.argsort(np.abs(x - x[:, None]))[:, :24] if local else np.arange(1, 120)[None]
+    pool *= np.sqrt(variances / np.mean(pool[near] ** 2, axis=1))
     if method == "residual":
         scales = np.sqrt(variances)
-        pool = (u / scales - np.mean(u / scales)) / np.sqrt(1 - 1.3 * np.diag(rows).mean())
+        pool = (u / scales - np.mean(u / scales)) / np.std(u / scales)
     drawn = rows @ y + scales * from_batches(boot, lambda b: boot.scheme._row_errors(b, pool).T)
     t = np.array([grid @ (d - y) / np.sqrt(grid**2 @ slow_variances(x, d, local)) for d in drawn])
     same(boot.t_draws, t)
@@ -231,7 +237,7 @@ def test_plots_and_new_points(formula):
     [
         ("y ~ 1", {}, "one or two numeric"),
         ("y ~ x + z + x:z", {}, "one or two numeric"),
-        ("y ~ C(x > 12)", {}, "one or two numeric"),
+        ("y ~ C(x // 3)", {}, "one or two numeric"),
         ("y ~ x + I(2 * x)", {}, "too collinear"),
         ("y ~ I(1 * (x > 12))", {"degree": 2}, "too few"),
         ("I(2 * x) ~ x", {}, "perfect"),
@@ -260,3 +266,43 @@ def test_bad_models(formula, options, message):
 def test_bad_requests(call, message):
     with pytest.raises(bm.InputError, match=message):
         call(bm.local_polynomial("y ~ x", wave()).fit().bootstrap(reps=99, rng=1))
+
+
+def sine(x, noise, seed=0):
+    return bm.LocalPolynomial(
+        np.sin(x) + noise * np.random.default_rng(seed).normal(size=len(x)), x
+    )
+
+
+def share_covered(res):
+    band = res.bootstrap(reps=199, rng=1).conf_band()
+    return np.sin(band.index.to_series()).between(band["lower"], band["upper"]).mean()
+
+
+def test_band_allows_for_a_bias_far_above_the_noise():
+    assert share_covered(sine(np.linspace(-3, 3, 500), 0.05).fit(bandwidth=1)) > 0.75
+
+
+@pytest.mark.parametrize("kernel", ["epanechnikov", "gaussian", "triweight"])
+def test_few_values_with_many_rows_keep_their_own_means(kernel):
+    model = sine(np.arange(7000) % 7 - 3.0, 0.3)
+    with quietly():
+        res = model.fit(kernel=kernel)
+    means = pd.Series(model.endog).groupby(model.exog[:, 0]).mean()
+    assert ((res.params - means).abs() < res.bse).all()
+
+
+@pytest.mark.parametrize("far", [50, 9999])
+def test_one_far_row_leaves_the_band_as_it_was(far):
+    x = np.linspace(-3, 3, 500)
+    usual, spoilt = (
+        sine(values, 0.3).fit().bootstrap(reps=199, rng=1).conf_band(kind="uniform", at=[0])
+        for values in (x, np.append(x[:-1], far))
+    )
+    same(spoilt["upper"] - spoilt["lower"], usual["upper"] - usual["lower"], 0.3)
+
+
+def test_bandwidths_are_matched_by_name():
+    res = bm.local_polynomial("y ~ z + x", wave()).fit(bandwidth={"x": 1, "z": 50})
+    assert res.bandwidth.to_dict() == {"z": 50, "x": 1}
+    assert res.bootstrap(reps=99, rng=1).curve_test(lambda z, x: max(x, 0)).pvalue < 0.05

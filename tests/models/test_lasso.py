@@ -72,6 +72,7 @@ def test_fit_and_draws_equal_scikit_learn_refits(p, stored, method, statistic, m
     leverage = np.diag(x[:, kept] @ np.linalg.pinv(x[:, kept]))
     pool = u / (1 - leverage) if method == "wild" else u * np.sqrt(60 / (60 - kept.sum()))
     contrast, counts = np.arange(p + 1.0) % 3, 0
+    monkeypatch.setattr(boot._draws.resampler, "hybrid", False)  # to see the draws as they are
     replayed = boot.t_test(contrast)._draws[0], boot.wald_test("x0 = 0, x1 + x7 = 0")._draws[0]
     pair = np.eye(p + 1)[[1, 2]] + np.eye(p + 1)[8] * [[0], [1]]
     for j, errors in enumerate(from_batches(boot, lambda b: boot.scheme._row_errors(b, pool).T)):
@@ -190,3 +191,19 @@ def test_noise_alone_selects_nothing_and_says_so():
 def test_bad_input(formula, options, message):
     with pytest.raises(bm.InputError, match=message):
         bm.adaptive_lasso(formula, sparse(p=90)).fit(**options)
+
+
+def test_a_barely_selected_term_is_no_surer_than_by_least_squares():
+    model = bm.adaptive_lasso("y ~ .", sparse(200, weak=0.3))
+    size = model.fit(penalty=0).tvalues["x2"]
+    penalties = np.linspace(0.5, 4, 60) * size**2 * model.fit(penalty=0).resid.var()
+    res = [fit for fit in (model.fit(penalty=p) for p in penalties) if "x2" in fit.selected][-1]
+    boot = res.bootstrap(rng=1)
+    assert boot.selection_frequency["x2"] < 0.1
+    assert np.ptp(boot.conf_int().loc["x2"]) > 2 * 1.959 * boot.bse["x2"]
+    assert "may be noise" in str(boot.summary()).replace("\n  ", " ")
+
+
+def test_merged_levels_of_a_factor_warn():
+    with pytest.warns(bm.BootstrapWarning, match="Some levels of 'g'"):
+        bm.adaptive_lasso("y ~ .", sparse().assign(g=list("abcd") * 15)).fit()

@@ -68,10 +68,10 @@ def test_smoothed_fit_and_draws_equal_scipy_refits(bandwidth, cluster):
     same(res.cov_params().loc[free, free], covariance, 1e-3)
     boot, widen = res.bootstrap(reps=4, rng=1), 1 if bandwidth == 0.3 else 3
     pilot, steady = slow.fit(params, groups=codes if cluster else None, widen=widen)
-    scale = boot.cov_params().loc["z", "z"] / steady[1, 1]
-    same(boot.cov_params().loc[free, free], scale * steady, 1e-3)
-    gram = (slow.x.T * slow.weights) @ slow.x  # both give the index the same mean variance
-    same(np.trace(gram @ boot.cov_params()), np.trace(gram @ res.cov_params()))
+    ratios = np.sqrt(np.diag(covariance) / np.diag(steady))
+    scale = np.outer(ratios, ratios)
+    same(boot.cov_params().loc[free, free], scale * steady, 2e-3)
+    same(boot.bse, res.bse)
     for j, counts in enumerate(counts_of(boot, codes.max() + 1)):
         rows, groups = resampled_rows(codes, counts)
         b, _ = slow.fit(boot.draws[free].iloc[j].to_numpy(), rows)

@@ -153,6 +153,27 @@ def from_arrays(endog: Any, exog: Any, weights: Any = None, binary: bool = False
     return replace(sample, named=names is not None, modelled_level=level)
 
 
+def from_columns(data: Any) -> Sample:
+    """Numbers with no outcome among them, as ``exog``. ``endog`` repeats the first column."""
+    matrix, names, index = _as_matrix(data, "data", _limits.MEAN_COLUMNS)
+    rows = Rows.of(
+        pd.RangeIndex(len(matrix)) if index is None else index,
+        index is not None,
+        data if isinstance(data, pd.DataFrame) else None,
+    )
+    if not matrix.shape[1]:
+        raise InputError("The data have no columns.")
+    if not _all_finite(matrix):
+        rows = replace(rows, kept=np.asarray(~np.isnan(matrix).any(axis=1)))
+    if not rows.kept.any():
+        emptiest = int(np.isnan(matrix).sum(axis=0).argmax())
+        raise _no_rows(rows, (names and names[emptiest]) or None)
+    names = names or [f"x{number + 1}" for number in range(matrix.shape[1])]
+    matrix = matrix if rows.kept.all() else matrix[rows.kept]
+    title = names[0] if len(names) == 1 else counted(len(names), "column")
+    return _sample(matrix[:, 0], matrix, None, names[0], names, rows, title=title)
+
+
 def _sample(
     endog: Floats,
     exog: Floats,
@@ -161,20 +182,25 @@ def _sample(
     names: list[str],
     rows: Rows,
     known_finite: bool = False,
+    title: str | None = None,
 ) -> Sample:
     if not names:
         raise InputError("The model has no terms. Add a regressor or an intercept.")
     repeated = [name for name, count in Counter(names).items() if count > 1]
     if repeated:
-        raise InputError(f"More than one regressor is named {listed(repeated)}. Rename them.")
+        raise InputError(f"More than one column is named {listed(repeated)}. Rename them.")
     _check_finite(endog[:, None], [endog_name], rows.labels)
     if not known_finite:
         _check_finite(exog, names, rows.labels)
     weights = None if weights is None else weights[rows.kept]
-    return Sample(endog, exog, weights, endog_name, tuple(names), np.arange(len(names)), rows)
+    return Sample(
+        endog, exog, weights, title or endog_name, tuple(names), np.arange(len(names)), rows
+    )
 
 
-def _as_matrix(exog: Any) -> tuple[Floats, list[str] | None, pd.Index | None]:
+def _as_matrix(
+    exog: Any, what: str = "exog", most_columns: int | None = None
+) -> tuple[Floats, list[str] | None, pd.Index | None]:
     """A float matrix, with its column names and row index where it has them."""
     index = exog.index if isinstance(exog, pd.Series | pd.DataFrame) else None
     if isinstance(exog, pd.Series):
@@ -187,22 +213,27 @@ def _as_matrix(exog: Any) -> tuple[Floats, list[str] | None, pd.Index | None]:
         try:
             array = np.asanyarray(exog)
         except ValueError as error:
-            raise InputError("The rows of exog differ in length. Give a full matrix.") from error
+            raise InputError(f"The rows of {what} differ in length. Give a full matrix.") from error
         if array.ndim not in (1, 2):
             raise InputError(
-                f"exog must be a dense matrix of rows by terms, but has shape {array.shape}."
+                f"{what} must be a dense matrix of rows by terms, but has shape {array.shape}."
             )
         table = array[:, None] if array.ndim == 1 else array
-    if table.shape[1] > _limits.DESIGN_COLUMNS or table.size > _limits.DESIGN_CELLS:
+    most_columns = most_columns or _limits.DESIGN_COLUMNS
+    if table.shape[1] > most_columns or table.size > _limits.DESIGN_CELLS:
         raise InputError(
-            f"exog has shape {table.shape}. The limits are {_limits.DESIGN_COLUMNS:,} columns "
+            f"{what} has shape {table.shape}. The limits are {most_columns:,} columns "
             f"and {_limits.DESIGN_CELLS:,} cells. Check that rows and columns are not swapped."
         )
     if type(table) is np.ndarray and table.dtype.kind in "biuf":
         return np.asarray(table, dtype=float), None, None
+    if names and all(
+        isinstance(kind, np.dtype) and kind.kind in "biuf" for kind in set(table.dtypes)
+    ):
+        return table.to_numpy(dtype=float, copy=True), names, index
     matrix = np.empty(table.shape)
     for position, (name, column) in enumerate(pd.DataFrame(table).items()):
-        matrix[:, position] = as_numbers(column, name if names else f"column {position} of exog")
+        matrix[:, position] = as_numbers(column, name if names else f"column {position} of {what}")
     return matrix, names, index
 
 

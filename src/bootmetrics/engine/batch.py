@@ -45,6 +45,8 @@ class Batch:
     start: int
     size: int
     wanted: range
+    reps: int  # in all batches
+    stride: int  # the size of every batch but the last
     run: int = 0
 
     def __len__(self) -> int:

@@ -49,7 +49,9 @@ class Plan:
     def batches(self, run: int = 0) -> Iterator[Batch]:
         for number, start in enumerate(range(0, self.reps, self.batch_size)):
             size = min(self.batch_size, self.reps - start)
-            yield Batch(self.seed, number, start, size, range(size), run)
+            yield Batch(
+                self.seed, number, start, size, range(size), self.reps, self.batch_size, run
+            )
 
     def run(self, task: Task, title: str = "Bootstrap") -> Floats:
         _keep_freed_memory()

@@ -5,13 +5,16 @@ NaN marks a failed draw.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._errors import InputError
 from .._typing import Floats
+from ..numerics import distributions
 
 _TIE = 1e-9
 ALTERNATIVES = ("two-sided", "greater", "less")
@@ -36,8 +39,13 @@ def plus_tie(draw: float) -> float:
 
 def usable(draws: Floats) -> Floats | None:
     """The draws that did not fail, or None where most did."""
-    kept = draws[~np.isnan(draws)]
-    return kept if 2 * len(kept) >= len(draws) else None
+    failed = np.isnan(draws)
+    count = np.count_nonzero(failed)
+    return None if 2 * count > len(draws) else draws[~failed] if count else draws
+
+
+def mostly_failed(draws: Floats) -> bool:
+    return usable(draws) is None
 
 
 @dataclass(frozen=True)
@@ -48,18 +56,37 @@ class Counting:
     """
 
     exact: bool
+    hybrid: bool = False  # whether no critical value may fall below the asymptotic one
+    sides: int = 1  # 2 doubles a one-sided p-value, for an equal-tailed test
+
+    def statistics(self, t_draws: Floats, alternative: str) -> Floats:
+        sides = 2 if alternative == "two-sided" else 1
+        return self.floored(
+            oriented(t_draws, alternative), lambda tail: -distributions.quantile(tail / sides)
+        )
+
+    def floored(self, draws: Floats, asymptotic: Callable[[Floats], Floats]) -> Floats:
+        """If hybrid, raise each draw to the asymptotic critical value for its own rank."""
+        if not self.hybrid:
+            return draws
+        falling = np.argsort(-draws)[: np.count_nonzero(~np.isnan(draws))]
+        tails = (np.arange(len(falling)) + 1 - self.exact) / (len(falling) + 1 - self.exact)
+        raised = draws.copy()
+        raised[falling] = np.maximum(draws[falling], asymptotic(np.maximum(tails, 1e-12)))
+        return raised
 
     def pvalue(self, statistic: float, draws: Floats) -> float:
         kept = usable(draws)
         if kept is None or math.isnan(statistic):
             return math.nan
         reaching = int(np.count_nonzero(kept >= less_tie(statistic)))
-        return max(reaching, 1) / len(kept) if self.exact else (1 + reaching) / (1 + len(kept))
+        share = max(reaching, 1) / len(kept) if self.exact else (1 + reaching) / (1 + len(kept))
+        return min(self.sides * share, 1.0)
 
     def mc_error(self, pvalue: float, draws: Floats) -> float:
         if self.exact or math.isnan(pvalue):
             return 0 * pvalue
-        return math.sqrt(pvalue * (1 - pvalue) / np.count_nonzero(~np.isnan(draws)))
+        return math.sqrt(pvalue * (self.sides - pvalue) / np.count_nonzero(~np.isnan(draws)))
 
     def needed(self, alpha: float, n_draws: int) -> int:
         """How many draws must reach a statistic for its p-value to exceed ``alpha``."""
@@ -80,5 +107,26 @@ class Counting:
         kept = usable(draws)
         if kept is None:
             return math.nan
-        place = len(kept) - self.needed(alpha, len(kept))
+        place = len(kept) - self.needed(alpha / self.sides, len(kept))
         return float(np.partition(kept, place)[place]) if place < len(kept) else math.inf
+
+
+@dataclass(frozen=True)
+class Tail:
+    """One test: a statistic and its draws, both turned so that large values reject."""
+
+    statistic: float
+    draws: Floats
+    counting: Counting
+
+    @cached_property
+    def pvalue(self) -> float:
+        return self.counting.pvalue(self.statistic, self.draws)
+
+    @property
+    def mc_error(self) -> float:
+        return self.counting.mc_error(self.pvalue, self.draws)
+
+    @cached_property
+    def usable(self) -> bool:
+        return not math.isnan(self.statistic) and not mostly_failed(self.draws)

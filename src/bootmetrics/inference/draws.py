@@ -1,20 +1,22 @@
 """The stored draws of a bootstrap, and the replays that give whatever was not stored."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
 
-from .._typing import Floats, Mask
+from .._typing import Floats, Ints, Mask
 from ..engine.batch import Batch
 from ..engine.plan import Plan
 from ..numerics.batched import quadratic_form
-from .counting import Counting
+from .bca import BcaPivot
+from .counting import Counting, Tail
 from .estimate import NEGLIGIBLE, Estimate, selector
+from .multiple import largest_draws, rivals_of_each
 from .pivots import CurvePivot, FixedPivot, Pivot
 from .resampler import Resampler
-from .unstudentised import Unstudentised
+from .stored import Stored
 
 JOINT_CELLS = 2**20  # covariance entries that one part of a batch may hold
 
@@ -28,8 +30,8 @@ class Draws:
     @classmethod
     def make(cls, resampler: Resampler, plan: Plan) -> "Draws":
         """Draw now, unless the pass is brief and the default inference has no use for it."""
-        if not resampler.studentised:
-            resampler = Unstudentised(resampler, plan)
+        if not (resampler.studentised and resampler.replayable):
+            resampler = Stored(resampler, plan)
         draws = cls(resampler, plan)
         if resampler.null_imposed is None or not resampler.brief or plan.progress is True:
             _ = draws._unrestricted
@@ -56,21 +58,32 @@ class Draws:
             return np.zeros((self.plan.reps, len(self.estimate.names)), dtype=bool)
         return np.isnan(self.t) & ~np.isnan(self.estimate.se)
 
+    def failed(self, terms: Sequence[int]) -> tuple[int, Ints]:
+        """How many draws failed for any of the terms, and for each."""
+        failures = self.failures[:, terms]
+        return int(failures.any(axis=1).sum()), failures.sum(axis=0)
+
+    def check_size(self, n_terms: int) -> None:
+        """Refuse a table of draws that would not fit in memory. Stored ones do."""
+
+    def term_errors(self, terms: Sequence[int]) -> Iterable[Floats]:
+        return (self.errors[:, term] for term in terms)
+
     @property
     def estimate(self) -> Estimate:
         return self.resampler.estimate
 
     @property
     def counting(self) -> Counting:
-        return Counting(exact=self.resampler.patterns is not None)
+        return Counting(self.resampler.patterns is not None, self.resampler.hybrid)
 
     def selector(self, terms: Sequence[int]) -> Floats:
         return selector(terms, len(self.estimate.names))
 
-    def unrestricted_pivots(self, terms: Sequence[int]) -> list[Pivot]:
+    def unrestricted_pivots(self, terms: Sequence[int]) -> Iterable[Pivot]:
         return [FixedPivot(self.t[:, term], self.counting) for term in terms]
 
-    def term_pivots(self, terms: Sequence[int]) -> list[Pivot]:
+    def term_pivots(self, terms: Sequence[int]) -> Iterable[Pivot]:
         """The scheme's own pivots. Imposing a null is costly, so it waits until asked for."""
         if self.resampler.null_imposed is None:
             return self.unrestricted_pivots(terms)
@@ -81,13 +94,47 @@ class Draws:
         undefined = FixedPivot(np.full(self.plan.reps, np.nan), self.counting)
         return [CurvePivot(curves[j], self.counting) if j in curves else undefined for j in terms]
 
-    def contrast_pivots(self, contrasts: Floats, combined: Estimate) -> list[Pivot]:
+    def bca_pivots(self, terms: Sequence[int]) -> Iterator[BcaPivot]:
+        step = max(JOINT_CELLS // len(self.estimate.names), 1)  # there may be very many terms
+        parts = (terms[first : first + step] for first in range(0, len(terms), step))
+        constants = np.concatenate([self.resampler.acceleration(self.selector(p)) for p in parts])
+        for term, errors, constant in zip(terms, self.term_errors(terms), constants, strict=True):
+            yield BcaPivot.of(errors, self.estimate.se[term], constant, self.counting)
+
+    def default_pivots(self, terms: Sequence[int]) -> Iterable[Pivot]:
+        """Those behind the p-values and the default intervals."""
+        return self.bca_pivots(terms) if self.resampler.bca else self.term_pivots(terms)
+
+    def contrast_pivots(self, contrasts: Floats, combined: Estimate) -> Iterable[Pivot]:
         if np.isin(contrasts, (0, 1)).all() and (contrasts.sum(axis=1) == 1).all():
-            return self.term_pivots(contrasts.argmax(axis=1).tolist())
+            return self.default_pivots(contrasts.argmax(axis=1).tolist())
         if self.resampler.null_imposed is not None:
             return [CurvePivot(c, self.counting) for c in self._curves(contrasts, combined.se)]
         both = self.plan.run(partial(_studentised, self.resampler, contrasts, combined), "t test")
+        if self.resampler.bca:
+            parts = zip(
+                both[:, 0].T, combined.se, self.resampler.acceleration(contrasts), strict=True
+            )
+            return [BcaPivot.of(*part, self.counting) for part in parts]
         return [FixedPivot(t, self.counting) for t in both[:, 1].T]
+
+    def tails(
+        self, terms: Sequence[int], alternative: str, default: bool = False
+    ) -> Iterator[Tail]:
+        """The tests for zero: by the t draws, or by the default pivots."""
+        pivots = self.default_pivots(terms) if default else self.term_pivots(terms)
+        for pivot, t in zip(pivots, self.estimate.tvalues[terms].tolist(), strict=True):
+            yield pivot.tail(t, alternative)
+
+    def largest(self, terms: Sequence[int], alternative: str) -> tuple[Floats, Mask]:
+        return largest_draws(self.tails(terms, alternative))
+
+    def with_rivals(
+        self, terms: Sequence[int], imposed: bool, alpha: float, alternative: str
+    ) -> Iterable[tuple[Pivot, Floats | None]]:
+        """Pivots for simultaneous intervals, with each draw's largest statistic among the rest."""
+        pivots = list(self.term_pivots(terms) if imposed else self.unrestricted_pivots(terms))
+        return zip(pivots, rivals_of_each(pivots, alpha, alternative), strict=True)
 
     def wald(self, contrasts: Floats, gaps: Floats) -> Floats:
         """Draws of a Wald statistic, for contrasts whose sample covariance is the identity."""
@@ -105,12 +152,17 @@ def _studentised(
     resampler: Resampler, contrasts: Floats | None, estimate: Estimate, batch: Batch
 ) -> Floats:
     errors, variances = resampler.refit(batch, contrasts, joint=False)
-    # A draw that errs with no standard error is as extreme as can be; 0 / 0 is a failure.
-    tiny = NEGLIGIBLE * estimate.se
+    return np.stack([errors, studentise(errors, variances, estimate.se)], axis=1)
+
+
+def studentise(errors: Floats, variances: Floats, se: Floats) -> Floats:
+    """A draw that errs with no standard error is as extreme as can be; 0 / 0 is a failure."""
+    tiny = NEGLIGIBLE * se
     vanished = (variances <= tiny**2) | np.isnan(tiny)
+    if not vanished.any():
+        return errors / np.sqrt(variances)
     extreme = np.where(np.abs(errors) > tiny, np.copysign(np.inf, errors), np.nan)
-    t = np.where(vanished, extreme, errors / np.sqrt(np.where(vanished, 1, np.abs(variances))))
-    return np.stack([errors, t], axis=1)
+    return np.where(vanished, extreme, errors / np.sqrt(np.where(vanished, 1, np.abs(variances))))
 
 
 def _wald(resampler: Resampler, contrasts: Floats, gaps: Floats, batch: Batch) -> Floats:

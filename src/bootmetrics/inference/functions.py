@@ -10,11 +10,12 @@ import pandas as pd
 
 from .._checks import suggestion
 from .._errors import InputError
+from .._portable import Portable
 from .._typing import Floats
 
 
 @dataclass(frozen=True)
-class ParameterFunction:
+class ParameterFunction(Portable):
     """``func`` gets a Series, or an array if it indexes by position, and returns numbers."""
 
     func: Callable[[Any], Any]
@@ -48,7 +49,7 @@ class ParameterFunction:
                 f"There is no term '{absent[1]}'. {suggestion(absent[1], names)}"
             ) from error
         try:
-            numbers = _as_array(value)
+            numbers = as_array(value)
         except (TypeError, ValueError):
             numbers = np.empty(0)
         if numbers.ndim > 1 or not numbers.size or not np.isfinite(numbers).all():
@@ -56,17 +57,7 @@ class ParameterFunction:
                 f"At the estimate, func returns {value!r}. It must return a finite number, or a "
                 "list, dict or Series of them."
             )
-        return replace(function, outputs=_output_names(func, value, numbers.size))
-
-    def __getstate__(self) -> dict[str, Any]:
-        import cloudpickle
-
-        return {**vars(self), "func": cloudpickle.dumps(self.func)}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        import cloudpickle
-
-        vars(self).update(state, func=cloudpickle.loads(state["func"]))
+        return replace(function, outputs=output_names(func, value, numbers.size, "transform"))
 
     def __call__(self, points: Floats) -> Floats:
         """(n, inputs) to (n, outputs), NaN where the function is undefined."""
@@ -97,7 +88,7 @@ class ParameterFunction:
         values = np.full((len(points), len(self.outputs)), np.nan)
         for row, point in enumerate(points):
             try:
-                values[row] = _as_array(self._at(point))
+                values[row] = as_array(self._at(point))
             except (ArithmeticError, ValueError) as error:
                 # math.log(-1) and the like mark a failed draw; the user sees any other error.
                 if not isinstance(error, ArithmeticError) and not _is_domain_error(error):
@@ -110,7 +101,7 @@ class ParameterFunction:
         try:
             with np.errstate(all="ignore"):
                 result = self.func(columns)
-                values = _as_array(result.T if isinstance(result, pd.DataFrame) else result)
+                values = as_array(result.T if isinstance(result, pd.DataFrame) else result)
             values = np.atleast_2d(values).T
         except Exception:  # the function is not written for columns; single points will tell
             return None
@@ -126,12 +117,14 @@ def _is_domain_error(error: Exception) -> bool:
     return "math domain" in str(error) or "expected a" in str(error)
 
 
-def _as_array(value: Any) -> Floats:
+def as_array(value: Any) -> Floats:
     return np.asarray(list(value.values()) if isinstance(value, Mapping) else value, dtype=float)
 
 
-def _output_names(func: Any, value: Any, count: int) -> tuple[str, ...]:
+def output_names(func: Any, value: Any, count: int, default: str) -> tuple[str, ...]:
     if isinstance(value, Mapping | pd.Series):
         return tuple(str(key) for key in value.keys())  # noqa: SIM118 (a Series iterates values)
-    name = getattr(func, "__name__", "<lambda>").replace("<lambda>", "transform")
+    if isinstance(value, pd.DataFrame):
+        return tuple(f"{row}, {column}" for row in value.index for column in value.columns)
+    name = getattr(getattr(func, "func", func), "__name__", "<lambda>").replace("<lambda>", default)
     return (name,) if count == 1 else tuple(f"{name}_{number}" for number in range(count))

@@ -62,7 +62,7 @@ def check_not_fixed(hypotheses: Hypotheses, estimate: Estimate) -> None:
         names = np.array(estimate.names)[untestable.any(axis=0)]
         why = "fixed by the normalisation" if estimate.fixed_as == "fixed" else estimate.fixed_as
         raise InputError(
-            f"{listed(names)} {'is' if len(names) == 1 else 'are'} {why}, so it cannot be tested. "
+            f"{listed(names)} {'is' if len(names) == 1 else 'are'} {why}, and so cannot be tested. "
             "Test the other terms."
         )
 
@@ -77,9 +77,11 @@ def whitened(hypotheses: Hypotheses, estimate: Estimate) -> tuple[Floats, Floats
     system /= np.linalg.norm(hypotheses.contrasts @ estimate.yardstick, axis=1)[:, None]
     left, sizes, _ = np.linalg.svd(system[:, :-1] @ estimate.yardstick, full_matrices=False)
     if np.count_nonzero(sizes > 1e-11) < count:
+        inert = np.isin(estimate.names, estimate.fixed) & hypotheses.contrasts.any(axis=0)
+        given = f", given that {listed(np.array(estimate.names)[inert])} is {estimate.fixed_as}"
         raise InputError(
             "The restrictions are redundant or contradict each other: one follows from the rest "
-            f"of {listed(hypotheses.sides)}. Leave it out."
+            f"of {listed(hypotheses.sides)}{given * bool(inert.any())}. Leave it out."
         )
     system = (left / sizes).T @ system
     left, sizes, _ = np.linalg.svd(system[:, :-1] @ estimate.root, full_matrices=False)
@@ -102,7 +104,8 @@ def _from_text(text: str, estimate: Estimate) -> tuple[Floats, Floats]:
     # Terms become plain placeholders first, so that any name can be used, and 'x1' is not read
     # out of 'x12' or '1e1'.
     spelt = _spellings(estimate.names + estimate.dropped)
-    choices = "|".join(map(re.escape, sorted(spelt, key=len, reverse=True)))
+    present = [spelling for spelling in spelt if spelling in text]
+    choices = "|".join(map(re.escape, sorted(present, key=len, reverse=True))) or "(?!)"
     used: dict[str, int] = {}
 
     def placeholder(match: re.Match[str]) -> str:

@@ -1,53 +1,52 @@
-"""Inference on a family of terms, by the largest t statistic in each draw."""
+"""Inference on a family of terms, by the largest t statistic in each draw.
 
-from collections.abc import Iterator, Sequence
+Pivots are read one at a time, since a family may have too many to hold at once.
+"""
+
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from .._typing import Floats
-from .counting import Counting, oriented, usable
+from .._typing import Floats, Mask
+from .counting import Tail, mostly_failed
 from .pivots import Pivot
 
 
-def family_draws(pivots: Sequence[Pivot], tvalues: Floats, alternative: str) -> Floats:
-    """(terms, reps) of oriented t draws. A term whose draws mostly fail is left out."""
-    rows = np.array(
-        [oriented(p.draws(t), alternative) for p, t in zip(pivots, tvalues, strict=True)]
-    )
-    rows[[usable(row) is None for row in rows]] = np.nan
-    return rows
+def largest_draws(tails: Iterable[Tail]) -> tuple[Floats, Mask]:
+    """Each draw's largest statistic, and which terms count: not those whose draws mostly fail."""
+    largest, tested = np.array(np.nan), []
+    for tail in tails:
+        tested.append(tail.usable)
+        largest = np.fmax(largest, tail.draws) if tested[-1] else largest
+    return largest, np.array(tested)
 
 
-def step_down(statistics: Floats, draws: Floats, counting: Counting) -> Floats:
-    """Romano and Wolf's adjusted p-values, from oriented statistics and ``family_draws``.
+def step_down(rising: Iterable[Tail]) -> Floats:
+    """Romano and Wolf's adjusted p-values, for terms in rising order of their statistics.
 
     Each term is compared with the largest draw among itself and the terms with smaller statistics,
     over the draws in which it did not fail.
     """
-    tested = np.flatnonzero(~np.isnan(statistics) & ~np.isnan(draws).all(axis=1))
-    rising = tested[np.argsort(statistics[tested], kind="stable")]
-    adjusted, largest = np.full(len(statistics), np.nan), np.full(draws.shape[1], -np.inf)
-    for term in rising:
-        largest = np.fmax(largest, draws[term])
-        adjusted[term] = counting.pvalue(statistics[term], np.maximum(largest, draws[term]))
-    adjusted[rising[::-1]] = np.maximum.accumulate(adjusted[rising[::-1]])
-    return adjusted
+    pvalues, largest = [], np.array(-np.inf)
+    for tail in rising:
+        largest = np.fmax(largest, tail.draws) if tail.usable else largest
+        pvalues.append(tail.counting.pvalue(tail.statistic, np.maximum(largest, tail.draws)))
+    adjusted = np.fmax.accumulate(pvalues[::-1])[::-1]
+    return np.where(np.isnan(pvalues), np.nan, adjusted)
 
 
-def rivals_of_each(pivots: Sequence[Pivot], alpha: float, alternative: str) -> Iterator[Floats]:
+def rivals_of_each(pivots: Iterable[Pivot], alpha: float, alternative: str) -> Iterator[Floats]:
     """For each term, every draw's largest statistic among the others.
 
     Where draws depend on the null, each other term is held at the far end of its own interval: a
     family fails to cover when a true value is that far out, and the draws are wider there.
     """
-    ends = []
-    for pivot in pivots:
-        edges = np.ravel(pivot.accepted(alpha, alternative, 0.0))
-        ends.append(max(edges[np.isfinite(edges)], key=abs, default=0.0))
-    draws = family_draws(pivots, np.array(ends), alternative)
-    draws[np.isnan(draws)] = -np.inf
-    leader, columns = draws.argmax(axis=0), np.arange(draws.shape[1])
-    first = draws[leader, columns]
-    draws[leader, columns] = -np.inf
-    second = draws.max(axis=0)
-    return (np.where(leader == term, second, first) for term in range(len(pivots)))
+    first = second = np.array(-np.inf)
+    leader, count = np.array(-1), 0
+    for count, pivot in enumerate(pivots, 1):
+        draws = pivot.tail(pivot.far_end(alpha, alternative), alternative).draws
+        if not mostly_failed(draws):
+            ahead = draws > first
+            second = np.where(ahead, first, np.fmax(second, draws))
+            first, leader = np.where(ahead, draws, first), np.where(ahead, count - 1, leader)
+    return (np.where(leader == term, second, first) for term in range(count))

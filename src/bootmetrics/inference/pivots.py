@@ -5,15 +5,15 @@ below the estimate.
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Protocol
 
 import numpy as np
 
 from .._typing import Floats
-from .counting import Counting, less_tie, oriented, plus_tie
+from .counting import Counting, Tail, less_tie, oriented, plus_tie
 
 Pieces = list[tuple[float, float]]
 
@@ -24,10 +24,26 @@ _GRID = np.concatenate([_NEAR, np.geomspace(4, 40, 40), np.geomspace(50, _FAR, 3
 _GRID = np.concatenate([-_GRID[::-1], [0], _GRID])
 
 
-class Pivot(Protocol):
+class Pivot(ABC):
+    counting: Counting
+
+    @abstractmethod
     def draws(self, t: float) -> Floats:
         """t* for the test of the null whose sample statistic is ``t``."""
 
+    def tail(self, t: float, alternative: str) -> Tail:
+        statistics = self.counting.statistics(self.draws(t), alternative)
+        return Tail(oriented(t, alternative), statistics, self.counting)
+
+    def far_end(self, alpha: float, alternative: str) -> float:
+        """The most distant null that is accepted, where the draws depend on it."""
+        return 0.0
+
+    def doubt(self, tail: float) -> str | None:
+        """What is wrong with limits that leave out this probability."""
+        return None
+
+    @abstractmethod
     def accepted(
         self, alpha: float, alternative: str, at_zero: float, rivals: Floats | None = None
     ) -> Pieces:
@@ -39,7 +55,7 @@ class Pivot(Protocol):
 
 
 @dataclass(frozen=True)
-class FixedPivot:
+class FixedPivot(Pivot):
     """One set of t draws, whatever the null."""
 
     t_draws: Floats
@@ -51,7 +67,7 @@ class FixedPivot:
     def accepted(
         self, alpha: float, alternative: str, at_zero: float, rivals: Floats | None = None
     ) -> Pieces:
-        statistics = oriented(self.t_draws, alternative)
+        statistics = self.counting.statistics(self.t_draws, alternative)
         if rivals is not None:
             statistics = np.maximum(statistics, rivals)
         limit = plus_tie(self.counting.critical_value(alpha, statistics))
@@ -62,7 +78,7 @@ class FixedPivot:
 
 
 @dataclass(frozen=True)
-class CurvePivot:
+class CurvePivot(Pivot):
     """With the null imposed, each draw is a curve t*(t) = (a + b t) / sqrt(c + e t + f t^2)."""
 
     curves: Floats  # (5, draws)
@@ -70,6 +86,10 @@ class CurvePivot:
 
     def draws(self, t: float) -> Floats:
         return _evaluate(self.curves, t)
+
+    def far_end(self, alpha: float, alternative: str) -> float:
+        edges = np.ravel(self.accepted(alpha, alternative, 0.0))
+        return float(max(edges[np.isfinite(edges)], key=abs, default=0.0))
 
     def accepted(
         self, alpha: float, alternative: str, at_zero: float, rivals: Floats | None = None

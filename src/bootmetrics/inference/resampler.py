@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .._typing import Floats
+from .._typing import Floats, Ints
 from ..engine.batch import Batch
 from ..schemes import Scheme
 from .estimate import Estimate
@@ -33,7 +33,14 @@ class Resampler(ABC):
     reason: str  # one sentence: why this scheme, and how accurate it is
     doubts: tuple[str, ...] = ()
     patterns: int | None = None  # the number of samples, where each is visited exactly once
-    studentised: bool = True  # if not, refit's variances are ignored; see unstudentised.py
+    studentised: bool = True  # if not, refit's variances are ignored; see stored.py
+    replayable: bool = True  # if not, one pass is stored whole
+    has_covariances: bool = True  # if not, ``joint`` is never asked for, and the root is diagonal
+    separable: bool = False  # whether a few terms cost no more than their share; see streamed.py
+    bca: bool = False  # whether the default intervals and tests are BCa
+    hybrid: bool = False  # see Counting
+    truth: Floats | None = None  # the parameters in the bootstrap world, if not the estimate
+    facts: tuple[tuple[str, str], ...] = ()  # for the summary
     brief: bool = False  # whether refitting every draw takes only a moment
     failure_cause: str = "the draw did not identify the term or its standard error"
 
@@ -51,9 +58,24 @@ class Resampler(ABC):
         (draws, m), or with ``joint`` the covariance matrices (draws, m, m).
         """
 
+    def refit_terms(self, batch: Batch, terms: Ints) -> tuple[Floats, Floats]:
+        errors, variances = self.refit(batch, None, joint=False)
+        return errors[:, terms], variances[:, terms]
+
     @abstractmethod
     def acceleration(self, contrasts: Floats) -> Floats:
         """BCa's constant: a sixth of the skewness of each combination's linear part, (m,)."""
+
+
+class Wrapper(Resampler):
+    """Builds on another resampler's draws, and starts with its settings."""
+
+    def __init__(self, parent: Resampler) -> None:
+        self.parent = parent
+        vars(self).update({name: getattr(parent, name) for name in Resampler.__annotations__})
+
+    def acceleration(self, contrasts: Floats) -> Floats:
+        return self.parent.acceleration(contrasts)
 
 
 def skewness_of_sum(terms: Floats) -> Floats:

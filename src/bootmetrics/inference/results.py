@@ -16,7 +16,7 @@ from .counting import ALTERNATIVES, oriented
 from .draws import Draws
 from .hypotheses import read_hypotheses, term_position
 from .intervals import KINDS, default_kind, intervals
-from .multiple import family_draws, step_down
+from .multiple import step_down
 from .testing import HypothesisTest
 from .transform import Transformed
 from .view import DrawsView, failure_doubts
@@ -74,7 +74,8 @@ class BootstrapResults(DrawsView):
         alpha : float
             One minus the confidence level.
         kind : {"auto", "inverted", "symmetric", "equal-tailed", "percentile", "basic", "bca"}
-            ``"auto"`` is ``"inverted"`` if the scheme imposes the null, and else ``"symmetric"``.
+            ``"auto"`` is ``"inverted"`` if the scheme imposes the null, and else ``"symmetric"``;
+            but ``"bca"`` for a ``Statistic`` with no standard error.
         alternative : {"two-sided", "greater", "less"}
             ``"greater"`` gives a lower limit and ``"less"`` an upper one.
         simultaneous : bool
@@ -91,7 +92,7 @@ class BootstrapResults(DrawsView):
             self._draws,
             positions,
             probability("alpha", alpha),
-            self._kind(kind),
+            self._kind(kind, simultaneous),
             choice("alternative", alternative, ALTERNATIVES),
             flag("simultaneous", simultaneous),
         )
@@ -147,8 +148,10 @@ class BootstrapResults(DrawsView):
         choice("alternative", alternative, ALTERNATIVES)
         positions = self._positions(terms)
         t = self._estimate.tvalues[positions]
-        family = family_draws(self._draws.term_pivots(positions), t, alternative)
-        adjusted = step_down(oriented(t, alternative), family, self._draws.counting)
+        rising, adjusted = np.argsort(oriented(t, alternative), kind="stable"), np.empty(len(t))
+        adjusted[rising] = step_down(
+            self._draws.tails(np.take(positions, rising).tolist(), alternative)
+        )
         return pd.Series(adjusted, index=self._index[positions])
 
     def transform(self, func: Any) -> "BootstrapResults":
@@ -164,7 +167,7 @@ class BootstrapResults(DrawsView):
         >>> ratio.params.round(2).to_dict()
         {'ratio': 1.99}
         """
-        resampler = Transformed(self._draws, func)
+        resampler = Transformed(self._draws.resampler, func)
         linear = self._asymptotic.combined(resampler.tangent, resampler.estimate.names)
         return BootstrapResults(
             Draws.make(resampler, self._draws.plan),
@@ -235,7 +238,10 @@ class BootstrapResults(DrawsView):
         free = self._index.drop(list(self._estimate.fixed))
         positions = self._positions(free[:12] if terms is None else terms)
         draws = self._t_draws(positions)
-        critical = [self._draws.counting.critical_value(level, np.abs(row)) for row in draws]
+        counting = self._draws.counting
+        critical = [
+            counting.critical_value(level, counting.statistics(t, "two-sided")) for t in draws
+        ]
         names = list(self._index[positions])
         return plot_t_draws(names, draws, self._estimate.tvalues[positions], critical, level)
 
@@ -262,21 +268,21 @@ class BootstrapResults(DrawsView):
             raise InputError("terms is empty. Name at least one, or leave it out for all.")
         return list(dict.fromkeys(term_position(name, self._estimate) for name in names))
 
-    def _kind(self, kind: str) -> str:
+    def _kind(self, kind: str, simultaneous: bool = False) -> str:
         choice("kind", kind, ("auto", *KINDS))
-        return default_kind(self._draws) if kind == "auto" else kind
+        return default_kind(self._draws, simultaneous) if kind == "auto" else kind
 
     def _t_draws(self, positions: list[int]) -> Floats:
+        self._draws.check_size(len(positions))
         pairs = zip(
             self._draws.term_pivots(positions), self._estimate.tvalues[positions], strict=True
         )
         return np.array([pivot.draws(t) for pivot, t in pairs])
 
     def _pvalues(self, positions: list[int]) -> tuple[list[float], list[float]]:
-        counting, sizes = self._draws.counting, np.abs(self._estimate.tvalues[positions])
-        draws = np.abs(self._t_draws(positions))
-        pvalues = list(map(counting.pvalue, sizes, draws))
-        return pvalues, list(map(counting.mc_error, pvalues, draws))
+        tails = self._draws.tails(positions, "two-sided", default=True)
+        pvalues, mc_errors = zip(*((tail.pvalue, tail.mc_error) for tail in tails), strict=True)
+        return list(pvalues), list(mc_errors)
 
     def _table(self, alpha: float, kind: str, terms: Terms) -> tuple[pd.DataFrame, list[str]]:
         positions, level = self._positions(terms), probability("alpha", alpha)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,9 @@ from .._errors import InputError, listed, warn
 from .._typing import Floats
 from ..numerics import distributions
 from ..report.summary import Summarised, Summary, hypothesis_summary
-from .counting import Counting, oriented
+from .counting import Counting, Tail, oriented
 from .draws import Draws
 from .hypotheses import Hypotheses, check_not_fixed, whitened
-from .multiple import family_draws
 
 FAILURES_WORTH_A_WARNING = 0.01
 _RELATION = {"two-sided": "=", "greater": "<=", "less": ">="}
@@ -108,7 +108,7 @@ def t_test(draws: Draws, hypotheses: Hypotheses, alternative: str) -> Hypothesis
         "t test",
         hypotheses.describe(_RELATION[alternative]),
         t,
-        np.array([pivot.draws(value) for pivot, value in zip(pivots, t, strict=True)]),
+        [pivot.tail(value, alternative) for pivot, value in zip(pivots, t, strict=True)],
         combined.pvalues(hypotheses.values, alternative),
         alternative,
     )
@@ -117,12 +117,14 @@ def t_test(draws: Draws, hypotheses: Hypotheses, alternative: str) -> Hypothesis
 def wald_test(draws: Draws, hypotheses: Hypotheses) -> HypothesisTest:
     contrasts, gaps = whitened(hypotheses, draws.estimate)
     statistic = float(gaps @ gaps)
+    asymptotic = partial(distributions.chi_square_critical, restrictions=len(gaps))
+    walds = draws.counting.floored(draws.wald(contrasts, gaps), asymptotic)
     return decided(
         draws,
         "Wald test",
         (", ".join(hypotheses.describe()),),
         np.array([statistic]),
-        draws.wald(contrasts, gaps)[None],
+        [Tail(statistic, walds, draws.counting)],
         np.array([distributions.wald_tail(statistic, len(gaps), draws.estimate.df)]),
         "greater",
     )
@@ -130,19 +132,18 @@ def wald_test(draws: Draws, hypotheses: Hypotheses) -> HypothesisTest:
 
 def max_test(draws: Draws, terms: Sequence[int], alternative: str) -> HypothesisTest:
     t = draws.estimate.tvalues[terms]
-    family = family_draws(draws.term_pivots(terms), t, alternative)
-    tested = ~np.isnan(family).all(axis=1)
+    largest, tested = draws.largest(terms, alternative)
     if not tested.any():
         raise InputError("None of these terms has usable draws. The summary says why.")
     names = [draws.estimate.names[term] for term in np.array(terms)[tested]]
-    sign = -1 if alternative == "less" else 1
+    sign, size = -1 if alternative == "less" else 1, oriented(t[tested], alternative).max()
     smallest = draws.estimate.pvalues(0, alternative)[terms][tested].min()
     return decided(
         draws,
         "test by the largest t",
         (f"{listed(names)} {_RELATION[alternative]} 0".replace("'", ""),),
-        sign * oriented(t[tested], alternative).max(keepdims=True),
-        sign * np.fmax.reduce(family, keepdims=True),
+        np.array([sign * size]),
+        [Tail(size, largest, draws.counting)],
         np.array([min(smallest * tested.sum(), 1)]),
         alternative,
     )
@@ -153,13 +154,11 @@ def decided(
     title: str,
     hypotheses: tuple[str, ...],
     statistics: Floats,
-    draws: Floats,
+    tails: Sequence[Tail],
     asymptotic: Floats,
     alternative: str,
 ) -> HypothesisTest:
-    counting, draws = source.counting, oriented(draws, alternative)
-    sizes = oriented(statistics, alternative)
-    pvalues = [counting.pvalue(size, row) for size, row in zip(sizes, draws, strict=True)]
+    draws, pvalues = np.array([tail.draws for tail in tails]), [tail.pvalue for tail in tails]
     failed = np.isnan(draws).sum(axis=1)
     doubts = tuple(
         warn(
@@ -173,13 +172,13 @@ def decided(
     return HypothesisTest(
         _squeezed(statistics),
         _squeezed(pvalues),
-        _squeezed([counting.mc_error(p, row) for p, row in zip(pvalues, draws, strict=True)]),
+        _squeezed([tail.mc_error for tail in tails]),
         _squeezed(asymptotic if source.estimate.has_asymptotics else asymptotic * np.nan),
         _squeezed(failed),
         f"Bootstrap {title}",
         hypotheses,
         draws,
-        counting,
+        tails[0].counting,
         -1 if alternative == "less" else 1,
         doubts,
     )

@@ -8,19 +8,20 @@ import numpy as np
 from .._errors import InputError, listed
 from .._typing import Floats
 from ..engine.batch import Batch
-from .draws import JOINT_CELLS, Draws
+from .draws import JOINT_CELLS
+from .estimate import selector
 from .functions import ParameterFunction
-from .resampler import NullImposed, Resampler
+from .resampler import NullImposed, Resampler, Wrapper
 
 
-class Transformed(Resampler):
+class Transformed(Wrapper):
     """Replays the parent's draws.
 
     A null is imposed only on a linear function: imposing it on a tangent would ignore curvature.
     """
 
-    def __init__(self, draws: Draws, func: Any) -> None:
-        self.parent = parent = draws.resampler
+    def __init__(self, parent: Resampler, func: Any) -> None:
+        super().__init__(parent)
         base = parent.estimate
         self.function = ParameterFunction.probe(func, base.names, base.params)
         values = self.function(base.params[None])[0]
@@ -28,27 +29,56 @@ class Transformed(Resampler):
         self.used = self._terms_used(spread, values)
         self.steps = np.zeros(len(spread))
         self.steps[self.used] = np.maximum(1e-5 * spread, 1e-7 * np.abs(base.params))[self.used]
-        self.selector = draws.selector(self.used)
-        self.tangent = self.function.jacobian(base.params[None], self.steps)[0] @ self.selector
+        self.selector = selector(self.used, len(spread))
+        self.steps *= self._steadiest_share()
+        self.tangent = self._tangent(self.steps)
         flat = ~np.isfinite(self.tangent).all(axis=1) | ~self.tangent.any(axis=1)
         if flat.any():
             raise InputError(
                 f"The derivative of {listed(np.array(self.function.outputs)[flat])} is zero or "
-                "undefined at the estimate, so it has no standard error. Use a smooth function."
+                "undefined at the estimate, so it has no standard error. Use a smooth function, "
+                "or bm.Statistic with subsampling."
             )
         linear = base.combined(self.tangent, self.function.outputs)
         self.estimate = replace(linear, params=values, dropped=(), fixed=())
-        self.scheme, self.reason, self.patterns = parent.scheme, parent.reason, parent.patterns
+        self.centre = base.params if parent.truth is None else parent.truth
+        self.truth = self.function(self.centre[None])[0]
         self.linear = self._is_linear(spread)
         if not self.linear:
             self.scheme = self.scheme._without_null()
-        self.batch_size, self.brief = parent.batch_size, parent.brief
+        self.doubts, self.separable, self.studentised = (), False, not parent.bca
         self.failure_cause = f"the function was undefined there, or {parent.failure_cause}"
 
     @property
     def null_imposed(self) -> NullImposed | None:
         imposed = self.parent.null_imposed
         return _OnTangent(imposed, self.tangent) if imposed and self.linear else None
+
+    def _tangent(self, steps: Floats) -> Floats:
+        return self.function.jacobian(self.parent.estimate.params[None], steps)[0] @ self.selector
+
+    def _steadiest_share(self) -> float:
+        """How far to shrink the steps, if halving them moves the tangent.
+
+        That happens where terms nearly cancel, as the raw moments of a variable far from zero do.
+        """
+        root, changes = np.nan_to_num(self.parent.estimate.root), {}
+        for share in (1, 0.1, 0.01, 1e-3, 1e-4):
+            whole, half = (self._tangent(self.steps * share / part) @ root for part in (1, 2))
+            with np.errstate(all="ignore"):
+                change = np.linalg.norm(whole - half, axis=1) / np.linalg.norm(half, axis=1)
+            changes[share] = np.where(
+                np.isfinite(whole).all(axis=1), np.nan_to_num(change), np.inf
+            ).max()
+            if changes[share] < 1e-4:
+                break
+        best = min(changes, key=changes.__getitem__)
+        if 0.02 < changes[best] < np.inf:
+            raise InputError(
+                "func has no steady derivative at the estimate, so it has no standard error. If it "
+                "is smooth, rounding is the cause: centre the data. If not, use bm.Statistic."
+            )
+        return best
 
     def _is_linear(self, spread: Floats) -> bool:
         moves = 4 * spread * np.random.default_rng(0).normal(size=(8, len(spread)))
@@ -80,8 +110,8 @@ class Transformed(Resampler):
 
     def _refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
         moves, covariances = self.parent.refit(batch, self.selector, joint=True)
-        points = self.parent.estimate.params + np.nan_to_num(moves) @ self.selector
-        errors = self.function(points) - self.estimate.params
+        points = self.centre + np.nan_to_num(moves) @ self.selector
+        errors = self.function(points) - self.truth
         slopes = self.function.jacobian(points, self.steps)
         errors[((slopes != 0) & np.isnan(moves)[:, None]).any(axis=2)] = np.nan
         if contrasts is not None:

@@ -6,7 +6,8 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from .._errors import listed, warn
+from .. import _limits
+from .._errors import InputError, listed, warn
 from .._typing import Floats
 from ..report.summary import Description, Summarised
 from ..schemes import Scheme
@@ -47,6 +48,8 @@ class EstimateView:
         >>> bm.ols("invest ~ value", grunfeld).fit(cov_type="HC3").cov_params().shape
         (2, 2)
         """
+        if len(self._estimate.names) > _limits.DESIGN_COLUMNS:
+            raise InputError(f"A covariance matrix is limited to {_limits.DESIGN_COLUMNS:,} terms.")
         return pd.DataFrame(self._estimate.covariance, index=self._index, columns=self._index)
 
     @property
@@ -116,7 +119,7 @@ class DrawsView(EstimateView, Summarised):
     @property
     def n_failed(self) -> int:
         """Draws that failed for at least one term. ``to_frame`` counts them by term."""
-        return int(self._draws.failures.any(axis=1).sum())
+        return self._draws.failed(range(len(self._estimate.names)))[0]
 
     @property
     def draws(self) -> pd.DataFrame:
@@ -139,7 +142,7 @@ class DrawsView(EstimateView, Summarised):
         return self._moment(lambda errors: errors.std(ddof=0 if self._draws.counting.exact else 1))
 
     def _moment(self, func: Any) -> pd.Series:
-        kept = (usable(errors) for errors in self._draws.errors.T)
+        kept = map(usable, self._draws.term_errors(range(len(self._estimate.names))))
         return self._series([np.nan if e is None or len(e) < 2 else func(e) for e in kept])
 
     def _side_by_side(
@@ -159,7 +162,7 @@ class DrawsView(EstimateView, Summarised):
             "lower": limits[:, 0],
             "upper": limits[:, 1],
             "mc_error": mc_errors,
-            "n_failed": self._draws.failures.sum(axis=0)[positions],
+            "n_failed": self._draws.failed(positions)[1],
             "asymptotic_std_err": self._asymptotic.se[positions],
             "asymptotic_pvalue": self._asymptotic.pvalues()[positions],
             "asymptotic_lower": first_order[:, 0],
@@ -170,16 +173,17 @@ class DrawsView(EstimateView, Summarised):
     def _run_facts(self, positions: list[int]) -> tuple[tuple[str, str], ...]:
         seed, exact = self._draws.plan.seed.number, self._draws.counting.exact
         source = "from the generator given" if seed is None else f"seed {seed}"
-        n_failed = self._draws.failures[:, positions].any(axis=1).sum()
+        n_failed = self._draws.failed(positions)[0]
         failed = f", {n_failed:,} failed" if n_failed else ""
         return (
             ("Scheme", self.scheme._describe()),
+            *self._draws.resampler.facts,
             ("Draws", f"{self.reps:,}{failed}, {'every pattern once' if exact else source}"),
         )
 
 
 def failure_doubts(draws: Draws, terms: list[int]) -> list[str]:
-    names, shares = np.array(draws.estimate.names)[terms], draws.failures[:, terms].mean(axis=0)
+    names, shares = np.array(draws.estimate.names)[terms], draws.failed(terms)[1] / draws.plan.reps
     cause, doubts = draws.resampler.failure_cause, []
     most = shares > 0.5
     some = (shares > FAILURES_WORTH_A_WARNING) & ~most

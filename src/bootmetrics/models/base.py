@@ -3,13 +3,14 @@
 import copy
 from abc import abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
 
 from .. import _limits
-from .._checks import flag, probability, strict_keywords, whole_number
+from .._checks import choice, flag, probability, strict_keywords, whole_number
 from .._errors import InputError, counted
 from .._typing import Floats
 from ..data.rows import Clusters
@@ -18,11 +19,15 @@ from ..engine.batch import Seed
 from ..engine.plan import Plan
 from ..inference.draws import Draws
 from ..inference.estimate import Estimate
+from ..inference.resampler import Resampler
 from ..inference.results import BootstrapResults
+from ..inference.settling import until_settled
+from ..inference.streamed import STORED_CELLS, StreamedDraws
+from ..inference.subsampling import Subsampling
 from ..inference.view import EstimateView
 from ..report.summary import Description, Summarised, Summary, fit_summary
 from ..schemes import Scheme
-from .menu import Menu
+from .menu import Builders, Menu
 
 
 class Model:
@@ -162,7 +167,7 @@ class Results(EstimateView, Summarised):
         self,
         method: str | Scheme = "auto",
         *,
-        reps: int | None = None,
+        reps: int | Literal["auto"] | None = None,
         rng: Any = None,
         n_jobs: int | None = None,
         progress: bool | Literal["auto"] = "auto",
@@ -175,8 +180,10 @@ class Results(EstimateView, Summarised):
         method : str or scheme object
             ``"auto"`` picks a valid scheme, and the result's ``reason`` says why. A clustered fit
             is resampled by cluster.
-        reps : int, optional
-            Draws: by default 9,999 where a refit has a closed form, and 999 elsewhere.
+        reps : int or "auto", optional
+            Draws: by default 9,999 where a refit has a closed form, and 999 elsewhere. ``"auto"``
+            adds draws until Monte Carlo error cannot carry any of ``pvalues`` across 0.01, 0.05
+            or 0.1, up to ten times the default.
         rng : int or numpy.random.Generator, optional
             Anything that ``numpy.random.default_rng`` takes. One seed gives the same draws for any
             ``n_jobs``. Without it, a seed is drawn and the summary prints it.
@@ -198,21 +205,42 @@ class Results(EstimateView, Summarised):
         >>> res.bootstrap("pairs", reps=999, rng=1).draws.shape
         (999, 3)
         """
-        reps = whole_number("reps", self._default_reps if reps is None else reps, 1, _limits.REPS)
-        if reps * len(self._estimate.names) > _limits.STORED_DRAWS:
-            raise InputError(
-                f"reps={reps:,} for {len(self._estimate.names):,} terms would store more than the "
-                f"limit of {_limits.STORED_DRAWS:,} draws. Lower reps."
-            )
+        automatic = isinstance(reps, str) and choice("reps", reps, ["auto"])
+        wanted = 999 if automatic else self._default_reps if reps is None else reps
+        plan = Plan(
+            Seed.from_rng(rng), whole_number("reps", wanted, 1, _limits.REPS), 1, n_jobs, progress
+        )
         if self._refusal is not None:
             raise InputError(self._refusal)
-        plan = Plan(Seed.from_rng(rng), reps, 1, n_jobs, progress)
-        resampler = self._menu().resampler(method, reps, flag("force", force))
-        plan = plan.sized(resampler.patterns or reps, resampler.batch_size)
-        return self._bootstrap_results(Draws.make(resampler, plan))
+        draw = partial(self._draw, method, flag("force", force))
+        if not automatic:
+            return self._bootstrap_results(draw(plan))
+        cap = min(10 * self._default_reps + 9, _limits.STORED_DRAWS // len(self._estimate.names))
+        return self._bootstrap_results(until_settled(draw, self._bootstrap_results, plan, cap))
+
+    def _draw(self, method: str | Scheme, force: bool, plan: Plan) -> Draws:
+        resampler = self._menu().resampler(method, plan.reps, force)
+        plan, terms = (
+            plan.sized(resampler.patterns or plan.reps, resampler.batch_size),
+            len(self._estimate.names),
+        )
+        if resampler.separable and plan.reps * terms > STORED_CELLS and terms > 100:
+            return StreamedDraws(resampler, plan)
+        if plan.reps * terms > _limits.STORED_DRAWS:
+            raise InputError(
+                f"reps={plan.reps:,} for {terms:,} terms would store more than the "
+                f"limit of {_limits.STORED_DRAWS:,} draws. Lower reps."
+            )
+        return Draws.make(resampler, plan)
 
     def _bootstrap_results(self, draws: Draws) -> Any:
         return BootstrapResults(draws, self._estimate, self._description(), self._model)
+
+    def _subsampling(self, build: Callable[[Any, int], Resampler], **options: Any) -> Builders:
+        """The subsampling schemes, from a builder of resamplers for any scheme that picks units."""
+        n_units = self.nobs if self._clusters is None else self._clusters.count
+        options.setdefault("fewest", 2 if self._clusters else len(self._estimate.names) + 1)
+        return Subsampling(build, n_units, self._clusters is not None, **options).builders
 
     def _description(self) -> Description:
         sample = self._model._sample

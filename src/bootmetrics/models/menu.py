@@ -9,11 +9,13 @@ from .._errors import InconsistentBootstrapError, InputError
 from ..inference.resampler import Resampler
 from ..schemes import BY_NAME, Scheme
 
+Builders = Mapping[str, Callable[[Any, int], Resampler]]  # from a scheme and reps
+
 
 @dataclass(frozen=True)
 class Menu:
     default: str
-    builders: Mapping[str, Callable[[Any, int], Resampler]]  # from a scheme and reps
+    builders: Builders
     invalid: Mapping[str, str] = field(default_factory=dict)  # why, for schemes that can be forced
 
     def resampler(self, method: object, reps: int, force: bool) -> Resampler:

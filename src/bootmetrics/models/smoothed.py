@@ -1,8 +1,9 @@
 """What the smoothed estimators share: a sandwich covariance, and the pairs bootstrap-t."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -19,7 +20,8 @@ from ..numerics.covariance import matrix_root
 from ..numerics.losses import Objective, Search
 from ..numerics.m_estimation import meats, unit_scores
 from ..numerics.units import cluster_units, row_units
-from ..schemes import Pairs
+from ..schemes import Picking
+from ..schemes.subsample import Smaller
 from .base import Results
 from .design_checks import few_cluster_doubts, single_unit_doubts
 from .menu import Menu
@@ -62,11 +64,14 @@ class SmoothedFit(ABC):
     def n_units(self) -> int:
         return len(self.objective.target) if self.clusters is None else self.clusters.count
 
+    def widened(self, factor: float) -> Self:
+        return replace(self, objective=self.objective.widened(factor))
+
     def by_row(self, counts: Ints) -> Ints:
         return counts if self.codes is None else counts.take(self.codes, axis=1)
 
     def meats(self, slopes: Floats, counts: Ints) -> Floats:
-        factor = 1 if self.clusters is None else self.n_units / (self.n_units - 1)
+        factor = 1 if self.clusters is None else 1 / (1 - 1 / int(counts[0].sum()))
         return factor * meats(self.objective.design, slopes, counts, self.codes)
 
     @cached_property
@@ -113,13 +118,13 @@ class SmoothedFit(ABC):
 
 
 class SmoothedResampler(Resampler):
-    scheme: Pairs
+    scheme: Picking
     failure_cause = (
         "the search did not converge, or the draw had too few rows within the bandwidth to "
         "identify the term"
     )
 
-    def __init__(self, fit: SmoothedFit, estimate: Estimate, scheme: Pairs) -> None:
+    def __init__(self, fit: SmoothedFit, estimate: Estimate, scheme: Picking) -> None:
         self.fit, self.estimate, self.scheme = fit, estimate, scheme
         self.centre = fit.in_sample.estimates[0]
         n, k = fit.objective.design.shape
@@ -162,6 +167,7 @@ class SmoothedResults(Results):
     _fit: SmoothedFit
     _bandwidth: float
     _bandwidth_rule: str
+    _rate: ClassVar[float] = 1 / 2  # the power of n at which the estimator converges
 
     @property
     def bandwidth(self) -> float:
@@ -181,7 +187,15 @@ class SmoothedResults(Results):
             raise InputError(
                 f"The fit did not converge, so there is nothing to bootstrap. {self._fit.remedy}"
             )
-        return Menu("pairs", {"pairs": lambda scheme, _: self._resampler(scheme)})
+        fewest = 2 if self._clusters else 5 * len(self._estimate.names)
+        smaller = self._subsampling(self._smaller, fewest=fewest, rate=partial(pow, exp=self._rate))
+        return Menu("pairs", {"pairs": lambda scheme, _: self._resampler(scheme), **smaller})
 
-    def _resampler(self, scheme: Pairs) -> Resampler:
+    def _resampler(self, scheme: Picking) -> SmoothedResampler:
         return SmoothedResampler(self._fit, self._estimate, scheme)
+
+    def _smaller(self, scheme: Smaller, reps: int) -> Resampler:
+        """A smaller sample gets the wider bandwidth that it would have chosen."""
+        resampler = self._resampler(scheme)
+        resampler.fit = resampler.fit.widened((self._fit.n_units / (scheme.size or 1)) ** 0.25)
+        return resampler

@@ -29,3 +29,9 @@ def wald_tail(statistic: float, restrictions: int, df: float | None = None) -> f
     if df is None:
         return float(special.chdtrc(restrictions, statistic))
     return float(special.fdtrc(restrictions, df, statistic / restrictions))
+
+
+def chi_square_critical(tail: Any, restrictions: int) -> Any:
+    from scipy import special
+
+    return special.chdtri(restrictions, tail)

@@ -88,6 +88,9 @@ class Objective:
             search.n_staged,
         )
 
+    def widened(self, factor: float) -> "Objective":
+        return replace(self, smoothing=self.smoothing.widened(factor))
+
     def residuals(self, points: Floats) -> Floats:
         return self.target - points @ self.design.T
 

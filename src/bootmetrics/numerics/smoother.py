@@ -23,6 +23,15 @@ class Kernel:
     reach: float = 1.0  # in bandwidths; the weight beyond it is zero
     span: float = 1.0  # in bandwidths; the half-width that holds nearly all the weight
 
+    @property
+    def least_stretch(self) -> float:
+        """The span, as a multiple of a row's distance, that gives it a weight of about 0.002."""
+        if not self.inner:
+            return self.span / 3.6
+        return (
+            float(1 / (1 - 0.002 ** (1 / self.outer)) ** (1 / self.inner)) if self.outer else 1.001
+        )
+
 
 KERNELS = {
     "epanechnikov": Kernel(2, 1),
@@ -64,9 +73,11 @@ class Smoother:
         k = len(self.powers)
         distances, cells = self.cells.nearest(at, 2 * k + 2, self.span)
         enough = np.cumsum(self.cells.counts[cells], axis=1) >= 2 * k + 2
-        enough[:, : k - 1], enough[:, -1] = False, True
-        needed = distances[np.arange(len(at)), enough.argmax(axis=1)]
-        return np.maximum(1.2 * needed, 1)[:, None] * self.bandwidth
+        enough[:, -1] = True
+        for_rows = 1.2 * distances[np.arange(len(at)), enough.argmax(axis=1)]
+        # Where tied rows suffice, further values need only the least weight that identifies slopes.
+        for_values = distances[:, :k].max(axis=1) * self.kernel.least_stretch
+        return np.maximum(np.maximum(for_rows, for_values), 1)[:, None] * self.bandwidth
 
     def weights(self, at: Floats, derivative: Derivative) -> Floats:
         """(m, cells): the least squares estimate as a combination of the cells' means."""

@@ -48,10 +48,11 @@ def refit_counts(
             residuals *= sandwich.inflation(form @ pairwise_products(block.flat).T)
         meats.add(weighted, residuals, scores=False)
 
-    n_rows = units.n_rows if units.sizes is None else np.einsum("bg,g->b", counts, units.sizes)
+    n_units = int(counts[0].sum())  # the same in every draw, but fewer in a subsample
+    n_rows = n_units if units.sizes is None else np.einsum("bg,g->b", counts, units.sizes)
     loadings = (inverses.reshape(-1, k) @ directions.T).reshape(draws, k, -1)
     half = meats.total() @ loadings
-    half *= sandwich.factor(n_rows, ranks, units.count)[:, None, None]
+    half *= sandwich.factor(n_rows, ranks, n_units)[:, None, None]
     variances = (
         loadings.transpose(0, 2, 1) @ half if joint else np.einsum("bkm,bkm->bm", loadings, half)
     )

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from .._errors import InputError
@@ -91,7 +92,7 @@ def bootstrap_summary(
 ) -> Summary:
     """``more`` has columns to follow the estimates, and to close the table."""
     pvalues, flagged = _bootstrap_pvalues("p", table["pvalue"], table["mc_error"], "Bootstrap")
-    shared = table["std_err"].equals(table["asymptotic_std_err"])
+    shared = np.allclose(table["std_err"], table["asymptotic_std_err"], 1e-9, 0, equal_nan=True)
     columns = (
         numbers("coef", table["estimate"]),
         *more[0],

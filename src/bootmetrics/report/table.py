@@ -3,7 +3,8 @@
 import html
 import re
 import textwrap
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 WIDTH = 100
@@ -45,6 +46,9 @@ class Summary:
 
     def __repr__(self) -> str:
         return self.as_text()
+
+    def _extended(self, facts: Iterable[tuple[str, str]], notes: Iterable[str]) -> "Summary":
+        return replace(self, _facts=(*self._facts, *facts), _notes=(*self._notes, *notes))
 
     def _repr_html_(self) -> str:
         return self.as_html()

@@ -1,12 +1,27 @@
 """How bootstrap samples are drawn. Knows no model."""
 
-from .base import Scheme
+from .base import Picking, Scheme
+from .multiplier import Multiplier
 from .pairs import Pairs, Reshaped
 from .residual import Parametric, Residual
+from .subsample import MOutOfN, Subsample
 from .wild import Wild
 
 BY_NAME: dict[str, type[Scheme]] = {
-    scheme.name: scheme for scheme in (Pairs, Residual, Parametric, Wild, Reshaped)
+    scheme.name: scheme
+    for scheme in (Pairs, Residual, Parametric, Wild, Reshaped, Multiplier, Subsample, MOutOfN)
 }
 
-__all__ = ["BY_NAME", "Pairs", "Parametric", "Reshaped", "Residual", "Scheme", "Wild"]
+__all__ = [
+    "BY_NAME",
+    "MOutOfN",
+    "Multiplier",
+    "Pairs",
+    "Parametric",
+    "Picking",
+    "Reshaped",
+    "Residual",
+    "Scheme",
+    "Subsample",
+    "Wild",
+]

@@ -5,19 +5,23 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._checks import positive, strict_keywords
+from .._checks import flag, positive, strict_keywords
 from .._typing import Ints
 from ..engine.batch import Batch
-from .base import Scheme
+from .balanced import balanced_indices
+from .base import Picking
 from .indices import index_stream
 
 _CACHED_CELLS = 2**16
 
 
 @dataclass(frozen=True)
-class WithReplacement(Scheme):
+class WithReplacement(Picking):
+    def _indices(self, batch: Batch, n_units: int) -> Ints:
+        return index_stream(batch, n_units)(batch.wanted.stop, n_units)[batch.part]
+
     def _counts(self, batch: Batch, n_units: int) -> Ints:
-        """How often each unit is drawn: draws by units, in bytes.
+        """The counts of ``_indices``, without holding them all.
 
         Counts are nearly Poisson with mean 1, so the chance that one passes 255 is below 1e-500.
         """
@@ -34,20 +38,40 @@ class WithReplacement(Scheme):
 
 
 @strict_keywords
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Pairs(WithReplacement):
     """Draw whole rows with replacement, or whole clusters if the fit is clustered.
 
     A cluster that is drawn twice counts as two clusters.
 
+    Parameters
+    ----------
+    balanced : bool
+        Make every row appear equally often over all the draws. That removes most of the Monte
+        Carlo error from ``bias``, and a little from intervals.
+
     Examples
     --------
     >>> res = bm.ols("invest ~ value", grunfeld).fit(cluster="firm")
     >>> res.bootstrap(bm.Pairs(), reps=999, rng=1).scheme
-    Pairs()
+    Pairs(balanced=False)
     """
 
+    balanced: bool = False
+
     name: ClassVar[str] = "pairs"
+
+    def __post_init__(self) -> None:
+        flag("balanced", self.balanced)
+
+    def _describe(self) -> str:
+        return "pairs, balanced" if self.balanced else "pairs"
+
+    def _indices(self, batch: Batch, n_units: int) -> Ints:
+        return (balanced_indices if self.balanced else super()._indices)(batch, n_units)
+
+    def _counts(self, batch: Batch, n_units: int) -> Ints:
+        return (Picking if self.balanced else WithReplacement)._counts(self, batch, n_units)
 
 
 @strict_keywords

@@ -1,11 +1,13 @@
 """Independent errors for a fixed design: resampled residuals, or normal draws."""
 
-from dataclasses import dataclass
-from typing import ClassVar, Self
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from .._checks import strict_keywords
+from .._errors import InputError
+from .._portable import Portable
 from .._typing import Floats
 from ..engine.batch import Batch
 from .base import Scheme, Stream
@@ -64,17 +66,45 @@ class Residual(_OneLaw):
 
 @strict_keywords
 @dataclass(frozen=True)
-class Parametric(_OneLaw):
-    """Keep the regressors, and draw from the fitted model: for OLS, normal errors of one variance.
+class Parametric(_OneLaw, Portable):
+    """Draw from a fitted model: for OLS, normal errors of one variance on the same regressors.
+
+    Parameters
+    ----------
+    distribution : frozen scipy distribution, or function, optional
+        For ``Mean``, ``FunctionOfMeans`` and ``Statistic``: the law that you fitted to the data. A
+        function takes a NumPy generator and returns one sample shaped like the data.
+    truth : float or array-like, optional
+        The statistic's value under that law, at which draws are centred. By default it is found
+        from one very large sample.
 
     Examples
     --------
-    >>> bm.ols("invest ~ value", grunfeld).fit().bootstrap(bm.Parametric(), rng=1).scheme
-    Parametric()
+    >>> from scipy import stats
+    >>> fitted = bm.Parametric(stats.expon(scale=engel["income"].mean()))
+    >>> bm.Statistic(np.mean, engel["income"]).fit().bootstrap(fitted, rng=1).scheme.name
+    'parametric'
     """
+
+    distribution: Any = None
+    truth: Any = field(default=None, kw_only=True)
 
     name: ClassVar[str] = "parametric"
     _errors_are: ClassVar[str] = "drawn from a normal law"
+
+    def __post_init__(self) -> None:
+        law = self.distribution
+        if hasattr(law, "freeze") or not (
+            law is None or callable(law) or hasattr(law, "rvs") or hasattr(law, "sample")
+        ):
+            raise InputError(
+                "distribution must be a scipy distribution with its parameters, such as "
+                "stats.norm(0, 1), or a function of a NumPy generator."
+            )
+
+    def __repr__(self) -> str:
+        given = (f"{name}={value!r}" for name, value in vars(self).items() if value is not None)
+        return f"Parametric({', '.join(given)})"
 
     def _errors(self, batch: Batch, pool: Floats) -> Stream:
         rng, spread = batch.generator(), np.sqrt(np.mean(pool**2))
@@ -82,6 +112,11 @@ class Parametric(_OneLaw):
 
     def _skewness(self, pool: Floats) -> float:
         return 0.0
+
+    def _on_rows(self, residuals: Floats, leverage: Floats | float) -> tuple[Self, Floats]:
+        if self.distribution is not None or self.truth is not None:
+            raise InputError("This model draws from its own fitted law. Use bm.Parametric().")
+        return super()._on_rows(residuals, leverage)
 
     def _centre(self, residuals: Floats) -> float:
         return 0.0  # only the pool's mean square is used

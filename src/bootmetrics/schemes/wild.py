@@ -1,6 +1,5 @@
 """Random multipliers for the residuals of rows or clusters."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -12,57 +11,9 @@ from .._typing import Floats
 from ..engine.batch import Batch
 from ..numerics.covariance import FULL_LEVERAGE
 from .base import Scheme, Stream
-from .indices import index_stream
+from .laws import LAWS
 
 _FEW_UNITS = 12  # up to here, two-point weights have fewer patterns than the default draws
-_ROOT_5 = np.sqrt(5)
-_WEBB_POINTS = np.sqrt([0.5, 1, 1.5, 0.5, 1, 1.5]) * [1, 1, 1, -1, -1, -1]
-_SIGNS_OF_BYTE = 1 - 2.0 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1)
-
-
-def _rademacher(batch: Batch) -> Stream:
-    bits = batch.generator().bit_generator
-
-    def draw(units: int) -> Floats:
-        words = bits.random_raw((units, -(-batch.size // 64))).astype("<u8", copy=False)
-        needed = words.view(np.uint8)[:, : -(-batch.size // 8)]
-        return _SIGNS_OF_BYTE.take(needed, axis=0).reshape(units, -1)
-
-    return draw
-
-
-def _webb(batch: Batch) -> Stream:
-    draw = index_stream(batch, 6)
-    return lambda units: _WEBB_POINTS.take(draw(units, batch.size))
-
-
-def _mammen(batch: Batch) -> Stream:
-    rng, chance_of_low = batch.generator(), (_ROOT_5 + 1) / (2 * _ROOT_5)
-    high = (1 + _ROOT_5) / 2
-    return lambda units: high - _ROOT_5 * (rng.random((units, batch.size)) < chance_of_low)
-
-
-def _normal(batch: Batch) -> Stream:
-    rng = batch.generator()
-    return lambda units: rng.standard_normal((units, batch.size))
-
-
-@dataclass(frozen=True)
-class _Law:
-    """A distribution with mean 0 and variance 1."""
-
-    title: str
-    stream: Callable[[Batch], Stream]
-    skewness: float = 0.0
-    points: Floats | None = None  # where they are equally likely, so that they can be enumerated
-
-
-_LAWS = {
-    "rademacher": _Law("Rademacher", _rademacher, points=np.array([1.0, -1.0])),
-    "webb": _Law("Webb", _webb, points=_WEBB_POINTS),
-    "mammen": _Law("Mammen", _mammen, skewness=1.0),
-    "normal": _Law("normal", _normal),
-}
 
 
 @strict_keywords
@@ -103,7 +54,7 @@ class Wild(Scheme):
     _errors_are: ClassVar[str] = "that keep each row's own variance"
 
     def __post_init__(self) -> None:
-        choice("weights", self.weights, ["auto", *_LAWS])
+        choice("weights", self.weights, ["auto", *LAWS])
         choice("residuals", self.residuals, ["auto", "raw", "leverage", "jackknife"])
         flag("impose_null", self.impose_null)
 
@@ -123,11 +74,11 @@ class Wild(Scheme):
         if self.weights == "auto":
             return "wild, two-point weights for a quantile"
         null = "null imposed" if self.impose_null else "null not imposed"
-        return f"wild, {_LAWS[self.weights].title} weights, {self.residuals} residuals, {null}"
+        return f"wild, {LAWS[self.weights].title} weights, {self.residuals} residuals, {null}"
 
     @property
     def _skewness(self) -> float:
-        return _LAWS[self.weights].skewness
+        return LAWS[self.weights].skewness
 
     @property
     def _signs_only(self) -> bool:
@@ -135,13 +86,13 @@ class Wild(Scheme):
 
     def _patterns(self, n_units: int, reps: int) -> int | None:
         """The number of equally likely samples, if ``reps`` is enough to visit each once."""
-        points = _LAWS[self.weights].points
+        points = LAWS[self.weights].points
         if points is None or n_units > 64 or len(points) ** n_units > reps:
             return None
         return len(points) ** n_units
 
     def _multipliers(self, batch: Batch, enumerate_all: bool) -> Stream:
-        law = _LAWS[self.weights]
+        law = LAWS[self.weights]
         draw = law.stream(batch)
         remaining = batch.start + np.arange(batch.wanted.start, batch.wanted.stop)
 

@@ -58,8 +58,8 @@ def simulate(
     >>> table = bm.simulate(
     ...     lambda rng: rng.exponential(size=10),
     ...     {
-    ...         "normal": lambda x: bm.OLS(x, x**0).fit(),
-    ...         "bootstrap-t": lambda x, rng: bm.OLS(x, x**0).fit().bootstrap("pairs", reps=199, rng=rng),
+    ...         "normal": lambda x: bm.Mean(x).fit(),
+    ...         "bootstrap-t": lambda x, rng: bm.Mean(x).fit().bootstrap(reps=199, rng=rng),
     ...     },
     ...     truth=1,
     ...     samples=200,
@@ -80,7 +80,7 @@ def simulate(
     seed = Plan(Seed.from_rng(rng), samples, 1, n_jobs, progress).seed  # which checks the options
     trial = _Trial(generate, dict(procedures), Truth.read(truth), seed)
     parts, errors = [], dict[str, str]()
-    with progress_bar(progress, samples, "Simulation") as advance:
+    with progress_bar(progress, samples, "Simulation", "samples") as advance:
         for outcomes, refusals in _run(trial, samples, n_jobs):
             parts.append(outcomes)
             errors = refusals | errors

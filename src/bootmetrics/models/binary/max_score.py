@@ -1,5 +1,6 @@
 """Manski's maximum score estimator."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..menu import Menu
 from .base import BinaryIndexModel, BinaryIndexResults
 from .doubts import identification_doubts
 from .index import build_index
-from .reshaped import NaivePairsResampler, ReshapedResampler
+from .reshaped import PlainResampler, ReshapedResampler
 from .score_search import ScoreFit, maximise_score
 
 
@@ -94,7 +95,12 @@ class MaxScoreResults(BinaryIndexResults):
             default="reshaped",
             builders={
                 "reshaped": partial(ReshapedResampler, self._fit, self._estimate),
-                "pairs": partial(NaivePairsResampler, self._fit, self._estimate),
+                "pairs": partial(PlainResampler, self._fit, self._estimate),
+                **self._subsampling(
+                    partial(PlainResampler, self._fit, self._estimate),
+                    fewest=5 * len(self._estimate.names),
+                    rate=math.cbrt,
+                ),
             },
             invalid={
                 "pairs": "Manski's estimator converges at the rate n^(1/3), and resampling its "

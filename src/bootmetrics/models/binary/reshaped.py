@@ -1,4 +1,4 @@
-"""Bootstraps of Manski's estimator: the reshaped one, and the pairs one that fails."""
+"""Bootstraps of Manski's estimator: the reshaped one, and those that keep the objective."""
 
 from abc import abstractmethod
 from dataclasses import replace
@@ -13,7 +13,7 @@ from ...inference.resampler import Resampler
 from ...numerics import distributions
 from ...numerics.starts import search_generator
 from ...numerics.step_search import Climb
-from ...schemes import Pairs, Reshaped
+from ...schemes import Picking, Reshaped
 from .score_search import ScoreFit, best_on_line
 
 _FEWEST_ROWS = 5  # within one bandwidth
@@ -22,7 +22,7 @@ _CONSTANT, _RATE = 1.3, 1 / 7  # the rate that minimises the curvature's mean sq
 
 class _ScoreResampler(Resampler):
     studentised = False
-    scheme: Pairs | Reshaped
+    scheme: Picking
 
     def __init__(self, fit: ScoreFit, estimate: Estimate) -> None:
         self.estimate, self.to_params = estimate, fit.index.to_params
@@ -138,12 +138,16 @@ def _radius(distances: Floats, gain: float) -> float:
     return float(radius)
 
 
-class NaivePairsResampler(_ScoreResampler):
-    """For teaching only. With several free coefficients it searches around the estimate."""
+class PlainResampler(_ScoreResampler):
+    """Maximises each draw's own score: valid for subsamples, and for pairs only a lesson.
 
-    def __init__(self, fit: ScoreFit, estimate: Estimate, scheme: Pairs, reps: int) -> None:
+    With several free coefficients it searches around the estimate.
+    """
+
+    def __init__(self, fit: ScoreFit, estimate: Estimate, scheme: Picking, reps: int) -> None:
         super().__init__(fit, estimate)
-        self.scheme, (n, k) = scheme, self.design.shape
+        self.scheme, (n, k), self.reason = scheme, self.design.shape, ""
+        n = getattr(scheme, "size", None) or n
         root = 3 * fit.spread * n ** (-1 / 3) * np.eye(k)
         heat = 0.1 * n ** (1 / 3)
         self.climb = Climb.annealed(search_generator(), np.zeros((2 * k, k)), root, 15 * k, heat)
@@ -151,5 +155,8 @@ class NaivePairsResampler(_ScoreResampler):
     def moves(self, counts: Floats) -> Floats:
         weights = counts * self.choices
         if self.design.shape[1] == 1:
-            return np.array([best_on_line(self.design[:, 0], self.values, w)[0] for w in weights])
+            slopes = self.design[:, 0]
+            return np.array(
+                [best_on_line(slopes[w != 0], self.values[w != 0], w[w != 0])[0] for w in weights]
+            )
         return self.climb.run(self.design, self.values, weights)[0]

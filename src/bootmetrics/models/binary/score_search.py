@@ -43,6 +43,8 @@ def maximise_score(index: Index) -> tuple[ScoreFit, Floats]:
 def best_on_line(slopes: Floats, offset: Floats, weights: Floats) -> tuple[Floats, float]:
     """The exact maximum in one coordinate: the middle of the median cell among the best."""
     moving = np.abs(slopes) > 1e-12
+    if not moving.any():
+        return np.array([np.nan]), np.nan
     breaks = -offset[moving] / slopes[moving]
     order = np.argsort(breaks)
     totals = np.append(0, np.cumsum((weights * np.sign(slopes))[moving][order]))

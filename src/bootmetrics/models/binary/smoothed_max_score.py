@@ -8,8 +8,7 @@ import numpy as np
 from ..._checks import choice, flag, positive, strict_keywords
 from ..._errors import warn
 from ...data.rows import Clusters, read_clusters
-from ...inference.resampler import Resampler
-from ...schemes import Pairs
+from ...schemes import Picking
 from ..design_checks import estimate_doubts
 from ..smoothed import SmoothedResampler, SmoothedResults
 from .base import BinaryIndexModel, BinaryIndexResults
@@ -164,11 +163,10 @@ class SmoothedMaxScoreResults(BinaryIndexResults, SmoothedResults):
     """
 
     _fit: SmoothedScoreFit
+    _rate = (1 - _RATE) / 2
 
-    def _resampler(self, scheme: Pairs) -> Resampler:
+    def _resampler(self, scheme: Picking) -> SmoothedResampler:
         if not self._bandwidth_rule.startswith("undersmoothed"):
             return super()._resampler(scheme)
         fit = self._fit.steadied()
-        estimate = fit.estimate(self._model._sample)
-        name = f"{estimate.covariance_name}, of a smoother fit"
-        return SmoothedResampler(fit, replace(estimate, covariance_name=name), scheme)
+        return SmoothedResampler(fit, fit.estimate(self._model._sample), scheme)

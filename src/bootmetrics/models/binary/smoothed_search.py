@@ -1,6 +1,7 @@
 """The smoothed score's global maximum, its sandwich and its smoothing bias."""
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class SmoothedScoreFit(SmoothedFit):
     """Points are directions; an estimate is the rest of one over its first coordinate's size."""
 
     bias_corrected: bool = False
-    steadier: tuple[Objective, Search, float] | None = None  # see ``steadied``
+    steadier: tuple[Objective, Search, Floats] | None = None  # see ``steadied``
 
     @property
     def sign(self) -> int:
@@ -36,19 +37,29 @@ class SmoothedScoreFit(SmoothedFit):
         pilots, _, converged = smoother.minimise(search, weights.astype(np.uint8))
         steady = self._sandwich(smoother, pilots, weights, directions)
         identified = own.identified & steady.identified & converged[:, None]
-        return Linearised(own.estimates, scale * steady.breads, steady.slopes, identified)
+        return Linearised(own.estimates, scale @ steady.breads, steady.slopes, identified)
 
     def steadied(self) -> "SmoothedScoreFit":
         """The same estimator, studentised by the sandwich of a smoother fit.
 
         An undersmoothed fit's own sandwich moves with its error, and the bootstrap-t then covers
-        too rarely. The smoother one is scaled to its size, by a constant that no test depends on.
+        too rarely. The smoother one is scaled, term by term, to the sample's own standard errors.
         """
-        smoother = replace(self.objective, smoothing=self.objective.smoothing.widened(_STEADIER))
+        smoother = self.objective.widened(_STEADIER)
         search = Search(smoother.minimise(Search(self.point, 1))[0], 1)
-        unscaled = replace(self, steadier=(smoother, search, 1.0))
-        scale = float(np.linalg.norm(self.root) / np.linalg.norm(unscaled.root))
-        return replace(self, steadier=(smoother, search, scale))
+        unscaled = replace(self, steadier=(smoother, search, np.eye(len(self.point) - 1)))
+        free = self.to_params[self.to_params.any(axis=1)]
+        own, steady = (np.linalg.norm(free @ fit.root, axis=1) for fit in (self, unscaled))
+        ratios = np.divide(own, steady, out=np.ones(len(own)), where=steady > 0)
+        return replace(
+            self, steadier=(smoother, search, np.linalg.solve(free, ratios[:, None] * free))
+        )
+
+    def widened(self, factor: float) -> Self:
+        if self.steadier is None:
+            return super().widened(factor)
+        smoother, *rest = self.steadier
+        return replace(super().widened(factor), steadier=(smoother.widened(factor), *rest))  # type: ignore[arg-type]
 
     def _sandwich(
         self, objective: Objective, points: Floats, weights: Floats, directions: Floats
@@ -70,7 +81,7 @@ class SmoothedScoreFit(SmoothedFit):
         if self.bias_corrected:
             # Smoothing adds about h^2 A to the gradient, so a wider bandwidth's gradient measures
             # A. The slopes then include the correction, and standard errors allow for its noise.
-            wider = replace(objective, smoothing=objective.smoothing.widened(_WIDER))
+            wider = objective.widened(_WIDER)
             slopes = slopes - (wider.derivatives(u)[1] - slopes) / (_WIDER**2 - 1)
             points = points + np.einsum(
                 "bkl,bl->bk", inverses, (slopes * weights) @ objective.design

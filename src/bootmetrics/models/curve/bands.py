@@ -10,6 +10,7 @@ from ..._checks import choice, number, probability, strict_keywords
 from ..._errors import InputError
 from ..._typing import Floats
 from ...inference.bands import calibrated_draws, uniform_draws
+from ...inference.counting import Tail
 from ...inference.draws import Draws
 from ...inference.testing import HypothesisTest, decided
 from ...inference.view import DrawsView, failure_doubts
@@ -89,7 +90,7 @@ class CurveBootstrapResults(CurveView, DrawsView):
         if at is None:
             estimate = self._draws_of(orders).estimate
             values, reach = estimate.params, critical * estimate.se
-        elif (defined := curve.defined(points)).any():
+        elif (defined := curve.defined(points, banded=True)).any():
             values[defined] = curve.values(points[defined], orders)
             reach[defined] = critical * curve.standard_errors(points[defined], orders)
         band = {"estimate": values, "lower": values - reach, "upper": values + reach}
@@ -118,10 +119,13 @@ class CurveBootstrapResults(CurveView, DrawsView):
         (True, True)
         """
         orders, grid = self._curve.derivative(derivative, self._degree), self._curve.grid
-        null = (
-            curve(*grid.T.copy()) if callable(curve) else np.full(len(grid), number("curve", curve))
-        )
-        null = np.asarray(null, dtype=float)
+        if not callable(curve) and np.ndim(curve):
+            raise InputError("curve must be a number or a function, not an array.")
+        function = curve if callable(curve) else lambda *_: number("curve", curve)
+        try:
+            null = np.asarray(function(*grid.T.copy()), dtype=float)
+        except (TypeError, ValueError):  # it may take one point at a time; if not, this shows why
+            null = np.array([function(*point) for point in grid], dtype=float)
         if null.shape not in ((), (len(grid),)) or not np.isfinite(null).all():
             raise InputError(
                 f"curve must give one finite number for each of the {len(grid)} points of the "
@@ -130,12 +134,13 @@ class CurveBootstrapResults(CurveView, DrawsView):
         draws = self._draws_of(orders)
         estimate, name = draws.estimate, getattr(curve, "__name__", f"{curve}")
         subject = "the derivative" if any(orders) else "the curve"
+        largest = np.abs((estimate.params - null) / estimate.se).max(keepdims=True)
         return decided(
             draws,
             "test by the largest deviation",
             (f"{subject} is {name.replace('<lambda>', 'the one given')}",),
-            np.abs((estimate.params - null) / estimate.se).max(keepdims=True),
-            self._statistics("uniform", orders, None)[None],
+            largest,
+            [Tail(largest[0], self._statistics("uniform", orders, None), draws.counting)],
             np.array([np.nan]),
             "two-sided",
         )

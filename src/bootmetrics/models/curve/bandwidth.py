@@ -24,17 +24,23 @@ def cross_validated(smoother: Smoother, y: Floats) -> tuple[Floats, str | None]:
     if smoother.q is not None and n > _MOST_QUANTILE_ROWS:
         rows = np.linspace(0, n - 1, _MOST_QUANTILE_ROWS).astype(int)
         x, y, shrinkage = x[rows], y[rows], (len(rows) / n) ** rate(smoother)
-    smoother = replace(smoother, x=x, cells=Cells.of(x, int(np.clip(n // 5, 800 * d, 2048 * d))))
+    smoother = replace(
+        smoother, x=x, cells=Cells.of(x, int(np.clip(n // 5, 800, 2048) if d == 1 else 4096))
+    )
     low, high = np.quantile(x, [0.01, 0.99], axis=0, method="nearest")
     scored = np.flatnonzero(((x >= low) & (x <= high)).all(axis=1))
     cells, means = smoother.cells, smoother.cells.means(y)
+    visited = np.arange(0, len(cells.x), -(-len(cells.x) // (2048 if d == 1 else 800)))
+    if smoother.q is None:
+        scored = scored[np.isin(cells.codes[scored], visited)]
     codes = cells.codes[scored]
 
     def loss(trial: Smoother) -> float:
         if trial.q is not None:
             errors = y[scored] - trial.quantiles(y[None], x[scored], scored)[0, :, 0]
             return float(np.nanmean(errors * (trial.q - (errors < 0))))
-        polynomials, leverage = trial.least_squares(means, cells.x)
+        polynomials, leverage = np.zeros((len(means), len(trial.powers))), np.zeros(len(means))
+        polynomials[visited], leverage[visited] = trial.least_squares(means, cells.x[visited])
         errors = (y - trial.at_rows(polynomials))[scored] / np.maximum(1 - leverage[codes], 1e-6)
         return float(errors @ errors)
 
@@ -73,7 +79,8 @@ def _narrowest(smoother: Smoother, column: Floats) -> float:
         bins = len(cells.x) ** (1 / cells.x.shape[1])
         values = distinct = np.unique(np.quantile(values, np.linspace(0, 1, int(bins))))
     rows = min(smoother.degree + 3, len(values) - 1)
-    reach = max(np.median(values[rows:] - values[:-rows]), 1.01 * np.median(np.diff(distinct)))
+    step = smoother.kernel.least_stretch * np.median(np.diff(distinct))
+    reach = max(np.median(values[rows:] - values[:-rows]), step)
     return float(
         reach / smoother.kernel.span / (2 if cells.binned and cells.x.shape[1] == 2 else 1)
     )
@@ -98,4 +105,4 @@ def _search(
         bandwidth = best(bandwidth * _STEP ** np.outer([-4, -2, 0, 2, 4, 7, 12], axis))
     bandwidth = best(np.outer(_STEP ** (np.arange(-2, 3) / 3), bandwidth))
     at_most = (bandwidth >= most).all()
-    return bandwidth, "lower" if (bandwidth <= least).any() else "upper" if at_most else None
+    return bandwidth, "lower" if (bandwidth <= 1.08 * least).any() else "upper" if at_most else None

@@ -79,12 +79,20 @@ class Curve:
             if len(axes.names) == 1:
                 count = 1 + 100 * int(np.clip(np.ceil(np.ptp(column) / span / 30), 1, 4))
             few = len(values) <= min(_FEW_VALUES, count, len(column) / 3)
-            lines.append(values if few else np.linspace(values[0], values[-1], count))
+            line = values if few else np.linspace(values[0], values[-1], count)
+            if not few and np.histogram(column, line)[0].max() > 8 * len(column) / count:
+                shares = np.quantile(column, np.linspace(0, 1, count // 2 + 1), method="nearest")
+                line = np.unique(np.append(line[::2], shares))  # skewed: follow the rows too
+            lines.append(line)
         return np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, len(lines))
 
     @cached_property
     def grid(self) -> Floats:
-        return self.full_grid[~self._in_gap(self.full_grid)]
+        return self.full_grid[~self._in_gap(self.full_grid, banded=True)]
+
+    @property
+    def is_discrete(self) -> bool:
+        return min(len(np.unique(column)) for column in self.x.T) < 15
 
     def estimate(self, derivative: Derivative) -> Estimate:
         if derivative not in self._estimates:
@@ -108,18 +116,18 @@ class Curve:
         sizes = [np.linalg.norm(self.fit.root(part, derivative), axis=1) for part in parts]
         return self.unit(derivative) * np.concatenate(sizes)
 
-    def defined(self, points: Floats) -> Mask:
+    def defined(self, points: Floats, banded: bool = False) -> Mask:
         """Which complete points have an estimate. A warning tells of the others."""
         axes, complete = self.axes, ~np.isnan(points).any(axis=1)
         slack = 1e-9 * (axes.highs - axes.lows)
         outside = ((points < axes.lows - slack) | (points > axes.highs + slack)).any(axis=1)
         in_gap = np.zeros(len(points), dtype=bool)
-        in_gap[complete & ~outside] = self._in_gap(points[complete & ~outside])
+        in_gap[complete & ~outside] = self._in_gap(points[complete & ~outside], banded)
         ranges = zip(axes.names, axes.lows, axes.highs, strict=True)
         within = ", ".join(f"{name} from {low:.6g} to {high:.6g}" for name, low, high in ranges)
         for lost, where in (
             (outside, f"outside the data ({within}), and a local fit cannot extrapolate"),
-            (in_gap, "in a gap with no row within the bandwidth; a wider one would bridge it"),
+            (in_gap, "in a gap with too few rows near the bandwidth; a wider one would bridge it"),
         ):
             if lost.any():
                 warn(
@@ -152,7 +160,15 @@ class Curve:
             )
         return checked
 
-    def _in_gap(self, points: Floats) -> Mask:
+    def _in_gap(self, points: Floats, banded: bool) -> Mask:
+        """No row lies within the usual window; or for a band, the window had to grow fivefold."""
+        smoother, at = self.fit.smoother, self.axes.standardised(points)
+        far = smoother.cells.nearest(at, 1, smoother.span)[0][:, 0] > self._usual_stretch
+        stretch = smoother.widths(at)[:, 0] / smoother.bandwidth[0]
+        return far | (banded & (stretch > 5 * self._usual_stretch))
+
+    @cached_property
+    def _usual_stretch(self) -> float:
         smoother = self.fit.smoother
-        distances, _ = smoother.cells.nearest(self.axes.standardised(points), 1, smoother.span)
-        return distances[:, 0] > 1
+        some = smoother.x[:: 1 + len(smoother.x) // 100]
+        return float(np.median(smoother.widths(some)[:, 0]) / smoother.bandwidth[0])

@@ -69,7 +69,19 @@ class CurveFit:
 
     def variances_of(self, y: Floats, means: Floats) -> Floats:
         """For the mean, from responses (n, b) and their cells' means."""
-        return _floored(self._averaged(self._differences.mean_squares(y, means)))
+        variances = _floored(self._averaged(self._differences.mean_squares(y, means)))
+        return np.maximum(variances, self._one_step, out=variances) if self.local else variances
+
+    def with_own_variances(self, errors: Floats) -> Floats:
+        """Rescale a mean's residuals to the estimated variances, which leave out its bias."""
+        cells = self.smoother.cells
+        squares = _floored(self._averaged(cells.means(np.square(errors)[:, None])))[:, 0]
+        return errors * np.sqrt(self.variances / squares)[cells.codes]
+
+    @cached_property
+    def _one_step(self) -> float:
+        """A discrete outcome's variance if just one of the neighbours differed."""
+        return float(np.diff(np.unique(self.y)).min() ** 2 / _NEIGHBOURS)
 
     def variances_of_errors(self, errors: Floats) -> Floats:
         """For a quantile. The errors' shape is taken to be the same everywhere."""

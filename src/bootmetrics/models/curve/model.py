@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from ..._checks import choice, flag, positive, probability, strict_keywords, whole_number
 from ..._errors import InputError, counted, listed, warn
@@ -24,8 +25,9 @@ _MOST_CELLS = 4096
 _FEWEST_ROWS = 10
 _RULES = {"cv": "cross-validation", "plug-in": "plug-in", "undersmoothed": "undersmoothed"}
 _AT_EDGE = {
-    "lower": "The bandwidth lies at the lower edge of the search, so the curve is barely smoothed. "
-    "The regressor may have few values, or neighbouring errors may be correlated.",
+    "lower": "The bandwidth lies at the lower edge of the search, and a narrower one might fit "
+    "better. The regressor may have few values, the noise may be very small, or neighbouring "
+    "errors may be correlated.",
     "upper": "The bandwidth lies at the upper edge of the search: one polynomial of this degree "
     "fits about as well as a curve.",
 }
@@ -124,10 +126,12 @@ class LocalPolynomial(Model):
         fit = CurveFit.of(replace(smoother, bandwidth=width, degree=used), y, local)
         if np.abs(y - fit.fitted).max() < 1e-9 or fit.variances.max() < 1e-18:
             raise InputError(
-                "The fit is perfect, so no inference is possible. Check whether the outcome is a "
-                "function of the regressor."
+                "The fit is perfect or the outcome shows no noise, so no inference is possible. "
+                "Check for duplicated rows, or an outcome that is a function of the regressor."
             )
         curve = Curve(fit, axes, outcome, sample.exog, order)
+        if not len(curve.grid):
+            raise InputError("No point of the grid has enough rows near it. Widen the bandwidth.")
         return CurveResults(
             self._with(sample),
             curve.estimate(curve.level),
@@ -146,7 +150,7 @@ def _regressors(given: Sample, degree: int) -> Sample:
     check_values(given)
     varying = np.ptp(given.exog, axis=0) > 0
     sample = given.with_columns(np.flatnonzero(varying))
-    if not 1 <= len(sample.names) <= 2 or (given.design and given.design.levels):
+    if not 1 <= len(sample.names) <= 2 or _has_categories(given):
         raise InputError(
             "A local polynomial takes one or two numeric regressors that vary, and this has "
             f"{listed(sample.names) or 'none'}. For categories, fit each group on its own."
@@ -163,6 +167,13 @@ def _regressors(given: Sample, degree: int) -> Sample:
             f"{fewest}. Use more data or a lower degree, or fit a line with bm.ols."
         )
     return sample
+
+
+def _has_categories(sample: Sample) -> bool:
+    """Two levels are as good as a column of 0 and 1."""
+    return (
+        any(len(levels) > 2 for levels in sample.design.levels.values()) if sample.design else False
+    )
 
 
 def _sorted_rows(sample: Sample) -> Ints:
@@ -186,6 +197,8 @@ def _bandwidth(
     given: Any, smoother: Smoother, y: Floats, axes: Axes
 ) -> tuple[Floats, str, list[str]]:
     if not isinstance(given, str):
+        if isinstance(given, dict | pd.Series):
+            given = [given[name] for name in axes.names if name in given]
         values = list(given) if np.iterable(given) else [given]
         if len(values) != len(axes.names):
             raise InputError(f"bandwidth needs one number for each of {listed(axes.names)}.")
@@ -212,8 +225,15 @@ def _doubts(fit: CurveFit) -> list[str]:
             "The outcome has no noise along part of the curve, so the band has almost no width "
             "there. It is too narrow if other values are possible but rare."
         )
+    squares = np.square(fit.y - fit.fitted)
+    if q is None and len(squares) >= 50 and squares.max() > 0.4 * squares.sum():
+        doubts.append(
+            f"One row holds {squares.max() / squares.sum():.0%} of the squared residuals, and "
+            "distorts the curve, its bandwidth and its band. Check it, or fit the median: q=0.5."
+        )
     if q is not None:
-        if len(np.unique(fit.y)) < min(15, len(fit.y) / 4):
+        usual_error = np.sqrt(np.median(fit.variances) * np.median(fit.leverage))
+        if np.median(np.diff(np.unique(fit.y))) > usual_error:
             doubts.append(
                 "The outcome has many ties. The theory for a quantile needs a continuous one, so "
                 "the band is unreliable."

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._errors import InputError
+from ..._errors import InputError, warn
 from ..._typing import Floats
 from ...engine.batch import Batch
 from ...inference.estimate import Estimate
@@ -32,14 +32,16 @@ class CurveResampler(Resampler):
         self.squares = np.square(self.unit * self.weights) / smoother.cells.counts
         self.values = fit.values(self.at, derivative)
         if any(derivative):  # the truth in the draws is the fitted curve's own derivative
+            if curve.is_discrete:
+                warn("The regressor has so few values that a derivative's band is unreliable.")
             close = replace(smoother, bandwidth=smoother.bandwidth / 3)
             self.values = close.weights(self.at, derivative) @ smoother.cells.means(fit.fitted)
         self.wild = scheme.name == "wild"
         residuals, self.scales = (fit.residuals, None) if self.wild else fit.standardised
         if smoother.q is None:
-            # A smoother's residuals lose about 1.3 times its leverage, where OLS loses once that.
-            lost = fit.leverage if self.wild else min(1.3 * fit.leverage.mean(), 0.9)
-            self.scheme, self.residuals = scheme._on_rows(residuals, lost)  # type: ignore[arg-type]
+            # An isolated row's leave-one-out residual is an extrapolation error, so it is capped.
+            self.scheme, pool = scheme._on_rows(residuals, np.minimum(fit.leverage, 0.5))
+            self.residuals = fit.with_own_variances(pool) if self.wild else pool / pool.std()
         else:
             self.scheme, self.residuals = scheme._on_quantile(residuals, smoother.q)
         self.batch_size = int(np.clip(2**17 // len(fit.y), 8, 128))

@@ -75,6 +75,8 @@ class LassoFit:
 
 class LassoResampler(Resampler):
     scheme: Residual | Parametric | Wild
+    truth: Floats
+    hybrid = True  # a term that nearly all draws drop would otherwise get almost no width
     failure_cause = "the lasso did not converge, or selected as many terms as there are rows"
 
     def __init__(

@@ -1,12 +1,14 @@
 """The adaptive lasso model."""
 
+import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
 
 from ..._checks import choice, non_negative, strict_keywords
-from ..._errors import InputError, counted, warn
+from ..._errors import InputError, counted, listed, warn
 from ...data import sample as samples
 from ..base import Model
 from ..design_checks import estimate_doubts
@@ -119,6 +121,7 @@ class AdaptiveLasso(Model):
             )
         estimate = fit.estimate(sandwich.sandwich, corrected=False)
         doubts = estimate_doubts(estimate, fit.basis) if len(fit.estimated) else []
+        doubts += _category_doubts(design.sample.names, estimate.fixed)
         if not size:
             doubts.append(warn("No penalised term was selected."))
         elif 3 * size > design.spare_rows and stages.whitening is None:
@@ -140,3 +143,17 @@ class AdaptiveLasso(Model):
             if len(fit.estimated)
             else "No term was selected, so there is nothing to bootstrap. Lower the penalties.",
         )
+
+
+def _category_doubts(names: Sequence[str], left_out: Sequence[str]) -> list[str]:
+    def factors(terms: Sequence[str]) -> Counter[str]:
+        found = (re.fullmatch(r"([^:\[]*)\[T\.[^:]*\]", term) for term in terms)
+        return Counter(match[1] for match in found if match)
+
+    levels = factors(names)
+    merged = [factor for factor in factors(left_out) if levels[factor] > 1]
+    doubt = (
+        f"Some levels of {listed(merged)} were not selected, which merges them with the baseline, "
+        "so the result depends on which level that is. Name the factor in unpenalized."
+    )
+    return [warn(doubt)] if merged else []

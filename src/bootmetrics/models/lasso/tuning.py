@@ -54,12 +54,13 @@ def _noise_level(p: int) -> float:
 def _error_scale(design: LassoDesign, y: Floats, level: float) -> float:
     """The residual scale of the best model among pruned lasso selections.
 
-    Each term must lower the sum of squares as much as a t test at level 0.1 / p asks. Without that
-    bar, false terms lower the scale, which lowers the penalty and lets in more of them.
+    The j-th term must lower the sum of squares as much as a t test at level 0.1 sqrt(j) / p asks.
+    Without that bar, false terms lower the scale, which lowers the penalty and admits more.
     """
     (p, n), rows = design.columns.shape, design.spare_rows
     spare = rows - np.arange(1, min(p, rows // 2) + 1)
-    prices = np.cumsum(np.append(0, np.log1p(distributions.quantile(0.05 / p, spare) ** 2 / spare)))
+    bars = distributions.quantile(0.05 * np.sqrt(rows - spare) / p, spare)
+    prices = np.cumsum(np.append(0, np.log1p(bars**2 / spare)))
     correlations, point, total = (design.columns @ y)[None], None, y @ y
     trial = scale = np.sqrt(total / rows)
     best = np.log(total)

@@ -274,6 +274,7 @@ class OLSResults(Results):
                 "pairs": partial(PairsResampler, *robust),
                 "residual": partial(ErrorResampler, *own),
                 "parametric": partial(ErrorResampler, *own),
+                **self._subsampling(partial(PairsResampler, *robust)),
             },
             invalid={} if self._clusters is None else {"residual": flaw, "parametric": flaw},
         )

@@ -13,7 +13,7 @@ from ...numerics.covariance import Sandwich
 from ...numerics.response_refit import refit_errors
 from ...numerics.units import Block, Units
 from ...numerics.weight_refit import refit_counts
-from ...schemes import Pairs, Parametric, Residual
+from ...schemes import Parametric, Picking, Residual
 from ..design_checks import few_cluster_doubts, single_unit_doubts
 from .fit import LinearFit
 
@@ -54,13 +54,13 @@ class LinearResampler(Resampler):
 
 
 class PairsResampler(LinearResampler):
-    scheme: Pairs
+    scheme: Picking
     failure_cause = (
         "the draw lacked the rows that identify the term, which the wild bootstrap never does"
     )
 
     def __init__(
-        self, fit: LinearFit, sandwich: Sandwich, estimate: Estimate, scheme: Pairs, reps: int
+        self, fit: LinearFit, sandwich: Sandwich, estimate: Estimate, scheme: Picking, reps: int
     ) -> None:
         super().__init__(fit, sandwich, estimate, fit.units())
         self.scheme = scheme

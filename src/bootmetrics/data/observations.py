@@ -1,0 +1,103 @@
+"""Data that a user's function reads, kept in the form that they came in."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError
+from .._typing import Ints
+from .columns import as_frame, as_numbers, as_series, is_polars
+from .rows import Rows
+
+
+@dataclass(frozen=True)
+class Observations:
+    """An array, Series or data frame, whose rows belong to units: themselves, or clusters."""
+
+    data: Any
+    codes: Ints | None = None
+    label_column: Hashable | None = None  # the column that names the clusters
+
+    @classmethod
+    def read(cls, data: Any) -> tuple["Observations", Rows]:
+        if is_polars(data) and not hasattr(data, "columns"):
+            data = as_series(data, "data")
+        elif is_polars(data) or isinstance(data, dict) or hasattr(data, "column_names"):
+            data = as_frame(data)
+        if isinstance(data, pd.Series | pd.DataFrame):
+            frame = data.copy() if isinstance(data, pd.DataFrame) else None
+            return cls(data.copy()), Rows.of(data.index, True, frame)
+        try:
+            array = np.ma.filled(data.astype(float), np.nan) if np.ma.isMA(data) else np.array(data)
+        except ValueError as error:
+            raise InputError("The rows of data differ in length. Give a full table.") from error
+        if not array.ndim:
+            raise InputError(f"data must be an array or a data frame, not {type(data).__name__}.")
+        if array.ndim == 1 and array.dtype == object:
+            array = as_numbers(pd.Series(array), "data")
+        return cls(array), Rows.of(pd.RangeIndex(len(array)), False)
+
+    @property
+    def complete(self) -> Any:
+        return ~np.asarray(pd.isna(self.data)).reshape(
+            len(self.data), -1 if len(self.data) else 1
+        ).any(axis=1)
+
+    @property
+    def n_units(self) -> int:
+        return len(self.data) if self.codes is None else len(self._members)
+
+    def rows(self, rows: Ints) -> Any:
+        """A pandas result is numbered afresh, since repeated labels would upset its alignment."""
+        if isinstance(self.data, np.ndarray):
+            return self.data.take(rows, axis=0)
+        taken = self.data.take(rows)
+        taken.index = pd.RangeIndex(len(rows))
+        return taken
+
+    def picked(self, units: Ints) -> "Observations":
+        """The units in that order. A cluster that comes again is a new one, with a new label."""
+        if self.codes is None:
+            return Observations(self.rows(units))
+        members = [self._members[unit] for unit in units]
+        data = self.rows(np.concatenate(members))
+        codes = np.repeat(np.arange(len(units)), list(map(len, members)))
+        if self.label_column is not None:
+            labels = self._labels[units]
+            again = pd.Series(labels).duplicated().to_numpy()
+            if labels.dtype.kind in "iuf":
+                labels[again] = self._labels.max() + 1 + np.arange(again.sum())
+            else:
+                labels[again] = [f"{label} ({j})" for j, label in enumerate(labels[again], 2)]
+            data[self.label_column] = labels[codes]
+        return replace(self, data=data, codes=codes)
+
+    def like_data(self, samples: Iterable[Any]) -> list["Observations"]:
+        """Simulated samples in the data's own form."""
+        data = self.data
+        if isinstance(data, pd.DataFrame):
+            samples = (
+                s if isinstance(s, pd.DataFrame) else pd.DataFrame(s, columns=data.columns)
+                for s in samples
+            )
+        elif isinstance(data, pd.Series):
+            samples = (pd.Series(np.asarray(sample), name=data.name) for sample in samples)
+        else:
+            samples = map(np.asarray, samples)
+        return list(map(Observations, samples))
+
+    @cached_property
+    def _members(self) -> list[Ints]:
+        assert self.codes is not None
+        order = np.argsort(self.codes, kind="stable")
+        return np.split(order, np.cumsum(np.bincount(self.codes))[:-1])
+
+    @cached_property
+    def _labels(self) -> Any:
+        labels = np.asarray(self.data[self.label_column])[[rows[0] for rows in self._members]]
+        kind = labels.dtype.kind
+        return labels.astype(np.int64 if kind in "iu" else float if kind == "f" else object)

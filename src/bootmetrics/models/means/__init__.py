@@ -1,0 +1,5 @@
+"""Means, and smooth functions of them."""
+
+from .model import FunctionOfMeans, Mean
+
+__all__ = ["FunctionOfMeans", "Mean"]

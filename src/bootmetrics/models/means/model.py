@@ -1,0 +1,226 @@
+"""The means of one column or many, and smooth functions of them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._checks import strict_keywords
+from ..._errors import InputError, counted, listed, warn
+from ..._portable import Portable
+from ...data import sample as samples
+from ...data.rows import read_clusters
+from ...data.sample import Sample
+from ...inference.draws import Draws
+from ...inference.resampler import Resampler
+from ...inference.results import BootstrapResults, Terms
+from ...inference.transform import Transformed
+from ...report.summary import Summary
+from ...schemes import Pairs
+from ..base import Model, Results
+from ..design_checks import check_magnitudes
+from ..menu import Builders, Menu
+from ..pile_up import with_pile_up_doubts
+from .resamplers import MeansFit, MultiplierResampler, PairsResampler, ParametricResampler
+
+_MOST_SHOWN, _SHOWN = 40, 15
+
+
+@strict_keywords
+class Mean(Model):
+    """The mean of each column. There may be far more columns than rows.
+
+    Parameters
+    ----------
+    data : array-like, Series or data frame, shape (n,) or (n, k)
+        A row with any missing value is dropped.
+
+    References
+    ----------
+    Horowitz, "Bootstrap Methods in Econometrics", sections 3.2 and 6.3.
+
+    Examples
+    --------
+    >>> bm.Mean(engel).fit().bootstrap(rng=1).conf_int().round(-1).loc["foodexp"].tolist()
+    [590.0, 660.0]
+    """
+
+    _title = "Mean"
+
+    def __init__(self, data: Any) -> None:
+        self._sample = samples.from_columns(data)
+
+    def fit(self, *, cluster: Any = None) -> "MeanResults":
+        """Estimate the means, with standard errors and Student's t for asymptotic inference.
+
+        Parameters
+        ----------
+        cluster : str or array-like, optional
+            One label for each row, or the name of a numeric column, which is then not averaged.
+
+        Examples
+        --------
+        >>> res = bm.Mean(grunfeld["invest"]).fit(cluster=grunfeld["firm"])
+        >>> res.bse.round(1).to_dict()
+        {'invest': 58.3}
+        """
+        sample, fit = self._means(cluster)
+        flat = np.array(sample.names, dtype=object)[np.isnan(fit.estimate.se)]
+        cause = f"{listed(flat)}: no spread" + " between clusters" * bool(fit.clusters)
+        if len(flat) == len(sample.names):
+            raise InputError(f"No inference is possible for {cause}. Check the data.")
+        doubts = [warn(f"There is no standard error for {cause}.")] if len(flat) else []
+        return MeanResults(self._with(sample), fit.estimate, fit.clusters, (*doubts,), _fit=fit)
+
+    def _means(self, cluster: Any) -> tuple[Sample, MeansFit]:
+        sample = self._sample
+        if len(sample.exog) < 3:
+            rows = counted(len(sample.exog), "complete row")
+            raise InputError(f"The data have {rows}, and at least 3 are needed.")
+        clusters = None if cluster is None else read_clusters(sample.rows, cluster)
+        if isinstance(cluster, str):  # the labels are not among the things to average
+            sample = sample.with_columns(np.flatnonzero(np.array(sample.names) != cluster))
+        check_magnitudes(sample.names, sample.exog)
+        return sample, MeansFit.of(sample.names, sample.exog, clusters)
+
+
+@strict_keywords
+class FunctionOfMeans(Mean, Portable):
+    """A smooth function of the columns' means, such as a ratio, a variance or a correlation.
+
+    Standard errors are by the delta method, with numerical derivatives, in each draw too.
+
+    Parameters
+    ----------
+    func : function
+        Takes the means, by name or by position, and returns a number, or a list, dict or Series.
+    data : array-like, Series or data frame
+        With a column for each moment that ``func`` needs.
+
+    References
+    ----------
+    Horowitz, "Bootstrap Methods in Econometrics", section 3.
+
+    Examples
+    --------
+    >>> res = bm.FunctionOfMeans(lambda m: {"share": m["foodexp"] / m["income"]}, engel).fit()
+    >>> res.bootstrap(rng=1).bias_corrected.round(2).to_dict()
+    {'share': 0.64}
+    """
+
+    _title = "Function of means"
+
+    def __init__(self, func: Callable[[Any], Any], data: Any) -> None:
+        if not callable(func):
+            raise InputError("The function comes first: FunctionOfMeans(func, data).")
+        super().__init__(data)
+        self._func = func
+
+    def fit(self, *, cluster: Any = None) -> "MeanResults":
+        """Evaluate the function at the means. ``cluster`` is as for ``Mean``.
+
+        Examples
+        --------
+        >>> moments = np.column_stack([wave["y"], wave["y"] ** 2])
+        >>> variance = bm.FunctionOfMeans(lambda m: m[1] - m[0] ** 2, moments).fit()
+        >>> bool(np.isclose(variance.params.iloc[0], np.var(wave["y"])))
+        True
+        """
+        sample, fit = self._means(cluster)
+        estimate = Transformed(PairsResampler(fit, Pairs(), 0), self._func).estimate
+        name = "delta method" + ", clustered" * bool(fit.clusters)
+        estimate = replace(estimate, covariance_name=name)
+        return FunctionResults(self._with(sample), estimate, fit.clusters, (), _fit=fit)
+
+
+class MeanResults(Results):
+    """Means or a function of them, with statsmodels' names.
+
+    Examples
+    --------
+    >>> bm.Mean(engel).fit().df_resid
+    234
+    """
+
+    _default_reps = 9999
+    _fit: MeansFit
+
+    @property
+    def df_resid(self) -> int:
+        """One less than the rows."""
+        return self.nobs - 1
+
+    def _builders(self) -> Builders:
+        return {
+            "pairs": partial(PairsResampler, self._fit),
+            "multiplier": partial(MultiplierResampler, self._fit),
+            "parametric": partial(ParametricResampler, self._fit),
+        }
+
+    def _menu(self) -> Menu:
+        builders = self._builders()
+        flaw = "it draws each row on its own, which breaks up the fit's clusters"
+        return Menu(
+            "multiplier" if len(self._estimate.names) > self.nobs else "pairs",
+            {**builders, **self._subsampling(builders["pairs"], fewest=2)},
+            {"parametric": flaw} if self._clusters else {},
+        )
+
+    def _for_summary(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table.loc[_featured(self.tvalues)]
+
+    def _fit_statistics(self) -> tuple[tuple[str, str], ...]:
+        return _SHOWN_FACT if len(self._estimate.names) > _MOST_SHOWN else ()
+
+    def _bootstrap_results(self, draws: Draws) -> BootstrapResults:
+        many = len(self._estimate.names) > _MOST_SHOWN
+        results = ManyMeansResults if many else BootstrapResults
+        return results(draws, self._estimate, self._description(), self._model)
+
+
+class FunctionResults(MeanResults):
+    def _builders(self) -> Builders:
+        return {
+            name: partial(self._transformed, build) for name, build in super()._builders().items()
+        }
+
+    def _transformed(
+        self, build: Callable[[Any, int], Resampler], scheme: Any, reps: int
+    ) -> Resampler:
+        means = build(scheme, reps)
+        resampler = Transformed(means, self.model._func)
+        resampler.estimate, resampler.doubts = self._estimate, means.doubts
+        return resampler
+
+    def _bootstrap_results(self, draws: Draws) -> BootstrapResults:
+        return super()._bootstrap_results(with_pile_up_doubts(draws))
+
+
+_SHOWN_FACT = (("Shown", f"the {_SHOWN} with the largest |t|"),)
+
+
+@strict_keywords
+class ManyMeansResults(BootstrapResults):
+    def summary(self, alpha: float = 0.05, kind: str = "auto", *, terms: Terms = None) -> Summary:
+        """The test that all are zero, and the terms with the largest t unless some are named.
+
+        Examples
+        --------
+        >>> "All zero" in str(bm.Mean(sparse).fit().bootstrap(reps=999, rng=1).summary())
+        True
+        """
+        test = self.max_test()
+        facts = [("All zero", f"largest |t| = {test.statistic:.3g}, p = {test.pvalue:.4f}")]
+        if terms is None:
+            terms, facts = list(_featured(self.tvalues)), [*facts, *_SHOWN_FACT]
+        note = (
+            "Each row is for one term alone. See adjusted_pvalues and conf_int(simultaneous=True)."
+        )
+        return super().summary(alpha, kind, terms=terms)._extended(facts, [note])
+
+
+def _featured(tvalues: pd.Series) -> pd.Index:
+    return tvalues.index if len(tvalues) <= _MOST_SHOWN else tvalues.abs().nlargest(_SHOWN).index

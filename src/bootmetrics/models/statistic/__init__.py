@@ -1,0 +1,5 @@
+"""Any function of the data."""
+
+from .model import Statistic
+
+__all__ = ["Statistic"]
