@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 import pytest
-from support import frame, same
+from support import frame, quietly, same
 
 import bootmetrics as bm
 from bootmetrics.schemes.pairs import WithReplacement
@@ -23,11 +23,14 @@ class Row:
     curve: bool = False  # a curve has bands, and no coefficients to test
 
 
+SMALLER = ("subsample", bm.MOutOfN(hybrid=True), bm.Subsample(contiguous=True))
 ITERATIVE = {"valid": ("pairs",), "tolerance": 1e-6}
 CHOICES = frame(300, 40).eval("y = 2 * x + z + 0.5 * y - 3").eval("x = x - 1.2")
 WILD = ("wild", bm.Wild(impose_null=False))
 MODELS = {
-    "ols": Row(lambda d: bm.ols("y ~ x + z", d).fit(), (*WILD, "pairs", "residual", "parametric")),
+    "ols": Row(
+        lambda d: bm.ols("y ~ x + z", d).fit(), (*WILD, *SMALLER, "pairs", "residual", "parametric")
+    ),
     "ols weighted HC3": Row(
         lambda d: bm.ols("y ~ x + z", d, weights="w").fit(cov_type="HC3"),
         (*WILD, "pairs", "residual"),
@@ -37,7 +40,9 @@ MODELS = {
         (*WILD, "pairs"),
         ("residual", "parametric"),
     ),
-    "smoothed_lad": Row(lambda d: bm.smoothed_lad("y ~ x + z", d).fit(0.4), **ITERATIVE),
+    "smoothed_lad": Row(
+        lambda d: bm.smoothed_lad("y ~ x + z", d).fit(0.4), ("pairs", "subsample"), tolerance=1e-6
+    ),
     "smoothed_lad convolution clustered": Row(
         lambda d: bm.smoothed_lad("y ~ x + z", d).fit(smoothing="convolution", cluster="g"),
         **ITERATIVE,
@@ -57,13 +62,36 @@ MODELS = {
     ),
     # With more free terms the maximiser is a region, and which point in it is found is arbitrary.
     "max_score": Row(
-        lambda d: bm.max_score("I(y > 0) ~ 0 + x + z", d).fit(), ("reshaped",), ("pairs",), CHOICES
+        lambda d: bm.max_score("I(y > 0) ~ 0 + x + z", d).fit(),
+        ("reshaped", "subsample"),
+        ("pairs",),
+        CHOICES,
     ),
     "adaptive_lasso": Row(
         lambda d: bm.adaptive_lasso("y ~ x + z + w", d).fit(),
         ("residual", "wild", "parametric"),
         data=frame(120, 20).eval("y = y + x + z"),
     ),
+    "mean": Row(
+        lambda d: bm.Mean(d[["y", "x", "z"]]).fit(),
+        ("pairs", bm.Pairs(balanced=True), bm.Multiplier(weights="normal"), *SMALLER),
+    ),
+    "function of means clustered": Row(
+        lambda d: bm.FunctionOfMeans(
+            lambda m: {"r": m["y"] / m["x"], "z": m["z"] / m["x"]}, d[["y", "x", "z"]]
+        ).fit(cluster=d["g"]),
+        ("pairs", "multiplier", "subsample"),
+        tolerance=1e-6,
+    ),
+    **{
+        f"statistic se={se and 'given'}": Row(
+            lambda d, se=se: bm.Statistic(
+                lambda a: {"x": a[:, 0].std(), "z": a[:, 1].mean()}, d[["x", "z"]].to_numpy(), se
+            ).fit(),
+            ("pairs", "subsample"),
+        )
+        for se in (None, lambda a: a.std(axis=0) / np.sqrt(len(a)))
+    },
     **{
         f"local_polynomial q={q}": Row(
             lambda d, q=q: bm.local_polynomial("y ~ z", d).fit(q=q),
@@ -91,6 +119,8 @@ def pairs_of(kind, curves=True):
 every_model = pytest.mark.parametrize("row", MODELS.values(), ids=MODELS)
 every_scheme = pytest.mark.parametrize(("row", "method"), pairs_of("valid"))
 with_coefficients = pytest.mark.parametrize(("row", "method"), pairs_of("valid", curves=False))
+# These tests ask for levels at the limit of what their few draws can resolve.
+coarse = pytest.mark.filterwarnings("ignore:.*(is unbounded|most extreme draw)")
 
 
 def run(row, method, data=None, **options):
@@ -103,7 +133,11 @@ def test_identity_resample_gives_the_fit_back(row, monkeypatch):
     monkeypatch.setattr(
         WithReplacement, "_counts", lambda _, batch, n: np.ones((len(batch), n), np.uint8)
     )
-    boot = run(row, "pairs" if "pairs" in row.valid else "auto", reps=2)
+    monkeypatch.setattr(
+        WithReplacement, "_indices", lambda _, batch, n: np.tile(np.arange(n), (len(batch), 1))
+    )
+    with quietly():
+        boot = run(row, "pairs" if "pairs" in row.valid else "auto", reps=2)
     _, variances = boot._draws.resampler.refit(next(boot._draws.plan.batches()), None, joint=True)
     same(boot.draws.iloc[0], boot.params, row.tolerance)
     same(variances[0], boot.cov_params(), row.tolerance)
@@ -139,6 +173,7 @@ def test_units_change_no_t_statistic(row, method):
 
 
 @with_coefficients
+@coarse
 def test_pvalues_and_intervals_agree(row, method):
     boot = run(row, method)
     for term, p in boot.pvalues.dropna().items():
@@ -169,10 +204,13 @@ def test_one_seed_gives_the_same_draws_on_any_workers(row, method):
     for other in others:
         np.testing.assert_array_equal(first.draws, other.draws)
         np.testing.assert_array_equal(first.t_draws, other.t_draws)
-    assert not first.draws[:199].equals(run(row, method, rng=2).draws)
+    assert first._draws.counting.exact or not first.draws[:199].equals(
+        run(row, method, rng=2).draws
+    )
 
 
 @every_scheme
+@coarse
 def test_results_pickle_and_report(row, method):
     boot = run(row, method)
     restored = pickle.loads(pickle.dumps(boot))

@@ -123,8 +123,7 @@ ACCURACY = [
         0,
         {
             "bootmetrics": accepts,
-            "pairs": partial(accepts, method="pairs"),
-            "mammen": partial(accepts, method=bm.Multiplier(weights="mammen")),
+            "Rademacher": partial(accepts, method=bm.Multiplier(weights="rademacher")),
             "Bonferroni": bonferroni,
         },
         _ROUGH,
@@ -205,7 +204,7 @@ ACCURACY = [
             "subsample": upper_limit("subsample", se=mean_se, rate=np.sqrt),
             "pairs": upper_limit("pairs", se=mean_se),
         },
-        _ROUGH,
+        (0.92, 1),
         500,
     ),
     Accuracy(

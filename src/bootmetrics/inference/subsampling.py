@@ -118,7 +118,7 @@ class Subsampling:
 
     def _steadiest_size(self, scheme: Smaller, rate: Rate) -> int:
         """Politis, Romano and Wolf's least volatility, over several levels and all terms."""
-        sizes = self._sizes(0.45, 0.75, 7)
+        sizes = self._sizes(0.6, 0.85, 7)
         if len(sizes) < 3:
             return sizes[-1]
         pilots = [np.abs(self._pilot(scheme, size, rate)) for size in sizes]

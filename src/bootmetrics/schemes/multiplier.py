@@ -6,18 +6,20 @@ from typing import ClassVar
 from .._checks import choice, flag, strict_keywords
 from .._typing import Floats
 from ..engine.batch import Batch
-from .base import Scheme
 from .laws import LAWS
+from .pairs import WithReplacement
 
 
 @strict_keywords
 @dataclass(frozen=True, kw_only=True)
-class Multiplier(Scheme):
+class Multiplier(WithReplacement):
     """Multiply each row's or cluster's deviation from the mean by a random weight.
 
     Parameters
     ----------
-    weights : {"rademacher", "normal", "mammen", "webb"}
+    weights : {"multinomial", "rademacher", "normal", "mammen", "webb"}
+        ``"multinomial"`` is a resample's counts less one. They also weight each draw's standard
+        errors, which makes it the pairs bootstrap-t; it alone holds its level for skewed columns.
     studentize : bool
         Recompute the standard errors in each draw. Chernozhukov, Chetverikov and Kato's form is
         ``Multiplier(weights="normal", studentize=False)``, which over-rejects in small samples.
@@ -29,27 +31,30 @@ class Multiplier(Scheme):
     Examples
     --------
     >>> bm.Mean(sparse).fit().bootstrap(reps=999, rng=1).scheme
-    Multiplier(weights='rademacher', studentize=True)
+    Multiplier(weights='multinomial', studentize=True)
     """
 
-    weights: str = "rademacher"
+    weights: str = "multinomial"
     studentize: bool = True
 
     name: ClassVar[str] = "multiplier"
 
     def __post_init__(self) -> None:
-        choice("weights", self.weights, LAWS)
+        choice("weights", self.weights, ["multinomial", *LAWS])
         flag("studentize", self.studentize)
 
     def _describe(self) -> str:
         errors = "each draw's" if self.studentize else "the sample's"
-        return f"multiplier, {LAWS[self.weights].title} weights, {errors} standard errors"
+        title = LAWS[self.weights].title if self.weights in LAWS else self.weights
+        return f"multiplier, {title} weights, {errors} standard errors"
 
     @property
     def _skewness(self) -> float:
-        return LAWS[self.weights].skewness
+        return LAWS[self.weights].skewness if self.weights in LAWS else 1.0
 
     def _weights(self, batch: Batch, n_units: int) -> Floats:
         """Draws by units, with mean 0 and variance 1."""
         batch.checkpoint()
+        if self.weights == "multinomial":
+            return self._counts(batch, n_units) - 1.0
         return LAWS[self.weights].stream(batch)(n_units)[:, batch.part].T

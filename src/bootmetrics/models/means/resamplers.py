@@ -113,22 +113,32 @@ class PairsResampler(_FromSums):
             rows, sizes = counts @ self.sizes, counts @ self.sizes**2
             cross = counts @ (sums * self.sizes[:, None])
         errors = totals / rows[:, None]
-        meat = _sandwich(_squares(sums, counts, joint), cross, sizes, errors, joint)
+        meat = _squares(sums, counts, joint)
+        if self.sizes is None and not joint:  # the commonest case, in fewer passes
+            meat -= np.multiply(totals, errors, out=totals)
+            return errors, np.divide(meat, units * (units - 1), out=meat)
+        meat = _sandwich(meat, cross, sizes, errors, joint)
         return errors, (meat.T * (units / (units - 1) / rows**2)).T
 
 
-class MultiplierResampler(_FromSums):
+class MultiplierResampler(PairsResampler):
     scheme: Multiplier
 
     def __init__(self, fit: MeansFit, scheme: Multiplier, reps: int) -> None:
-        super().__init__(fit)
-        self.scheme = scheme
+        super().__init__(fit, scheme, reps)
+        if scheme.weights != "multinomial" and len(fit.names) >= 20 and _are_skewed(fit.sums):
+            self.doubts += (
+                "The columns are skewed, and with these weights the largest t then rejects far too "
+                "often. Use the default weights.",
+            )
         self.reason = (
             "One random weight for each row or cluster keeps the columns' correlations, so the "
             "largest t has the right law in large samples, even with far more columns than rows."
         )
 
     def _refit(self, batch: Batch, sums: Floats, joint: bool) -> tuple[Floats, Floats]:
+        if self.scheme.weights == "multinomial" and self.scheme.studentize:
+            return super()._refit(batch, sums, joint)
         (n, _), units = self.fit.deviations.shape, len(sums)
         weights = self.scheme._weights(batch, units)
         errors = weights @ (sums / n)
@@ -136,8 +146,6 @@ class MultiplierResampler(_FromSums):
         meat = _squares(sums, np.ones((1, units)) if constant else weights**2, joint)
         if not self.scheme.studentize:
             meat = np.repeat(meat, len(weights), axis=0)
-        elif self.sizes is None and not joint:  # the commonest case, in fewer passes
-            meat = meat - n * np.square(errors)
         else:
             sizes = np.ones(units) if self.sizes is None else self.sizes
             cross = weights @ (sums * sizes[:, None])
@@ -146,6 +154,14 @@ class MultiplierResampler(_FromSums):
 
     def acceleration(self, contrasts: Floats) -> Floats:
         return self.scheme._skewness * super().acceleration(contrasts)
+
+
+def _are_skewed(sums: Floats) -> bool:
+    """Whether the skewnesses' squared z scores average over 2, where symmetry would give 1."""
+    some = sums[:, :: 1 + sums.shape[1] // 1000]
+    z = some[:, some.any(axis=0)]
+    z = z / np.sqrt(np.square(z).mean(axis=0))
+    return bool(np.mean((z**3).sum(axis=0) ** 2 / np.square(z**3 - 3 * z).sum(axis=0)) > 2)
 
 
 class ParametricResampler(_MeansResampler):
