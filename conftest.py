@@ -31,4 +31,8 @@ def _names_in_examples(doctest_namespace):
     sparse["y"] = sparse.eval("3 * x0 - 2 * x1 + x2") + rng.normal(size=100)
     wave = pd.DataFrame({"x": rng.uniform(-3, 3, 300)})
     wave["y"] = np.sin(wave["x"]) + 0.3 * rng.normal(size=300)
+    datasets["macro"] = load_dataset("macrodata").set_axis(
+        pd.period_range("1959Q1", "2009Q3", freq="Q")
+    )
+    datasets["sunspots"] = load_dataset("sunspots").astype({"YEAR": int}).set_index("YEAR")
     doctest_namespace.update(datasets, bm=bm, np=np, trips=trips, sparse=sparse, wave=wave)

@@ -116,7 +116,12 @@ def test_every_model_takes_its_options(tmp_path, capsys, arguments, shown):
 
 
 @pytest.mark.parametrize(
-    ("name", "shown"), [("adaptive_lasso", "not selected"), ("local_polynomial", "calibrated")]
+    ("name", "shown"),
+    [
+        ("adaptive_lasso", "not selected"),
+        ("local_polynomial", "calibrated"),
+        ("arma", "prediction intervals"),
+    ],
 )
 def test_examples_in_the_help_run(name, shown, capsys):
     assert main([name, *shlex.split(_COMMANDS[name].example)]) == 0

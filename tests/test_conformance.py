@@ -20,9 +20,11 @@ class Row:
     invalid: tuple = ()
     data: pd.DataFrame = field(default_factory=lambda: frame(120, 20))
     tolerance: float = 1e-8
+    ordered: bool = False  # a time series, whose rows cannot be shuffled or dropped at will
     curve: bool = False  # a curve has bands, and no coefficients to test
 
 
+SERIES = ("block", bm.Block(5, kind="stationary"), "sieve", "markov")
 SMALLER = ("subsample", bm.MOutOfN(hybrid=True), bm.Subsample(contiguous=True))
 ITERATIVE = {"valid": ("pairs",), "tolerance": 1e-6}
 CHOICES = frame(300, 40).eval("y = 2 * x + z + 0.5 * y - 3").eval("x = x - 1.2")
@@ -72,6 +74,27 @@ MODELS = {
         ("residual", "wild", "parametric"),
         data=frame(120, 20).eval("y = y + x + z"),
     ),
+    "arma": Row(
+        lambda d: bm.arma("y ~ x + z", d, order=(1, 0)).fit(),
+        ("residual", "parametric", bm.Wild(impose_null=False)),
+        tolerance=1e-4,
+        ordered=True,
+    ),
+    "ols HAC": Row(
+        lambda d: bm.ols("y ~ x + z", d).fit(cov_type="HAC"),
+        (*SERIES, "subsample"),
+        ("wild", "pairs", "m_out_of_n"),
+        ordered=True,
+    ),
+    "mean HAC": Row(
+        lambda d: bm.Mean(d[["x", "z"]]).fit(cov_type="HAC"), SERIES, ("pairs",), ordered=True
+    ),
+    "statistic HAC": Row(
+        lambda d: bm.Statistic(lambda a: {"z": a.std()}, d["z"].to_numpy()).fit(cov_type="HAC"),
+        SERIES,
+        ("pairs",),
+        ordered=True,
+    ),
     "mean": Row(
         lambda d: bm.Mean(d[["y", "x", "z"]]).fit(),
         ("pairs", bm.Pairs(balanced=True), bm.Multiplier(weights="normal"), *SMALLER),
@@ -105,6 +128,7 @@ MODELS = {
 }
 # Schemes that draw errors have no identity resample; their models' twins stand in for it.
 RESAMPLED = {name: row for name, row in MODELS.items() if {"pairs", "reshaped"} & set(row.valid)}
+UNORDERED = {name: row for name, row in MODELS.items() if not row.ordered}
 
 
 def pairs_of(kind, curves=True):
@@ -143,7 +167,7 @@ def test_identity_resample_gives_the_fit_back(row, monkeypatch):
     same(variances[0], boot.cov_params(), row.tolerance)
 
 
-@every_model
+@pytest.mark.parametrize("row", UNORDERED.values(), ids=UNORDERED)
 def test_row_order_changes_no_estimate(row):
     first, second = row.fit(row.data), row.fit(row.data.sample(frac=1, random_state=1))
     same(first.params, second.params, row.tolerance)
@@ -228,13 +252,14 @@ def test_results_pickle_and_report(row, method):
 @every_model
 def test_missing_rows_are_dropped_and_counted(row):
     data = row.data.copy()
-    data.loc[3, "z"] = np.nan
+    data.loc[0, "z"] = np.nan
     boot = run(row, "auto", data)
-    pd.testing.assert_frame_equal(boot.to_frame(), run(row, "auto", data.drop(3)).to_frame())
+    pd.testing.assert_frame_equal(boot.to_frame(), run(row, "auto", data.drop(0)).to_frame())
     assert "1 row dropped" in str(boot.summary())
 
 
 @pytest.mark.parametrize(("row", "method"), pairs_of("invalid"))
+@coarse
 def test_invalid_schemes_are_refused_unless_forced(row, method):
     with pytest.raises(bm.InconsistentBootstrapError, match="Use method="):
         run(row, method)

@@ -10,6 +10,7 @@ Examples
 """
 
 from ._errors import BootstrapWarning, InconsistentBootstrapError, InputError
+from .models.arma import ARMA
 from .models.binary import MaxScore, SmoothedMaxScore
 from .models.curve import LocalPolynomial
 from .models.lasso import AdaptiveLasso
@@ -18,7 +19,19 @@ from .models.ols import OLS
 from .models.quantile import CensoredLAD, SmoothedLAD
 from .models.statistic import Statistic
 from .report.quantile_plot import plot_quantiles
-from .schemes import MOutOfN, Multiplier, Pairs, Parametric, Reshaped, Residual, Subsample, Wild
+from .schemes import (
+    Block,
+    Markov,
+    MOutOfN,
+    Multiplier,
+    Pairs,
+    Parametric,
+    Reshaped,
+    Residual,
+    Sieve,
+    Subsample,
+    Wild,
+)
 from .simulation import simulate
 
 __version__ = "0.1.0"
@@ -28,12 +41,15 @@ smoothed_lad = SmoothedLAD.from_formula
 censored_lad = CensoredLAD.from_formula
 smoothed_max_score = SmoothedMaxScore.from_formula
 max_score = MaxScore.from_formula
+arma = ARMA.from_formula
 adaptive_lasso = AdaptiveLasso.from_formula
 local_polynomial = LocalPolynomial.from_formula
 
 __all__ = [
+    "ARMA",
     "OLS",
     "AdaptiveLasso",
+    "Block",
     "BootstrapWarning",
     "CensoredLAD",
     "FunctionOfMeans",
@@ -41,6 +57,7 @@ __all__ = [
     "InputError",
     "LocalPolynomial",
     "MOutOfN",
+    "Markov",
     "MaxScore",
     "Mean",
     "Multiplier",
@@ -48,12 +65,14 @@ __all__ = [
     "Parametric",
     "Reshaped",
     "Residual",
+    "Sieve",
     "SmoothedLAD",
     "SmoothedMaxScore",
     "Statistic",
     "Subsample",
     "Wild",
     "adaptive_lasso",
+    "arma",
     "censored_lad",
     "local_polynomial",
     "max_score",

@@ -14,6 +14,7 @@ from typing import Any, NoReturn
 import pandas as pd
 
 from . import (
+    ARMA,
     OLS,
     AdaptiveLasso,
     CensoredLAD,
@@ -38,6 +39,7 @@ class _Command:
     model_options: _Options
     fit_options: _Options
     curve: bool = False
+    forecasts: bool = False
 
 
 def _number_or_name(text: str) -> Any:
@@ -71,7 +73,7 @@ _COMMANDS = {
         "least squares",
         '"invest ~ value + capital" --dataset grunfeld --cluster firm --seed 1',
         {"weights": {"metavar": "COLUMN", "help": "column of weights"}},
-        _CLUSTER | {"cov_type": {"metavar": "NAME", "help": "nonrobust, or HC0 to HC3"}},
+        _CLUSTER | {"cov_type": {"metavar": "NAME", "help": "nonrobust, HC0 to HC3, or HAC"}},
     ),
     "smoothed_lad": _Command(
         SmoothedLAD.from_formula,
@@ -130,6 +132,17 @@ _COMMANDS = {
         },
         curve=True,
     ),
+    "arma": _Command(
+        ARMA.from_formula,
+        "ARMA errors",
+        '"SUNACTIVITY ~ 1" --dataset sunspots --order 2,0 --forecast 3 --seed 1',
+        {"order": {"type": _number_or_name, "metavar": "P,Q", "help": "or bic (default)"}},
+        {
+            "estimator": {"metavar": "NAME", "help": "exact (default) or css"},
+            "cov_type": {"metavar": "NAME", "help": "opg (default), hessian or robust"},
+        },
+        forecasts=True,
+    ),
     "max_score": _Command(
         MaxScore.from_formula,
         "Manski's maximum score",
@@ -184,11 +197,18 @@ def _run(args: argparse.Namespace) -> str:
 
     alpha = probability("--alpha", args.alpha)
     model = command.build(args.formula, _data(args), **given(command.model_options))
-    boot = model.fit(**given(command.fit_options)).bootstrap(
+    options = given(command.fit_options)
+    if "estimator" in options:  # --method is the bootstrap's
+        options["method"] = options.pop("estimator")
+    boot = model.fit(**options).bootstrap(
         args.method, reps=args.reps, rng=args.seed, n_jobs=args.jobs, force=args.force
     )
     tests = map(boot.curve_test if command.curve else boot.wald_test, args.test)
-    return "\n\n".join(map(str, [boot.summary(alpha, args.kind), *tests]))
+    parts = [boot.summary(alpha, args.kind), *tests]
+    if command.forecasts and args.forecast is not None:
+        table = boot.forecast(args.forecast, alpha).to_string(float_format="{:.5g}".format)
+        parts.append(f"Forecasts with {100 * (1 - alpha):g}% prediction intervals\n{table}")
+    return "\n\n".join(map(str, parts))
 
 
 def _data(args: argparse.Namespace) -> pd.DataFrame:
@@ -244,6 +264,8 @@ def _add_options(parser: argparse.ArgumentParser, command: _Command) -> None:
     else:
         add("--kind", default="auto", help="of interval, such as percentile (default: auto)")
         test(help="a joint test, as 'a = b, c = 0'")
+    if command.forecasts:
+        add("--forecast", type=int, metavar="STEPS", help="also forecast so many steps")
     add("--jobs", type=int, metavar="N", help="number of workers, or -1 for all cores")
     add("--force", action="store_true", help="run a scheme that is invalid for the fit")
 

@@ -44,7 +44,7 @@ def test_rate_and_size_come_from_the_data_alone(func, power):
     res = bm.Statistic(func, np.random.default_rng(0).uniform(size=5000), rate="estimate").fit()
     first, second = (res.bootstrap(reps=99, rng=seed) for seed in (1, 2))
     assert first.scheme == second.scheme
-    assert 5000**0.6 <= first.scheme.size <= 5000**0.85
+    assert 5000**0.3 <= first.scheme.size <= 5000**0.6
     assert abs(float(dict(first._draws.resampler.facts)["Rate"][2:6]) - power) < 0.15
 
 
@@ -90,11 +90,11 @@ def test_balanced_draws_use_every_row_equally(reps):
 
 def test_automatic_reps_stop_once_decisions_are_settled():
     clear = bm.Mean(X).fit().bootstrap(reps="auto", rng=1)
-    assert clear.reps == 999
-    assert "up to 99,999; every decision" in str(clear.summary())
-    close = bm.Mean(X - X.mean() + 1.9 * stats.sem(X)).fit()
+    assert clear.reps == 9999
+    assert "up to 99,999; each term" in str(clear.summary())
+    close = bm.Mean(X - X.mean() + 1.95 * stats.sem(X)).fit()
     boot = close.bootstrap(reps="auto", rng=1)
-    assert boot.reps > 999
+    assert boot.reps > 9999
     assert abs(boot.pvalues["x1"] - 0.05) > 2 * boot.mc_error["x1"]
     same(boot.draws, close.bootstrap(reps=boot.reps, rng=1).draws)
     limit = close.bootstrap(reps=99_999, rng=1).conf_int().iloc[0, 0]

@@ -104,6 +104,18 @@ def test_many_columns_hold_no_table_of_draws():
             table()
 
 
+def test_a_sparse_column_leaves_the_largest_t_its_power():
+    x = np.random.default_rng(0).normal(size=(60, 300))
+    x[:, 0], x[:, 1] = np.arange(60) < 2, x[:, 1] + 1.5
+    with pytest.warns(bm.BootstrapWarning, match="'x1'"):
+        assert bm.Mean(x).fit().bootstrap(reps=199, rng=1).max_test().pvalue == 1 / 200
+
+
+def test_clusters_may_be_a_column_of_text():
+    by_name = bm.Mean(DATA[["kind", "y"]]).fit(cluster="kind")
+    same(by_name.bse, bm.Mean(DATA["y"]).fit(cluster=DATA["kind"]).bse)
+
+
 def test_symmetric_multipliers_warn_of_skewed_columns():
     rng, scheme = np.random.default_rng(0), bm.Multiplier(weights="rademacher")
     bm.Mean(rng.normal(size=(50, 80))).fit().bootstrap(scheme, reps=99)
@@ -144,7 +156,7 @@ def test_parametric_draws_are_centred_at_the_distributions_own_value():
         (lambda: bm.Mean([1, 2]).fit(), "at least 3"),
         (lambda: bm.Mean([2, 2, 2]).fit(), "no spread"),
         (lambda: bm.Mean([1, 2, np.inf]), "infinite in 1 row"),
-        (lambda: bm.Mean(DATA), "'kind' must hold real numbers"),
+        (lambda: bm.Mean(DATA).fit(), "'kind' must hold real numbers"),
         (lambda: bm.Mean(pd.DataFrame({"a": [1, 2], "b": np.nan})), "'b' has the most missing"),
         (lambda: bm.Mean(COLUMNS).fit().bootstrap("parametric"), "needs the distribution"),
         (lambda: bm.FunctionOfMeans(COLUMNS, np.sum), "function comes first"),

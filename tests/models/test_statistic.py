@@ -114,6 +114,26 @@ def test_a_cluster_drawn_twice_is_two_clusters(labels):
     assert boot.conf_int(0.2, "percentile").iloc[0].isna().all()
 
 
+def test_labels_that_are_values_are_kept_and_a_series_is_its_column():
+    def late(d):
+        return d.loc[d["g"] >= 4, "y"].mean()
+
+    with pytest.warns(bm.BootstrapWarning, match="uses the values of 'g'"):
+        kept = bm.Statistic(late, DATA).fit(cluster="g")
+    flagged = bm.Statistic(lambda d: d.loc[d["late"], "y"].mean(), DATA.eval("late = g >= 4"))
+    same(*(r.bootstrap(reps=30, rng=1).draws for r in (kept, flagged.fit(cluster="g"))))
+    model = bm.Statistic(lambda d: d.groupby("g")["y"].sum().std(), DATA)
+    same(*(model.fit(cluster=c).bootstrap(reps=30, rng=1).draws for c in ("g", DATA["g"].values)))
+
+
+def test_a_table_of_values_is_matched_by_its_labels():
+    first, second = (
+        bm.Statistic(lambda d, s=s: d.groupby("kind", sort=s)[["y"]].mean(), DATA).fit()
+        for s in (True, False)
+    )
+    same(*(r.bootstrap(reps=30, rng=1).draws.sort_index(axis=1) for r in (first, second)))
+
+
 def test_groups_are_matched_by_name_and_an_absent_one_fails_alone():
     data = DATA.assign(kind=["rare", "rare", *DATA["kind"][2:]])
     model = bm.Statistic(lambda d: d.groupby("kind", sort=False)["y"].mean(), data)
@@ -173,6 +193,9 @@ def test_parametric_bootstrap_of_a_maximum_has_the_exact_law(sampler):
         (lambda: bm.Statistic(X, np.mean), "function comes first"),
         (lambda: bm.Statistic(np.mean, [1, 2]), "at least 3"),
         (lambda: bm.Statistic(np.mean, [1, 2, np.inf]), "not a finite number"),
+        (lambda: bm.Statistic(np.mean, (X, X, X)), "one table"),
+        (lambda: bm.Statistic(np.mean, pd.Series([1, 2, 3, "n/a"])), "'n/a'"),
+        (lambda: bm.Statistic(lambda s: s.loc[1].mean(), DATA.set_index("g")["y"]), "reset_index"),
         (lambda: bm.Statistic(str, X), "must return a number"),
         (lambda: bm.Statistic(np.mean, X, se=0.1), "se must be a function"),
         (lambda: bm.Statistic(np.mean, X, se="jacknife"), "Did you mean 'jackknife'"),

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._errors import InputError
 from .._typing import Ints
-from .columns import as_frame, as_numbers, as_series, is_polars
+from .columns import as_frame, as_series, is_polars, parse_text, plain
 from .rows import Rows
 
 
@@ -20,14 +20,22 @@ class Observations:
 
     data: Any
     codes: Ints | None = None
-    label_column: Hashable | None = None  # the column that names the clusters
+    label_columns: tuple[Hashable, ...] = ()  # those that do nothing but name the clusters
+    ordered: bool = False  # whether the rows are a time series
 
     @classmethod
     def read(cls, data: Any) -> tuple["Observations", Rows]:
+        if isinstance(data, tuple) and data and np.ndim(data[0]):
+            raise InputError(
+                "data must be one table, with a row for each observation. Put paired samples in "
+                "its columns, or stack separate ones with a column that tells them apart."
+            )
         if is_polars(data) and not hasattr(data, "columns"):
             data = as_series(data, "data")
         elif is_polars(data) or isinstance(data, dict) or hasattr(data, "column_names"):
             data = as_frame(data)
+        if isinstance(data, pd.Series) and not isinstance(data.dtype, pd.CategoricalDtype):
+            data = parse_text(plain(data), data.name or "data")
         if isinstance(data, pd.Series | pd.DataFrame):
             frame = data.copy() if isinstance(data, pd.DataFrame) else None
             return cls(data.copy()), Rows.of(data.index, True, frame)
@@ -38,7 +46,7 @@ class Observations:
         if not array.ndim:
             raise InputError(f"data must be an array or a data frame, not {type(data).__name__}.")
         if array.ndim == 1 and array.dtype == object:
-            array = as_numbers(pd.Series(array), "data")
+            array = parse_text(plain(pd.Series(array, dtype=object)), "data").to_numpy()
         return cls(array), Rows.of(pd.RangeIndex(len(array)), False)
 
     @property
@@ -51,6 +59,13 @@ class Observations:
     def n_units(self) -> int:
         return len(self.data) if self.codes is None else len(self._members)
 
+    def filled(self) -> Any:
+        """With missing values replaced, to learn whether a function reads them."""
+        data = self.data
+        return (
+            np.nan_to_num(data, nan=1.5) if isinstance(data, np.ndarray) else data.ffill().bfill()
+        )
+
     def rows(self, rows: Ints) -> Any:
         """A pandas result is numbered afresh, since repeated labels would upset its alignment."""
         if isinstance(self.data, np.ndarray):
@@ -62,18 +77,12 @@ class Observations:
     def picked(self, units: Ints) -> "Observations":
         """The units in that order. A cluster that comes again is a new one, with a new label."""
         if self.codes is None:
-            return Observations(self.rows(units))
+            return replace(self, data=self.rows(units))
         members = [self._members[unit] for unit in units]
         data = self.rows(np.concatenate(members))
         codes = np.repeat(np.arange(len(units)), list(map(len, members)))
-        if self.label_column is not None:
-            labels = self._labels[units]
-            again = pd.Series(labels).duplicated().to_numpy()
-            if labels.dtype.kind in "iuf":
-                labels[again] = self._labels.max() + 1 + np.arange(again.sum())
-            else:
-                labels[again] = [f"{label} ({j})" for j, label in enumerate(labels[again], 2)]
-            data[self.label_column] = labels[codes]
+        for column in self.label_columns:
+            data[column] = codes
         return replace(self, data=data, codes=codes)
 
     def like_data(self, samples: Iterable[Any]) -> list["Observations"]:
@@ -88,16 +97,10 @@ class Observations:
             samples = (pd.Series(np.asarray(sample), name=data.name) for sample in samples)
         else:
             samples = map(np.asarray, samples)
-        return list(map(Observations, samples))
+        return [Observations(sample, ordered=self.ordered) for sample in samples]
 
     @cached_property
     def _members(self) -> list[Ints]:
         assert self.codes is not None
         order = np.argsort(self.codes, kind="stable")
         return np.split(order, np.cumsum(np.bincount(self.codes))[:-1])
-
-    @cached_property
-    def _labels(self) -> Any:
-        labels = np.asarray(self.data[self.label_column])[[rows[0] for rows in self._members]]
-        kind = labels.dtype.kind
-        return labels.astype(np.int64 if kind in "iu" else float if kind == "f" else object)

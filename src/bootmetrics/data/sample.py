@@ -18,6 +18,8 @@ from .design import Design, evaluate_all, factors_in
 from .formula import parse
 from .rows import Rows
 
+_NO_TERMS = "The model has no terms. Add a regressor or an intercept."
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -98,7 +100,13 @@ class Sample:
         return exog, pd.RangeIndex(len(exog)) if index is None else index
 
 
-def from_formula(formula: object, data: Any, weights: Any = None, binary: bool = False) -> Sample:
+def from_formula(
+    formula: object,
+    data: Any,
+    weights: Any = None,
+    binary: bool = False,
+    may_be_empty: bool = False,
+) -> Sample:
     frame = as_frame(data)
     parsed = parse(formula, frame)
     rows, weights = _weighted(Rows.of(frame.index, isinstance(data, pd.DataFrame), frame), weights)
@@ -116,6 +124,8 @@ def from_formula(formula: object, data: Any, weights: Any = None, binary: bool =
     endog, level = as_binary(column, name) if binary else (as_numbers(column, name), None)
     design = Design.learn(parsed.terms, values)
     exog, names = design.matrix(values, len(endog))
+    if not names and not may_be_empty:
+        raise InputError(_NO_TERMS)
     return replace(
         _sample(endog, exog, weights, name, names, rows),
         design=design,
@@ -132,6 +142,8 @@ def from_arrays(endog: Any, exog: Any, weights: Any = None, binary: bool = False
             "as in bm.ols('y ~ x', data)."
         )
     matrix, names, index = _as_matrix(exog)
+    if not matrix.shape[1]:
+        raise InputError(_NO_TERMS)
     if index is None and isinstance(endog, pd.Series | pd.DataFrame) and len(endog) == len(matrix):
         index = endog.index
     rows = Rows.of(pd.RangeIndex(len(matrix)) if index is None else index, index is not None)
@@ -184,8 +196,6 @@ def _sample(
     known_finite: bool = False,
     title: str | None = None,
 ) -> Sample:
-    if not names:
-        raise InputError("The model has no terms. Add a regressor or an intercept.")
     repeated = [name for name, count in Counter(names).items() if count > 1]
     if repeated:
         raise InputError(f"More than one column is named {listed(repeated)}. Rename them.")

@@ -1,7 +1,7 @@
 """The stored draws of a bootstrap, and the replays that give whatever was not stored."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -16,6 +16,7 @@ from .estimate import NEGLIGIBLE, Estimate, selector
 from .multiple import largest_draws, rivals_of_each
 from .pivots import CurvePivot, FixedPivot, Pivot
 from .resampler import Resampler
+from .searched import SearchedPivot
 from .stored import Stored
 
 JOINT_CELLS = 2**20  # covariance entries that one part of a batch may hold
@@ -26,6 +27,7 @@ class Draws:
     resampler: Resampler
     plan: Plan
     _term_curves: dict[int, Floats] = field(default_factory=dict)
+    _searches: dict[bytes, Pivot] = field(default_factory=dict)
 
     @classmethod
     def make(cls, resampler: Resampler, plan: Plan) -> "Draws":
@@ -85,6 +87,8 @@ class Draws:
 
     def term_pivots(self, terms: Sequence[int]) -> Iterable[Pivot]:
         """The scheme's own pivots. Imposing a null is costly, so it waits until asked for."""
+        if self.resampler.searches:
+            return [self._searched(self.selector([term])) for term in terms]
         if self.resampler.null_imposed is None:
             return self.unrestricted_pivots(terms)
         se, curves = self.estimate.se, self._term_curves
@@ -108,6 +112,8 @@ class Draws:
     def contrast_pivots(self, contrasts: Floats, combined: Estimate) -> Iterable[Pivot]:
         if np.isin(contrasts, (0, 1)).all() and (contrasts.sum(axis=1) == 1).all():
             return self.default_pivots(contrasts.argmax(axis=1).tolist())
+        if self.resampler.searches:
+            return [self._searched(contrast[None]) for contrast in contrasts]
         if self.resampler.null_imposed is not None:
             return [CurvePivot(c, self.counting) for c in self._curves(contrasts, combined.se)]
         both = self.plan.run(partial(_studentised, self.resampler, contrasts, combined), "t test")
@@ -138,7 +144,16 @@ class Draws:
 
     def wald(self, contrasts: Floats, gaps: Floats) -> Floats:
         """Draws of a Wald statistic, for contrasts whose sample covariance is the identity."""
-        return self.plan.run(partial(_wald, self.resampler, contrasts, gaps), "Wald test")
+        world = self.resampler.under(contrasts, gaps) if self.resampler.searches else self.resampler
+        if world is None:
+            return np.zeros(self.plan.reps)
+        return self.plan.run(partial(_wald, world, contrasts, gaps), "Wald test")
+
+    def _searched(self, contrast: Floats) -> Pivot:
+        if (key := contrast.tobytes()) not in self._searches:
+            run = partial(_under_null, self.resampler, replace(self.plan, progress=False), contrast)
+            self._searches[key] = SearchedPivot(run, self.plan.reps, self.counting)
+        return self._searches[key]
 
     def _curves(self, contrasts: Floats, se: Floats) -> Floats:
         """(m, 5, reps), with the null's distance counted in standard errors."""
@@ -153,6 +168,16 @@ def _studentised(
 ) -> Floats:
     errors, variances = resampler.refit(batch, contrasts, joint=False)
     return np.stack([errors, studentise(errors, variances, estimate.se)], axis=1)
+
+
+def _under_null(resampler: Resampler, plan: Plan, contrast: Floats, t: float) -> Floats | None:
+    combined = resampler.estimate.combined(contrast, ("",))
+    if np.isnan(t):
+        return np.full(plan.reps, np.nan)
+    world = resampler.under(contrast, t * combined.se)
+    if world is None:
+        return None
+    return plan.run(partial(_studentised, world, contrast, combined))[:, 1, 0]
 
 
 def studentise(errors: Floats, variances: Floats, se: Floats) -> Floats:

@@ -118,7 +118,10 @@ def _is_domain_error(error: Exception) -> bool:
 
 
 def as_array(value: Any) -> Floats:
-    return np.asarray(list(value.values()) if isinstance(value, Mapping) else value, dtype=float)
+    array = np.asarray(list(value.values()) if isinstance(value, Mapping) else value)
+    if array.dtype.kind == "c":
+        array = np.where(array.imag == 0, array.real, np.nan)
+    return array.astype(float, copy=False)
 
 
 def output_names(func: Any, value: Any, count: int, default: str) -> tuple[str, ...]:

@@ -71,6 +71,8 @@ def whitened(hypotheses: Hypotheses, estimate: Estimate) -> tuple[Floats, Floats
     """Equivalent contrasts whose covariance is the identity, and their distances from the null."""
     check_not_fixed(hypotheses, estimate)
     count = len(hypotheses.contrasts)
+    if estimate.yardstick.shape[1] < count <= len(estimate.names) and not estimate.fixed:
+        raise InputError(f"There are too few rows to test {count:,} restrictions. Use max_test.")
     system = np.column_stack(
         [hypotheses.contrasts, hypotheses.contrasts @ estimate.params - hypotheses.values]
     )

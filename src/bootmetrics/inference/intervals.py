@@ -19,7 +19,8 @@ _MOST_DOUBTS = 5
 def default_kind(draws: Draws, simultaneous: bool = False) -> str:
     if draws.resampler.bca and not simultaneous:
         return "bca"
-    return "symmetric" if draws.resampler.null_imposed is None else "inverted"
+    imposed = draws.resampler.searches or draws.resampler.null_imposed is not None
+    return "inverted" if imposed else "symmetric"
 
 
 def intervals(

@@ -104,7 +104,7 @@ class CurvePivot(Pivot):
         for (left, at_left), (right, at_right) in pairwise(points):
             if (at_left >= 0) != (at_right >= 0):
                 inside, outside = (left, right) if at_left >= 0 else (right, left)
-                edges.append(_edge(lambda t: margin(t, True), inside, outside))
+                edges.append(edge(lambda t: margin(t, True), inside, outside))
         edges += [math.inf] if points[-1][1] >= 0 else []
         return list(zip(edges[::2], edges[1::2], strict=True))
 
@@ -159,14 +159,20 @@ def _ceilings(curves: Floats) -> Floats:
     return np.sqrt(np.abs(squares)) * (1 + 1e-6)
 
 
-def _edge(margin: Callable[[float], float], inside: float, outside: float) -> float:
+def edge(
+    margin: Callable[[float], float], inside: float, outside: float, tolerance: float = 1e-11
+) -> float:
     """The last accepted point between two, by false position with the Illinois rule.
 
     scipy's root finders return a point on either side, and cost more to import than this to run.
     """
     above, below, side = margin(inside), margin(outside), 0
     for step in range(200):
-        if abs(outside - inside) <= 1e-11 * max(abs(inside), 1) or above <= 1e-12:
+        if (
+            abs(outside - inside) <= tolerance * max(abs(inside), 1)
+            or (above <= tolerance / 10 and side > 0)
+            or above <= 1e-12
+        ):
             break
         share = 0.5 if step % 5 == 4 else min(max(above / (above - below), 1e-9), 1 - 1e-9)
         t = inside + share * (outside - inside)

@@ -38,6 +38,7 @@ class Resampler(ABC):
     has_covariances: bool = True  # if not, ``joint`` is never asked for, and the root is diagonal
     separable: bool = False  # whether a few terms cost no more than their share; see streamed.py
     bca: bool = False  # whether the default intervals and tests are BCa
+    searches: bool = False  # whether each null gets a pass of its own, by ``under``
     hybrid: bool = False  # see Counting
     truth: Floats | None = None  # the parameters in the bootstrap world, if not the estimate
     facts: tuple[tuple[str, str], ...] = ()  # for the summary
@@ -57,6 +58,10 @@ class Resampler(ABC):
         NaN where the draw failed: (draws, m). Variances are by the sample's own formula:
         (draws, m), or with ``joint`` the covariance matrices (draws, m, m).
         """
+
+    def under(self, contrasts: Floats, gaps: Floats) -> "Resampler | None":
+        """Draws from the fit under a null ``gaps`` below the estimates; None if impossible."""
+        return self
 
     def refit_terms(self, batch: Batch, terms: Ints) -> tuple[Floats, Floats]:
         errors, variances = self.refit(batch, None, joint=False)

@@ -19,14 +19,14 @@ def until_settled(
     draw: Callable[[Plan], Draws], results: Callable[[Draws], Any], plan: Plan, cap: int
 ) -> Draws:
     """Each round starts afresh, so that the last one equals a run with that ``reps`` and seed."""
-    for reps in sorted({min(reps, cap) for reps in (999, 2999, 9999, 29_999, 99_999)}):
+    for reps in sorted({min(factor * (plan.reps + 1) - 1, cap) for factor in (1, 3, 10)}):
         draws = draw(replace(plan, reps=reps))
         with warnings.catch_warnings(action="ignore", category=BootstrapWarning):
             pvalues = results(draws).pvalues.to_numpy()
         errors = np.sqrt(_LEVELS * (1 + draws.resampler.bca - _LEVELS) / reps)  # BCa doubles a tail
         close = (np.abs(pvalues[:, None] - _LEVELS) < _MARGIN * errors).any(axis=1)
         if draws.counting.exact or not close.any():
-            outcome = "every decision at 1%, 5% and 10% is settled"
+            outcome = "each term's test of zero is settled at 1%, 5% and 10%"
             break
     else:
         outcome = f"{close.sum():,} of the p-values are still close to 1%, 5% or 10%"

@@ -19,11 +19,12 @@ from .resampler import Resampler, Wrapper
 
 Rate = Callable[[float], float]
 _PILOT_DRAWS = 299
+_FOR_RUNS = (0.35, 0.55)  # overlapping runs say little unless many fit side by side
 _LEVELS = (0.5, 0.75, 0.9, 0.95)
 
 
 class Subsampled(Wrapper):
-    """Rescales a smaller sample's errors to the full one's. The t statistic needs no rate."""
+    """Rescales a smaller sample's errors to the full one's."""
 
     def __init__(self, parent: Resampler, scheme: Smaller, n: int, rate: Rate, reps: int) -> None:
         super().__init__(parent)
@@ -55,6 +56,7 @@ class Subsampling:
     clustered: bool
     fewest: int = 2  # the least size at which the estimator exists
     rate: Rate | Literal["estimate"] = math.sqrt
+    powers: tuple[float, float] = (0.6, 0.85)  # of n: the sizes to choose between
 
     @property
     def builders(self) -> dict[str, Callable[[Any, int], Resampler]]:
@@ -62,7 +64,7 @@ class Subsampling:
 
     def __call__(self, scheme: Smaller, reps: int) -> Resampler:
         unit = "cluster" if self.clustered else "row"
-        if self.clustered and getattr(scheme, "contiguous", False):
+        if self.clustered and scheme._contiguous:
             raise InputError("Clusters have no order, so their subsamples cannot be contiguous.")
         if not self.fewest <= (scheme.size or self.fewest) < self.n:
             raise InputError(
@@ -82,14 +84,14 @@ class Subsampling:
                 "hybrid=True needs an asymptotic critical value, and so a standard error, which "
                 "this fit lacks. Leave it out."
             )
-        if size > self.n / 2:
-            doubts.append(f"size={size} is over half the sample. The theory needs a small share.")
+        if size > self.n / (5 if scheme._contiguous else 2) and scheme.size:
+            doubts.append(f"size={size} is too large a share of the sample for accurate results.")
         how = "given" if scheme.size else "where the critical values are steadiest"
         resampler.facts += (("Size", f"{size:,} of {counted(self.n, unit)} ({how})"), *facts)
         resampler.doubts += tuple(doubts)
         resampler.reason = (
             f"Samples of fewer {unit}s need only that the estimator has a limiting law, even one "
-            "for which the ordinary bootstrap fails; where that works, it is the more accurate."
+            "for which the ordinary bootstrap fails; but where that works, prefer it."
         )
         return resampler
 
@@ -118,7 +120,7 @@ class Subsampling:
 
     def _steadiest_size(self, scheme: Smaller, rate: Rate) -> int:
         """Politis, Romano and Wolf's least volatility, over several levels and all terms."""
-        sizes = self._sizes(0.6, 0.85, 7)
+        sizes = self._sizes(*(_FOR_RUNS if scheme._contiguous else self.powers), 7)
         if len(sizes) < 3:
             return sizes[-1]
         pilots = [np.abs(self._pilot(scheme, size, rate)) for size in sizes]
@@ -133,7 +135,7 @@ class Subsampling:
 
     def _power(self, scheme: Smaller) -> tuple[float, list[str]]:
         """Minus the slope of log spread on log size, after Bertail, Politis and Romano."""
-        sizes = self._sizes(0.35, 0.8, 8)
+        sizes = self._sizes(*((0.25, 0.6) if scheme._contiguous else (0.35, 0.8)), 8)
         pilots = [self._pilot(scheme, size, None) for size in sizes]
         logs = np.log([replace(scheme, size=size)._effective_size(self.n) for size in sizes])
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):

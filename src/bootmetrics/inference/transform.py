@@ -1,5 +1,6 @@
 """A smooth function of the parameters, resampled and studentised by the delta method."""
 
+import copy
 from dataclasses import replace
 from typing import Any
 
@@ -44,6 +45,7 @@ class Transformed(Wrapper):
         self.centre = base.params if parent.truth is None else parent.truth
         self.truth = self.function(self.centre[None])[0]
         self.linear = self._is_linear(spread)
+        self.searches = parent.searches and self.linear
         if not self.linear:
             self.scheme = self.scheme._without_null()
         self.doubts, self.separable, self.studentised = (), False, not parent.bca
@@ -53,6 +55,14 @@ class Transformed(Wrapper):
     def null_imposed(self) -> NullImposed | None:
         imposed = self.parent.null_imposed
         return _OnTangent(imposed, self.tangent) if imposed and self.linear else None
+
+    def under(self, contrasts: Floats, gaps: Floats) -> Resampler | None:
+        parent = self.parent.under(contrasts @ self.tangent, gaps)
+        if parent is None:
+            return None
+        world = copy.copy(self)
+        world.parent = parent
+        return world
 
     def _tangent(self, steps: Floats) -> Floats:
         return self.function.jacobian(self.parent.estimate.params[None], steps)[0] @ self.selector

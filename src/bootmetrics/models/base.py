@@ -3,6 +3,7 @@
 import copy
 from abc import abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Literal, Self
 
@@ -15,6 +16,7 @@ from .._errors import InputError, counted
 from .._typing import Floats
 from ..data.rows import Clusters
 from ..data.sample import Sample
+from ..data.time import check_consecutive
 from ..engine.batch import Seed
 from ..engine.plan import Plan
 from ..inference.draws import Draws
@@ -27,7 +29,7 @@ from ..inference.subsampling import Subsampling
 from ..inference.view import EstimateView
 from ..report.summary import Description, Summarised, Summary, fit_summary
 from ..schemes import Scheme
-from .menu import Builders, Menu
+from .menu import Builder, Builders, Menu
 
 
 class Model:
@@ -206,7 +208,7 @@ class Results(EstimateView, Summarised):
         (999, 3)
         """
         automatic = isinstance(reps, str) and choice("reps", reps, ["auto"])
-        wanted = 999 if automatic else self._default_reps if reps is None else reps
+        wanted = self._default_reps if automatic or reps is None else reps
         plan = Plan(
             Seed.from_rng(rng), whole_number("reps", wanted, 1, _limits.REPS), 1, n_jobs, progress
         )
@@ -236,11 +238,33 @@ class Results(EstimateView, Summarised):
     def _bootstrap_results(self, draws: Draws) -> Any:
         return BootstrapResults(draws, self._estimate, self._description(), self._model)
 
-    def _subsampling(self, build: Callable[[Any, int], Resampler], **options: Any) -> Builders:
+    def _subsampling(self, build: Builder, **options: Any) -> Builders:
         """The subsampling schemes, from a builder of resamplers for any scheme that picks units."""
         n_units = self.nobs if self._clusters is None else self._clusters.count
         options.setdefault("fewest", 2 if self._clusters else len(self._estimate.names) + 1)
         return Subsampling(build, n_units, self._clusters is not None, **options).builders
+
+    def _with_series(
+        self, menu: Menu, block: Builder, process: Builder, default: str | None
+    ) -> Menu:
+        """Add the schemes for a time series. A ``default`` among them says that the fit is one."""
+        if self._clusters is not None:
+            return menu
+
+        def checked(build: Builder, scheme: Any, reps: int) -> Resampler:
+            check_consecutive(self._model._sample.rows)
+            return build(scheme, reps)
+
+        series = {"block": block, "sieve": process, "markov": process}
+        builders = dict(menu.builders)
+        builders.update({name: partial(checked, build) for name, build in series.items()})
+        if default is None:
+            return replace(menu, builders=builders)
+        runs = menu.builders["subsample"]
+        builders["subsample"] = lambda scheme, reps: runs(replace(scheme, contiguous=True), reps)
+        flaw = "it treats the rows as independent, and this fit is of a time series"
+        invalid = {name: flaw for name in menu.builders if name != "subsample"}
+        return Menu(default, builders, {**menu.invalid, **invalid})
 
     def _description(self) -> Description:
         sample = self._model._sample

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError
+from .._errors import InputError, warn
 from .._typing import Floats
 from ..engine.batch import Batch
 from ..numerics.starts import search_generator
@@ -25,6 +25,7 @@ class FittedLaw:
 
     @classmethod
     def of(cls, scheme: Parametric, shape: tuple[int, ...]) -> "FittedLaw":
+        scheme._check_no_null()
         if scheme.distribution is None:
             raise InputError(
                 "A parametric bootstrap needs the distribution that you fitted, as in "
@@ -37,26 +38,20 @@ class FittedLaw:
         return self._draw(batch.generator(), batch.size)[batch.part]
 
     def truth(self, statistic: Callable[[Any], Floats], estimate: Floats) -> Floats:
-        """The statistic on one very large sample; or the estimate, if that is as good as equal."""
         if self.scheme.truth is not None:
             truth = np.ravel(np.asarray(self.scheme.truth, dtype=float))
             if truth.shape != estimate.shape or not np.isfinite(truth).all():
                 raise InputError(f"truth must be {len(estimate)} finite number(s), one for each.")
             return truth
         count = int(np.clip(2e6 / np.prod(self.shape), 20, 2000))
-        samples = self._draw(search_generator(), count)
-        frames = isinstance(samples[0], pd.DataFrame | pd.Series)
-        truth = statistic(
-            pd.concat(samples, ignore_index=True) if frames else np.concatenate(samples)
-        )
-        usual = np.array([statistic(sample) for sample in samples[:40]])
-        spread = np.nanstd(usual, axis=0)
-        if not (np.abs(truth - np.nanmedian(usual, axis=0)) <= 4 * spread).all():
-            raise InputError(
-                "The statistic does not settle as the sample grows, so its true value under the "
-                "distribution is unknown. Give it, as bm.Parametric(distribution, truth=...)."
+        if count < 100:
+            warn(
+                "With so many rows, the true value under the distribution is found only to "
+                f"{count**-0.5:.2f} standard errors. Give it to bm.Parametric as truth."
             )
-        return np.where(np.abs(truth - estimate) <= 3 * spread / np.sqrt(count), estimate, truth)
+        samples = self._draw(search_generator(), count)
+        remedy = "Give it, as bm.Parametric(distribution, truth=...)."
+        return settled_value(statistic, samples, estimate, remedy)
 
     def facts(self, truth: Floats) -> tuple[tuple[str, str], ...]:
         values = ", ".join(f"{value:.5g}" for value in truth[:6]) + ", ..." * (len(truth) > 6)
@@ -76,3 +71,21 @@ class FittedLaw:
                 f"{np.shape(samples[0])}."
             )
         return [s if np.shape(s) == self.shape else np.reshape(s, self.shape) for s in samples]
+
+
+def settled_value(
+    statistic: Callable[[Any], Floats], samples: Any, estimate: Floats, remedy: str
+) -> Floats:
+    """The statistic on all the samples joined; or the estimate, if that is as good as equal."""
+    frames = isinstance(samples[0], pd.DataFrame | pd.Series)
+    truth = statistic(pd.concat(samples, ignore_index=True) if frames else np.concatenate(samples))
+    usual = np.array([statistic(sample) for sample in samples[:40]])
+    spread = np.nanstd(usual, axis=0)
+    if not (np.abs(truth - np.nanmedian(usual, axis=0)) <= 4 * spread).all():
+        raise InputError(
+            "The statistic does not settle as the sample grows, so the true value at which to "
+            f"centre its draws is unknown. {remedy}"
+        )
+    return np.where(
+        np.abs(truth - estimate) <= min(3 / np.sqrt(len(samples)), 0.1) * spread, estimate, truth
+    )

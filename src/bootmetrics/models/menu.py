@@ -9,7 +9,8 @@ from .._errors import InconsistentBootstrapError, InputError
 from ..inference.resampler import Resampler
 from ..schemes import BY_NAME, Scheme
 
-Builders = Mapping[str, Callable[[Any, int], Resampler]]  # from a scheme and reps
+Builder = Callable[[Any, int], Resampler]  # from a scheme and reps
+Builders = Mapping[str, Builder]
 
 
 @dataclass(frozen=True)

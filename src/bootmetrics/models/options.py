@@ -4,12 +4,16 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from .._checks import choice, flag, suggestion
+from .._checks import choice, flag, suggestion, whole_number
 from .._errors import InputError
 from ..data.rows import Clusters, Rows, read_clusters
+from ..data.time import check_consecutive
 from ..numerics.covariance import Sandwich
 
-_CLUSTER_KEYWORDS = ("groups", "use_correction", "df_correction")
+_KEYWORDS = {
+    "cluster": ("groups", "use_correction", "df_correction"),
+    "HAC": ("maxlags", "use_correction"),
+}
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,7 @@ def read_covariance(
         cov_type = "cluster" if cluster is not None or "groups" in keywords else next(iter(kinds))
     known = {kind.lower(): kind for kind in (*kinds, *["cluster"] * clustering)}
     kind = choice("cov_type", known.get(str(cov_type).lower(), cov_type), known.values())
-    allowed = _CLUSTER_KEYWORDS if kind == "cluster" else ()
+    allowed = _KEYWORDS.get(kind, ())
     for keyword in keywords:
         if keyword not in allowed:
             raise InputError(
@@ -49,7 +53,13 @@ def read_covariance(
     if kind != "cluster":
         if cluster is not None:
             raise InputError(f"cov_type='{kind}' ignores clusters. Give it or cluster, not both.")
-        return CovarianceOptions(Sandwich(kind))
+        if kind != "HAC":
+            return CovarianceOptions(Sandwich(kind))
+        check_consecutive(rows)
+        lags, most = keywords.get("maxlags"), int(rows.kept.sum()) - 1
+        lags = None if lags is None else whole_number("maxlags", lags, 0, most)
+        corrected = flag("use_correction", keywords.get("use_correction", False))
+        return CovarianceOptions(Sandwich(kind, corrected, lags))
     if (cluster is None) == (keywords.get("groups") is None):
         raise InputError("Name the clusters once: as cluster=..., or as cov_kwds={'groups': ...}.")
     return CovarianceOptions(

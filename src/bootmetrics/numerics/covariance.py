@@ -6,21 +6,30 @@ from typing import Any
 import numpy as np
 
 from .._typing import Floats, Ints
+from .long_run import plug_in_length
 
 FULL_LEVERAGE = 1e-9  # one minus a leverage below this is rounding: the row fits itself exactly
 
 
 @dataclass(frozen=True)
 class Sandwich:
-    """A covariance estimator, by statsmodels' name: nonrobust, HC0 to HC3, or cluster."""
+    """A covariance estimator, by statsmodels' name: nonrobust, HC0 to HC3, cluster or HAC."""
 
     kind: str
-    corrected: bool = True  # for clusters, whether to apply CV1's small-sample factor
+    corrected: bool = True  # for clusters and HAC, whether to apply the small-sample factor
+    lags: int | None = None  # for HAC; None until they are chosen
 
     def __str__(self) -> str:
         if self.kind == "cluster":
             return "clustered, CV1" if self.corrected else "clustered, CV0"
-        return self.kind
+        return f"HAC, {self.lags} lags" if self.kind == "HAC" else self.kind
+
+    def with_lags(self, scores: Floats) -> "Sandwich":
+        """HAC, with Andrews' number of lags for these scores (n, k) unless it has one."""
+        if self.lags is not None:
+            return self
+        lags = int(min(plug_in_length(scores), len(scores) / 4))
+        return Sandwich("HAC", self.kind == "HAC" and self.corrected, lags)
 
     @property
     def uses_leverage(self) -> bool:
@@ -31,7 +40,7 @@ class Sandwich:
         spare = np.where(n_rows > rank, n_rows - rank, np.nan)
         if self.kind == "nonrobust":
             return 1 / spare
-        if self.kind == "HC1":
+        if self.kind == "HC1" or (self.kind == "HAC" and self.corrected):
             return n_rows / spare
         if self.kind == "cluster" and self.corrected:
             return n_units / (n_units - 1) * (n_rows - 1) / spare

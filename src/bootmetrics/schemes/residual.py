@@ -1,11 +1,11 @@
 """Independent errors for a fixed design: resampled residuals, or normal draws."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from .._checks import strict_keywords
+from .._checks import flag, strict_keywords
 from .._errors import InputError
 from .._portable import Portable
 from .._typing import Floats
@@ -14,9 +14,34 @@ from .base import Scheme, Stream
 from .indices import index_stream
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class _OneLaw(Scheme):
     """Errors that are independent draws from one law, which a pool of residuals describes."""
+
+    impose_null: bool | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self.impose_null is not None:
+            flag("impose_null", self.impose_null)
+
+    def __repr__(self) -> str:
+        given = (f"{name}={value!r}" for name, value in vars(self).items() if value is not None)
+        return f"{type(self).__name__}({', '.join(given)})"
+
+    def _describe(self) -> str:
+        return (
+            self.name
+            + {None: "", True: ", null imposed", False: ", null not imposed"}[self.impose_null]
+        )
+
+    def _without_null(self) -> Self:
+        return replace(self, impose_null=False) if self.impose_null else self
+
+    def _check_no_null(self) -> None:
+        if self.impose_null:
+            raise InputError(
+                f"This model's {self.name} bootstrap cannot impose a null. Leave it out."
+            )
 
     def _errors(self, batch: Batch, pool: Floats) -> Stream:
         draw = index_stream(batch, len(pool))
@@ -30,6 +55,7 @@ class _OneLaw(Scheme):
 
     def _on_rows(self, residuals: Floats, leverage: Floats | float) -> tuple[Self, Floats]:
         """The scheme with its options resolved, and the pool, with the spread that fitting took."""
+        self._check_no_null()
         return self, (residuals - self._centre(residuals)) / np.sqrt(1 - np.mean(leverage))
 
     def _row_errors(self, batch: Batch, pool: Floats) -> Floats:
@@ -42,11 +68,17 @@ class _OneLaw(Scheme):
 
 
 @strict_keywords
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Residual(_OneLaw):
     """Keep the regressors, and draw errors with replacement from the centred residuals.
 
     It assumes that errors are independent and have one distribution whatever the regressors.
+
+    Parameters
+    ----------
+    impose_null : bool, optional
+        For ARMA: draw each test's series from the fit under its null, and invert tests for
+        intervals. By default it does so where a root is near one.
 
     Examples
     --------
@@ -58,6 +90,7 @@ class Residual(_OneLaw):
     _errors_are: ClassVar[str] = "resampled from the residuals"
 
     def _on_quantile(self, residuals: Floats, q: float) -> tuple[Self, Floats]:
+        self._check_no_null()
         return self, residuals - np.quantile(residuals, q)
 
     def _quantile_errors(self, batch: Batch, pool: Floats, q: float) -> Floats:
@@ -65,7 +98,7 @@ class Residual(_OneLaw):
 
 
 @strict_keywords
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Parametric(_OneLaw, Portable):
     """Draw from a fitted model: for OLS, normal errors of one variance on the same regressors.
 
@@ -77,6 +110,8 @@ class Parametric(_OneLaw, Portable):
     truth : float or array-like, optional
         The statistic's value under that law, at which draws are centred. By default it is found
         from one very large sample.
+    impose_null : bool, optional
+        As for ``Residual``.
 
     Examples
     --------
@@ -93,6 +128,7 @@ class Parametric(_OneLaw, Portable):
     _errors_are: ClassVar[str] = "drawn from a normal law"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         law = self.distribution
         if hasattr(law, "freeze") or not (
             law is None or callable(law) or hasattr(law, "rvs") or hasattr(law, "sample")
@@ -101,10 +137,6 @@ class Parametric(_OneLaw, Portable):
                 "distribution must be a scipy distribution with its parameters, such as "
                 "stats.norm(0, 1), or a function of a NumPy generator."
             )
-
-    def __repr__(self) -> str:
-        given = (f"{name}={value!r}" for name, value in vars(self).items() if value is not None)
-        return f"Parametric({', '.join(given)})"
 
     def _errors(self, batch: Batch, pool: Floats) -> Stream:
         rng, spread = batch.generator(), np.sqrt(np.mean(pool**2))

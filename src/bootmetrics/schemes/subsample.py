@@ -32,6 +32,10 @@ class Smaller(Picking):
     def _patterns(self, n_units: int, reps: int) -> int | None:
         return None
 
+    @property
+    def _contiguous(self) -> bool:
+        return bool(getattr(self, "contiguous", False))
+
     def _describe(self) -> str:
         return self.name.replace("_", "-") + ", hybrid critical values" * self.hybrid
 

@@ -52,6 +52,10 @@ class Truth:
                         f"{suggestion(label, answer.index)}"
                     )
             answer = answer.loc[list(self.labels)] if self.by_name else answer
+        elif self.by_name and len(self.labels) > 1:
+            raise InputError(f"Procedure '{name}' gave limits with no names. Give truth as a list.")
+        if isinstance(answer, tuple) and all(isinstance(part, tuple) for part in answer):
+            answer = list(answer)  # pairs of limits, not the lower ones and then the upper
         try:
             limits = np.asarray(answer, dtype=float)
         except (TypeError, ValueError):

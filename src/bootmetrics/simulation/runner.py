@@ -1,5 +1,6 @@
 """Draw samples, run each procedure on them, and keep the outcomes."""
 
+import copy
 import inspect
 import time
 import warnings
@@ -42,8 +43,9 @@ def simulate(
         Takes a NumPy generator and returns one sample, in any form.
     procedures : dict of functions
         Each takes a sample, and the generator too if it has a second argument with no default or
-        one called ``rng``. It returns lower and upper limits, results with a ``conf_int``, or True
-        or False for whether it covered. An ``InputError`` or a missing limit counts as a miss.
+        one called ``rng``. It returns a tuple (lower, upper), a table of limits, results with a
+        ``conf_int``, or True or False for whether it covered. An ``InputError`` or a missing limit
+        counts as a miss.
     truth : float, dict, Series or array
         A dict or Series picks terms by name. Anything else is matched by position.
     samples : int
@@ -110,9 +112,10 @@ class _Trial:
                 for cell, (name, run), keyword in zip(
                     outcome, self.procedures.items(), random, strict=True
                 ):
+                    own = copy.deepcopy(sample) if len(self.procedures) > 1 else sample
                     with warnings.catch_warnings(record=True, action="always") as caught:
                         try:
-                            answer = run(sample, **{keyword: rng}) if keyword else run(sample)
+                            answer = run(own, **{keyword: rng}) if keyword else run(own)
                             answer = answer.conf_int() if hasattr(answer, "conf_int") else answer
                         except InputError as error:
                             cell[:, :3] = 0, np.nan, 1

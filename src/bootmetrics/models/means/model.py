@@ -12,7 +12,7 @@ from ..._checks import strict_keywords
 from ..._errors import InputError, counted, listed, warn
 from ..._portable import Portable
 from ...data import sample as samples
-from ...data.rows import read_clusters
+from ...data.columns import as_numbers
 from ...data.sample import Sample
 from ...inference.draws import Draws
 from ...inference.resampler import Resampler
@@ -23,8 +23,10 @@ from ...schemes import Pairs
 from ..base import Model, Results
 from ..design_checks import check_magnitudes
 from ..menu import Builders, Menu
+from ..options import read_covariance
 from ..pile_up import with_pile_up_doubts
 from .resamplers import MeansFit, MultiplierResampler, PairsResampler, ParametricResampler
+from .series import BlockResampler, ProcessResampler
 
 _MOST_SHOWN, _SHOWN = 40, 15
 
@@ -51,15 +53,30 @@ class Mean(Model):
     _title = "Mean"
 
     def __init__(self, data: Any) -> None:
+        self._labels = None  # a lone column of text, which can only be the clusters
+        if isinstance(data, pd.DataFrame) and data.shape[1] > 1:
+            text = data.select_dtypes(exclude=["number", "bool"])
+            if text.shape[1] == 1 and pd.to_numeric(text.iloc[:, 0], errors="coerce").isna().all():
+                self._labels, data = text.iloc[:, 0].copy(), data.drop(columns=text.columns)
         self._sample = samples.from_columns(data)
 
-    def fit(self, *, cluster: Any = None) -> "MeanResults":
+    def fit(
+        self,
+        *,
+        cov_type: str | None = None,
+        cov_kwds: dict[str, Any] | None = None,
+        cluster: Any = None,
+    ) -> "MeanResults":
         """Estimate the means, with standard errors and Student's t for asymptotic inference.
 
         Parameters
         ----------
+        cov_type : {"robust", "cluster", "HAC"}, optional
+            ``"HAC"`` is Newey and West's, and makes the bootstrap treat the rows as a time series.
+        cov_kwds : dict, optional
+            As for OLS.
         cluster : str or array-like, optional
-            One label for each row, or the name of a numeric column, which is then not averaged.
+            One label for each row, or a column's name. That column is then left out of the means.
 
         Examples
         --------
@@ -67,7 +84,7 @@ class Mean(Model):
         >>> res.bse.round(1).to_dict()
         {'invest': 58.3}
         """
-        sample, fit = self._means(cluster)
+        sample, fit = self._means(cov_type, cov_kwds, cluster)
         flat = np.array(sample.names, dtype=object)[np.isnan(fit.estimate.se)]
         cause = f"{listed(flat)}: no spread" + " between clusters" * bool(fit.clusters)
         if len(flat) == len(sample.names):
@@ -75,16 +92,27 @@ class Mean(Model):
         doubts = [warn(f"There is no standard error for {cause}.")] if len(flat) else []
         return MeanResults(self._with(sample), fit.estimate, fit.clusters, (*doubts,), _fit=fit)
 
-    def _means(self, cluster: Any) -> tuple[Sample, MeansFit]:
+    def _means(self, cov_type: Any, cov_kwds: Any, cluster: Any) -> tuple[Sample, MeansFit]:
         sample = self._sample
+        if self._labels is not None:
+            if not (isinstance(cluster, str) and cluster == self._labels.name):
+                as_numbers(self._labels, self._labels.name)
+            cluster = self._labels
         if len(sample.exog) < 3:
             rows = counted(len(sample.exog), "complete row")
             raise InputError(f"The data have {rows}, and at least 3 are needed.")
-        clusters = None if cluster is None else read_clusters(sample.rows, cluster)
+        if (
+            isinstance(cov_kwds, dict)
+            and cov_type != "HAC"
+            and set(cov_kwds) - {"groups", "maxlags"}
+        ):
+            raise InputError("With clusters, cov_kwds can hold only 'groups' here.")
+        options = read_covariance(sample.rows, cov_type, cov_kwds, cluster, ("robust", "HAC"))
         if isinstance(cluster, str):  # the labels are not among the things to average
             sample = sample.with_columns(np.flatnonzero(np.array(sample.names) != cluster))
         check_magnitudes(sample.names, sample.exog)
-        return sample, MeansFit.of(sample.names, sample.exog, clusters)
+        fit = MeansFit.of(sample.names, sample.exog, options.clusters)
+        return sample, fit.as_series(options.sandwich) if options.sandwich.kind == "HAC" else fit
 
 
 @strict_keywords
@@ -119,8 +147,14 @@ class FunctionOfMeans(Mean, Portable):
         super().__init__(data)
         self._func = func
 
-    def fit(self, *, cluster: Any = None) -> "MeanResults":
-        """Evaluate the function at the means. ``cluster`` is as for ``Mean``.
+    def fit(
+        self,
+        *,
+        cov_type: str | None = None,
+        cov_kwds: dict[str, Any] | None = None,
+        cluster: Any = None,
+    ) -> "MeanResults":
+        """Evaluate the function at the means. The options are as for ``Mean``.
 
         Examples
         --------
@@ -129,9 +163,9 @@ class FunctionOfMeans(Mean, Portable):
         >>> bool(np.isclose(variance.params.iloc[0], np.var(wave["y"])))
         True
         """
-        sample, fit = self._means(cluster)
+        sample, fit = self._means(cov_type, cov_kwds, cluster)
         estimate = Transformed(PairsResampler(fit, Pairs(), 0), self._func).estimate
-        name = "delta method" + ", clustered" * bool(fit.clusters)
+        name = "delta method" + f", {fit.estimate.covariance_name}" * bool(fit.clusters or fit.hac)
         estimate = replace(estimate, covariance_name=name)
         return FunctionResults(self._with(sample), estimate, fit.clusters, (), _fit=fit)
 
@@ -154,20 +188,26 @@ class MeanResults(Results):
         return self.nobs - 1
 
     def _builders(self) -> Builders:
+        independent = replace(self._fit, hac=None) if self._fit.hac else self._fit
         return {
-            "pairs": partial(PairsResampler, self._fit),
-            "multiplier": partial(MultiplierResampler, self._fit),
-            "parametric": partial(ParametricResampler, self._fit),
+            "pairs": partial(PairsResampler, independent),
+            "multiplier": partial(MultiplierResampler, independent),
+            "parametric": partial(ParametricResampler, independent),
+            "block": partial(BlockResampler, self._fit),
+            "process": partial(ProcessResampler, self._fit),
         }
 
     def _menu(self) -> Menu:
-        builders = self._builders()
+        builders, k = dict(self._builders()), len(self._fit.names)
+        block, process = builders.pop("block"), builders.pop("process")
+        default = "sieve" if k <= 3 and self.nobs >= 15 * k else "block"
         flaw = "it draws each row on its own, which breaks up the fit's clusters"
-        return Menu(
+        menu = Menu(
             "multiplier" if len(self._estimate.names) > self.nobs else "pairs",
             {**builders, **self._subsampling(builders["pairs"], fewest=2)},
             {"parametric": flaw} if self._clusters else {},
         )
+        return self._with_series(menu, block, process, default if self._fit.hac else None)
 
     def _for_summary(self, table: pd.DataFrame) -> pd.DataFrame:
         return table.loc[_featured(self.tvalues)]
@@ -192,7 +232,11 @@ class FunctionResults(MeanResults):
     ) -> Resampler:
         means = build(scheme, reps)
         resampler = Transformed(means, self.model._func)
-        resampler.estimate, resampler.doubts = self._estimate, means.doubts
+        name = self._estimate.covariance_name
+        if means.estimate.covariance_name != self._fit.estimate.covariance_name:
+            name = f"delta method, {means.estimate.covariance_name}"
+        resampler.estimate = replace(resampler.estimate, covariance_name=name)
+        resampler.doubts = means.doubts
         return resampler
 
     def _bootstrap_results(self, draws: Draws) -> BootstrapResults:
@@ -213,13 +257,23 @@ class ManyMeansResults(BootstrapResults):
         True
         """
         test = self.max_test()
-        facts = [("All zero", f"largest |t| = {test.statistic:.3g}, p = {test.pvalue:.4f}")]
+        facts = [("All zero", f"largest |t| = {test.statistic:.3g}, p = {test.pvalue:.2g}")]
         if terms is None:
             terms, facts = list(_featured(self.tvalues)), [*facts, *_SHOWN_FACT]
         note = (
             "Each row is for one term alone. See adjusted_pvalues and conf_int(simultaneous=True)."
         )
         return super().summary(alpha, kind, terms=terms)._extended(facts, [note])
+
+    def plot(self, terms: Terms = None, alpha: float = 0.05) -> Any:
+        """The t draws of the nine terms with the largest t, unless some are named.
+
+        Examples
+        --------
+        >>> len(bm.Mean(sparse).fit().bootstrap(reps=999, rng=1).plot().axes)
+        9
+        """
+        return super().plot(list(_featured(self.tvalues)[:9]) if terms is None else terms, alpha)
 
 
 def _featured(tvalues: pd.Series) -> pd.Index:

@@ -1,17 +1,19 @@
 """Means under every scheme. Weights on rows or clusters need only their sums."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ..._errors import InputError
+from ..._errors import InputError, listed
 from ..._typing import Floats, Ints
 from ...data.rows import Clusters
 from ...engine.batch import Batch
 from ...inference.estimate import Estimate
 from ...inference.resampler import Resampler, skewness_of_sum
+from ...numerics.covariance import Sandwich
+from ...numerics.long_run import bartlett_root
 from ...numerics.m_estimation import weighted_grams
 from ...schemes import Multiplier, Parametric, Picking
 from ..design_checks import few_cluster_doubts
@@ -25,6 +27,7 @@ class MeansFit:
     means: Floats
     deviations: Floats  # (n, k)
     clusters: Clusters | None
+    hac: Sandwich | None = None
 
     @classmethod
     def of(cls, names: tuple[str, ...], x: Floats, clusters: Clusters | None) -> "MeansFit":
@@ -45,16 +48,27 @@ class MeansFit:
     @cached_property
     def estimate(self) -> Estimate:
         n, units = len(self.deviations), len(self.sums)
-        root = self.sums.T * (np.sqrt(units / (units - 1)) / n)
-        yardstick = root if self.clusters is None else self.deviations.T / n
+        if self.hac is not None:
+            sums = bartlett_root(self.deviations, self.hac.lags or 0)
+            return self.estimate_from(sums * (np.sqrt(self.hac.factor(n, 1, n)) / n), str(self.hac))
+        name = "from the rows' spread" if self.clusters is None else "clustered, CV1"
+        return self.estimate_from(self.sums * (np.sqrt(units / (units - 1)) / n), name, units - 1)
+
+    def estimate_from(self, rows: Floats, name: str, df: int | None = None) -> Estimate:
+        """With the covariance ``rows.T @ rows``."""
+        n = len(self.deviations)
+        root, yardstick = rows.T, rows.T if self.clusters is None else self.deviations.T / n
         if 4 * len(self.names) < n:  # the same covariances, in far less room
             root, yardstick = (np.transpose(np.linalg.qr(r.T, mode="r")) for r in (root, yardstick))
-        name = "from the rows' spread" if self.clusters is None else "clustered, CV1"
-        return Estimate(self.names, self.means, root, yardstick, name, units - 1)
+        return Estimate(self.names, self.means, root, yardstick, name, df)
+
+    def as_series(self, sandwich: Sandwich | None = None) -> "MeansFit":
+        sandwich = sandwich or self.hac or Sandwich("HAC", corrected=False)
+        return replace(self, hac=sandwich.with_lags(self.deviations))
 
 
-class _MeansResampler(Resampler):
-    failure_cause = "the draw's values were all equal to the sample's mean"
+class MeansResampler(Resampler):
+    failure_cause = "the draw's values were all equal"
     brief = True
 
     def __init__(self, fit: MeansFit) -> None:
@@ -64,7 +78,7 @@ class _MeansResampler(Resampler):
         self.batch_size = int(np.clip(2**19 // len(fit.sums), 8, 1024))
 
 
-class _FromSums(_MeansResampler):
+class FromSums(MeansResampler):
     separable = True
 
     def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
@@ -93,12 +107,23 @@ def _squares(sums: Floats, weights: Floats, joint: bool) -> Floats:
     return weighted_grams(sums, weights) if joint else weights @ np.square(sums)
 
 
-class PairsResampler(_FromSums):
+class PairsResampler(FromSums):
     scheme: Picking
 
     def __init__(self, fit: MeansFit, scheme: Picking, reps: int) -> None:
         super().__init__(fit)
-        self.scheme = scheme
+        self.scheme, x = scheme, fit.deviations
+        # The chance that a draw holds nothing but a column's commonest value.
+        flat = np.mean(x == np.median(x[:1001], axis=0), axis=0) ** (
+            getattr(scheme, "size", 0) or len(x)
+        )
+        flat[~x.any(axis=0)] = 0
+        self.sparse = bool((flat > 1e-9).any())
+        if (flat > 0.01).any() and len(fit.names) > 1:
+            self.doubts += (
+                f"Nearly all rows share one value of {listed(np.array(fit.names)[flat > 0.01])}, "
+                "so inference on it is unreliable. Draws in which it is constant leave it out.",
+            )
         self.reason = (
             f"Resampling {'rows' if fit.clusters is None else 'whole clusters'} assumes only that "
             f"they are independent, and as the t statistic is recomputed in each draw, {REFINED}."
@@ -116,6 +141,8 @@ class PairsResampler(_FromSums):
         meat = _squares(sums, counts, joint)
         if self.sizes is None and not joint:  # the commonest case, in fewer passes
             meat -= np.multiply(totals, errors, out=totals)
+            if self.sparse:  # as in the sample, a column with no spread has no t statistic
+                meat[meat <= 1e-12 * np.square(sums).sum(axis=0)] = np.nan
             return errors, np.divide(meat, units * (units - 1), out=meat)
         meat = _sandwich(meat, cross, sizes, errors, joint)
         return errors, (meat.T * (units / (units - 1) / rows**2)).T
@@ -164,7 +191,7 @@ def _are_skewed(sums: Floats) -> bool:
     return bool(np.mean((z**3).sum(axis=0) ** 2 / np.square(z**3 - 3 * z).sum(axis=0)) > 2)
 
 
-class ParametricResampler(_MeansResampler):
+class ParametricResampler(MeansResampler):
     scheme: Parametric
     truth: Floats
 
@@ -172,7 +199,13 @@ class ParametricResampler(_MeansResampler):
         super().__init__(fit)
         self.scheme, self.law = scheme, FittedLaw.of(scheme, fit.deviations.shape)
         self.batch_size = int(np.clip(2**19 // fit.deviations.size, 1, 256))
-        self.truth = self.law.truth(lambda x: np.asarray(x, dtype=float).mean(axis=0), fit.means)
+        known = getattr(scheme.distribution, "mean", None)
+        if known is None or scheme.truth is not None:
+            self.truth = self.law.truth(
+                lambda x: np.asarray(x, dtype=float).mean(axis=0), fit.means
+            )
+        else:
+            self.truth = np.ravel(known() if callable(known) else known)
         self.reason, self.facts = self.law.reason, self.law.facts(self.truth)
 
     def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:

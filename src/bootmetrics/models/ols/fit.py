@@ -9,6 +9,7 @@ from ...data.rows import Clusters
 from ...inference.estimate import Estimate
 from ...numerics.basis import Basis
 from ...numerics.covariance import Sandwich, matrix_root, meat
+from ...numerics.long_run import bartlett_root
 from ...numerics.units import Units, cluster_units, row_units
 
 
@@ -30,6 +31,9 @@ class LinearFit:
         variance = self.residuals @ self.residuals / (n - k)
         if sandwich.kind == "nonrobust":
             middle = variance * np.eye(k)
+        elif sandwich.kind == "HAC":
+            sums = bartlett_root(q * self.residuals[:, None], sandwich.lags or 0)
+            middle = factor * sums.T @ sums
         else:
             residuals = self.residuals
             if sandwich.uses_leverage:
@@ -39,6 +43,11 @@ class LinearFit:
         yardstick = to_params * np.sqrt(max(variance, np.trace(middle)))
         root = to_params @ matrix_root(middle)
         return Estimate(self.names, self.params, root, yardstick, str(sandwich), df, self.dropped)
+
+    @property
+    def influence(self) -> Floats:
+        """Each row's part in each coefficient's error: (n, k)."""
+        return (self.basis.q * self.residuals[:, None]) @ self.basis.to_params.T
 
     def units(self, compress: bool = True) -> Units:
         if self.clusters is None:

@@ -20,9 +20,10 @@ from ..menu import Menu
 from ..options import read_covariance
 from .fit import LinearFit
 from .resamplers import ErrorResampler, PairsResampler
+from .series import BlockResampler, ProcessResampler
 from .wild import WildResampler
 
-_COVARIANCES = ("nonrobust", "HC0", "HC1", "HC2", "HC3")
+_COVARIANCES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC")
 _PERFECT_FIT = "The fit is perfect: residuals are rounding error, so no inference is possible."
 
 
@@ -81,10 +82,11 @@ class OLS(Model):
 
         Parameters
         ----------
-        cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster"}, optional
+        cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC"}, optional
             By default nonrobust, or clustered if clusters are given.
         cov_kwds : dict, optional
-            For clusters, statsmodels' ``groups``, ``use_correction`` and ``df_correction``.
+            For clusters, statsmodels' ``groups``, ``use_correction`` and ``df_correction``. For
+            HAC, its ``use_correction`` and ``maxlags``, which by default comes from the data.
         cluster : str or array-like, optional
             A column's name, or one label for each row.
         use_t : bool, optional
@@ -109,9 +111,9 @@ class OLS(Model):
         fit = LinearFit(
             sample.names, sample.dropped_names, basis, params, residuals, options.clusters
         )
-        estimate = fit.estimate(
-            options.sandwich, options.df(len(y) - len(params)) if use_t else None
-        )
+        sandwich = options.sandwich
+        sandwich = sandwich.with_lags(fit.influence) if sandwich.kind == "HAC" else sandwich
+        estimate = fit.estimate(sandwich, options.df(len(y) - len(params)) if use_t else None)
         # Each term of the fitted value rounds by about 1e-16 of its own size.
         sizes = np.abs(params) * np.linalg.norm(np.linalg.inv(basis.to_params), axis=0)
         perfect = bool(np.linalg.norm(residuals) <= 2e-15 * sizes.sum())
@@ -122,7 +124,7 @@ class OLS(Model):
             options.clusters,
             tuple(doubts),
             _fit=fit,
-            _sandwich=options.sandwich,
+            _sandwich=sandwich,
             _perfect=perfect,
         )
 
@@ -264,10 +266,11 @@ class OLSResults(Results):
             raise InputError(f"{_PERFECT_FIT} Check whether the outcome is among the regressors.")
         own = (self._fit, self._sandwich, self._estimate)
         robust = own
-        if self.cov_type == "nonrobust":  # its t statistic is no pivot where variances differ
+        if self.cov_type in ("nonrobust", "HAC"):  # the first is no pivot where variances differ
             robust = (self._fit, Sandwich("HC1"), self._fit.estimate(Sandwich("HC1")))
+            own = robust if self.cov_type == "HAC" else own
         flaw = "it draws each row's error on its own, which breaks up the fit's clusters"
-        return Menu(
+        menu = Menu(
             default="wild",
             builders={
                 "wild": partial(WildResampler, *robust),
@@ -278,3 +281,6 @@ class OLSResults(Results):
             },
             invalid={} if self._clusters is None else {"residual": flaw, "parametric": flaw},
         )
+        process = partial(ProcessResampler, self._fit, self._model._sample, self._sandwich)
+        block = partial(BlockResampler, self._fit)
+        return self._with_series(menu, block, process, "block" if self.cov_type == "HAC" else None)

@@ -1,13 +1,17 @@
 """A statistic's standard errors: the user's own, the jackknife's, or a nested bootstrap's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
-from ..._errors import InputError
+from ..._errors import InputError, listed
 from ..._typing import Floats
 from ...data.observations import Observations
+from ...inference.estimate import Estimate
+from ...numerics.covariance import matrix_root
 from ...numerics.starts import search_generator
+from ...schemes import Block
 from .function import DataFunction
 
 NESTED_DRAWS = 100
@@ -20,11 +24,19 @@ class StandardErrors:
 
     statistic: DataFunction
     method: str | DataFunction
+    block: Block | None = None  # for a time series, whose rows are left out or drawn in blocks
+
+    def for_series(self, data: Observations) -> "StandardErrors":
+        if self.block is not None or isinstance(self.method, DataFunction):
+            return self
+        return replace(self, block=Block()._resolved(dependence_of(self.statistic, data))[0])
 
     @property
     def title(self) -> str:
         names = {"jackknife": "jackknife", "bootstrap": f"nested bootstrap, {NESTED_DRAWS} draws"}
-        return names[self.method] if isinstance(self.method, str) else "from the function given"
+        if not isinstance(self.method, str):
+            return "from the function given"
+        return names[self.method] + (f", blocks of {self.block.length}" if self.block else "")
 
     @property
     def has_covariances(self) -> bool:
@@ -34,11 +46,13 @@ class StandardErrors:
     def __call__(self, data: Observations, rng: np.random.Generator) -> Floats:
         if isinstance(self.method, DataFunction):
             return self.from_values(self.method(data.data)[None])[0]
+        n, length = data.n_units, min(self.block._size, data.n_units // 2) if self.block else 1
         if self.method == "jackknife":
-            values = jackknife(self.statistic, data)
+            values = jackknife(self.statistic, data, length if self.block else None)
             factor = (len(values) - 1) / len(values)
         else:
-            units = rng.integers(data.n_units, size=(NESTED_DRAWS, data.n_units))
+            starts = rng.integers(n, size=(NESTED_DRAWS, -(-n // length), 1))
+            units = (starts + np.arange(length)).reshape(NESTED_DRAWS, -1)[:, :n] % n
             values = self.statistic.picked(data, units)
             values = values[~np.isnan(values).any(axis=1)]
             if 2 * len(values) < NESTED_DRAWS:
@@ -64,14 +78,58 @@ class StandardErrors:
         return np.square(values)[:, :, None] if k == 1 else np.square(values)
 
 
-def jackknife(statistic: DataFunction, data: Observations) -> Floats:
-    """The statistic without each unit in turn, or without each of 1,000 random groups of them."""
+def studentised(params: Floats, se: StandardErrors, data: Observations) -> Estimate:
+    variances = se(replace(data, data=data.data.copy()), search_generator())
+    diagonal = np.diag(variances) if variances.ndim == 2 else variances
+    if not (diagonal > 0).all():
+        names = np.array(se.statistic.names)[~(diagonal > 0)]
+        raise InputError(
+            f"The standard error of {listed(names)} ({se.title}) is zero or undefined. Omit se."
+        )
+    sizes = np.sqrt(diagonal)
+    root = np.diag(sizes)
+    if variances.ndim == 2:
+        root = root @ matrix_root(variances / np.outer(sizes, sizes))
+    return Estimate(se.statistic.names, params, root, np.diag(sizes), se.title)
+
+
+def jackknife(statistic: DataFunction, data: Observations, block: int | None = None) -> Floats:
+    """The statistic without each unit in turn, each block of rows, or each of 1,000 groups."""
     n = data.n_units
-    size = -(-n // _MOST_GROUPS)
-    order = np.arange(n) if size == 1 else search_generator().permutation(n)
+    size = max(-(-n // _MOST_GROUPS), block or 1)
+    order = np.arange(n) if size == 1 or block else search_generator().permutation(n)
     groups, parts = order[: n // size * size].reshape(-1, size), []
     for part in np.array_split(groups, min(1 + len(groups) * n // 2**20, len(groups))):
         kept = np.ones((len(part), n), dtype=bool)
         np.put_along_axis(kept, part, False, axis=1)
         parts.append(statistic.picked(data, np.nonzero(kept)[1].reshape(len(part), -1)))
     return np.concatenate(parts)
+
+
+def numeric_part(data: Observations) -> Floats:
+    table = data.data.select_dtypes("number") if isinstance(data.data, pd.DataFrame) else data.data
+    try:
+        return np.asarray(table, dtype=float).reshape(len(table), -1)
+    except (TypeError, ValueError):
+        return np.empty((len(table), 0))
+
+
+def dependence_of(statistic: DataFunction, data: Observations) -> Floats:
+    """Series whose persistence sets a block length: the columns that matter, and their squares."""
+    table = numeric_part(data)[:, columns_used(statistic, data)]
+    table = np.nan_to_num(table - np.nanmean(table, axis=0))
+    return np.hstack([table, table * table])
+
+
+def columns_used(statistic: DataFunction, data: Observations) -> list[int]:
+    """The numeric columns whose values the statistic depends on."""
+    count = numeric_part(data).shape[1]
+    if not isinstance(data.data, pd.DataFrame):
+        return list(range(count))
+    used, rng = [], search_generator()
+    for place, name in enumerate(data.data.select_dtypes("number")):
+        trial = data.data.copy()
+        trial[name] = trial[name] + rng.normal(size=len(trial)) * (trial[name].std() or 1)
+        if not statistic.agrees(data.data, trial):
+            used.append(place)
+    return used or list(range(count))

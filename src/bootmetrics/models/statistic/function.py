@@ -43,8 +43,8 @@ class DataFunction(Portable):
                 "Series of them."
             )
         names = output_names(func, value, numbers.size, "statistic")
-        if len(set(names)) < len(names):
-            raise InputError(f"{argument} returns two values with one name. Rename them.")
+        if len(set(names)) != numbers.size:
+            raise InputError(f"{argument} must return one number under each of its names.")
         function = cls(func, argument, names, numbers.shape, stacking)
         plain = (
             isinstance(data.data, np.ndarray | pd.Series) and np.asarray(data.data).dtype != object
@@ -66,9 +66,10 @@ class DataFunction(Portable):
     def __call__(self, data: Any) -> Floats:
         """The values in a row, with NaN for any that are not finite."""
         value = self._call(data)
-        if isinstance(value, dict | pd.Series) and len(self.shape) == 1:
+        if isinstance(value, dict | pd.Series | pd.DataFrame):
             # A draw may lack a group, or order the groups differently.
-            by_name = {str(key): number for key, number in value.items()}
+            labels = output_names(self.func, value, 0, "")
+            by_name = dict(zip(labels, as_array(value).reshape(-1), strict=True))
             if by_name.keys() - set(self.names):
                 raise InputError(
                     f"{self.argument} returns '{(by_name.keys() - set(self.names)).pop()}' for a "
@@ -82,6 +83,14 @@ class DataFunction(Portable):
                 "for a resample. Return a dict or Series, so that they can be matched by name."
             )
         return np.where(np.isfinite(values), values, np.nan)
+
+    def agrees(self, data: Any, changed: Any) -> bool:
+        """Whether a change to the data's labels leaves the values as they are."""
+        first, again = self(data.copy()), self(data.copy())
+        try:
+            return not np.array_equal(first, again) or np.allclose(self(changed), first, 1e-9, 0)
+        except Exception:  # the function needs the labels as they were
+            return False
 
     def each(self, samples: Iterable[Observations]) -> Floats:
         return np.array([self(sample.data) for sample in samples])

@@ -11,20 +11,22 @@ import pandas as pd
 from ..._checks import choice, flag, strict_keywords
 from ..._errors import InputError, counted, listed, warn
 from ..._portable import Portable
+from ..._typing import Ints
 from ...data.observations import Observations
-from ...data.rows import Rows, read_clusters
+from ...data.rows import Rows
 from ...data.sample import Sample
 from ...inference.draws import Draws
 from ...inference.estimate import Estimate
 from ...inference.results import BootstrapResults
-from ...numerics.covariance import matrix_root
 from ...numerics.starts import search_generator
 from ..base import Model, Results
 from ..menu import Menu
+from ..options import read_covariance
 from ..pile_up import with_pile_up_doubts
-from .errors import StandardErrors, jackknife
+from .errors import StandardErrors, jackknife, studentised
 from .function import DataFunction
 from .resamplers import PickedResampler, SimulatedResampler
+from .series import BlockResampler, ProcessResampler
 
 
 @strict_keywords
@@ -93,14 +95,16 @@ class Statistic(Model, Portable):
 
     exog = endog
 
-    def fit(self, *, cluster: Any = None) -> "StatisticResults":
+    def fit(self, *, cov_type: str | None = None, cluster: Any = None) -> "StatisticResults":
         """Evaluate the statistic, and its standard error if it has one.
 
         Parameters
         ----------
+        cov_type : {"robust", "cluster", "HAC"}, optional
+            ``"HAC"`` says that the rows are a time series, to be resampled in blocks.
         cluster : str or array-like, optional
-            A column's name, or one label for each row. In a named column, a cluster that is drawn
-            again gets a new label. A function given as ``se`` must itself allow for clusters.
+            A column's name, or one label for each row. A function given as ``se`` must itself
+            allow for clusters, or for dependence in time.
 
         Examples
         --------
@@ -111,11 +115,14 @@ class Statistic(Model, Portable):
         {'between': 193.0}
         """
         data, statistic, se = self._data, self._statistic, self._se
-        clusters = None if cluster is None else read_clusters(self._sample.rows, cluster)
+        options = read_covariance(self._sample.rows, cov_type, None, cluster, ("robust", "HAC"))
+        clusters, doubts = options.clusters, list[str]()
         if clusters is not None:
-            column = cluster if isinstance(cluster, str) else None
-            data = replace(data, codes=clusters.codes.astype(np.intp), label_column=column)
-        params, doubts = statistic(data.data.copy()), []
+            data, doubts = _clustered(data, statistic, self._sample.rows, cluster, clusters.codes)
+        data = replace(data, ordered=options.sandwich.kind == "HAC")
+        params = statistic(data.data.copy())
+        if se is not None and data.ordered:
+            se = se.for_series(data)
         if se is None:
             unknown = np.full((len(params), 1), np.nan)
             name = "none; use .bootstrap()"
@@ -123,15 +130,15 @@ class Statistic(Model, Portable):
                 statistic.names, params, unknown, unknown, name, has_asymptotics=False
             )
         else:
-            estimate = _studentised(params, se, data)
+            estimate = studentised(params, se, data)
             if se.method == "jackknife" and _too_rough(statistic, data):
                 doubts.append(
                     warn(
-                        "Leaving out one row gives at most three distinct values, as for a median, "
+                        "Leaving out one row gives only a few distinct values, as for a median, "
                         "so the jackknife standard error is invalid. Use se='bootstrap', or none."
                     )
                 )
-        return StatisticResults(self, estimate, clusters, tuple(doubts), _data=data)
+        return StatisticResults(self, estimate, clusters, tuple(doubts), _data=data, _se=se)
 
 
 def _usable(
@@ -141,8 +148,16 @@ def _usable(
     complete = data.complete
     if not complete.all() and np.ndim(data.data) > 1 and complete.any():
         try:
-            as_given = DataFunction.probe(func, "func", data, vectorized)(data.data.copy())
-            complete |= np.isfinite(as_given).all()
+            function = DataFunction.probe(func, "func", data, vectorized)
+            as_given = function(data.data.copy())
+            if np.isfinite(as_given).all():
+                others = data.data[complete], data.filled()
+                if not any(function.agrees(data.data, other) for other in others):
+                    warn(
+                        f"{counted(int((~complete).sum()), 'row')} with missing values are kept, "
+                        "and affect the statistic. Check that func treats them as you intend."
+                    )
+                complete |= True
         except (ValueError, np.linalg.LinAlgError):  # any other cause shows again below
             pass
     if not complete.all() and (complete.any() or np.ndim(data.data) == 1):
@@ -157,7 +172,36 @@ def _usable(
             f"On the data, {listed(np.array(statistic.names)[undefined])} is not a finite number. "
             "Check the function, and the data for infinite or missing values."
         )
+    if not isinstance(data.data, np.ndarray) and not statistic.agrees(
+        data.data, data.rows(np.arange(len(data.data)))
+    ):
+        raise InputError(
+            "func depends on the data's index, which a resample does not keep. Move it into a "
+            "column with reset_index(), and use that."
+        )
     return data, rows, statistic
+
+
+def _clustered(
+    data: Observations, statistic: DataFunction, rows: Rows, cluster: Any, codes: Ints
+) -> tuple[Observations, list[str]]:
+    """A column of the clusters' labels is renumbered in a draw, unless its values matter."""
+    data, doubts, renamed = replace(data, codes=codes.astype(np.intp)), [], []
+    labels = rows.column(cluster, "cluster")[rows.kept].to_numpy(dtype=object)
+    for name, column in data.data.items() if isinstance(data.data, pd.DataFrame) else ():
+        if not column.hasnans and (column.to_numpy(dtype=object) == labels).all():
+            trial = data.data.copy()
+            trial[name] = search_generator().permutation(data.n_units)[codes]
+            if statistic.agrees(data.data, trial):
+                renamed.append(name)
+            else:
+                doubts.append(
+                    warn(
+                        f"func uses the values of '{name}', so a cluster drawn twice keeps its "
+                        "label, and grouping by it would merge the copies."
+                    )
+                )
+    return replace(data, label_columns=tuple(renamed)), doubts
 
 
 def _checked_rate(rate: Any, n: int) -> Any:
@@ -171,28 +215,11 @@ def _checked_rate(rate: Any, n: int) -> Any:
     return rate
 
 
-def _studentised(params: Any, se: StandardErrors, data: Observations) -> Estimate:
-    variances = se(replace(data, data=data.data.copy()), search_generator())
-    diagonal = np.diag(variances) if variances.ndim == 2 else variances
-    if not (diagonal > 0).all():
-        names = np.array(se.statistic.names)[~(diagonal > 0)]
-        raise InputError(
-            f"The standard error of {listed(names)} ({se.title}) is zero or undefined. Omit se."
-        )
-    sizes = np.sqrt(diagonal)
-    root = np.diag(sizes)
-    if variances.ndim == 2:
-        root = root @ matrix_root(variances / np.outer(sizes, sizes))
-    return Estimate(se.statistic.names, params, root, np.diag(sizes), se.title)
-
-
 def _too_rough(statistic: DataFunction, data: Observations) -> bool:
-    if (
-        data.n_units < 8
-        or len(pd.DataFrame(np.reshape(data.data, (len(data.data), -1))).drop_duplicates()) < 8
-    ):
-        return False
-    return any(len(np.unique(values)) <= 3 for values in jackknife(statistic, data).T)
+    rows = pd.DataFrame(np.reshape(data.data, (len(data.data), -1))).drop_duplicates()
+    distinct = min(len(rows), data.n_units)
+    few = 0 if distinct < 8 else max(3, min(distinct / 5, 12))
+    return any(len(np.unique(values)) <= few for values in jackknife(statistic, data).T)
 
 
 @strict_keywords
@@ -207,6 +234,7 @@ class StatisticResults(Results):
 
     _model: Statistic
     _data: Observations
+    _se: StandardErrors | None
 
     @property
     def df_resid(self) -> int:
@@ -221,28 +249,37 @@ class StatisticResults(Results):
         >>> bm.Statistic(np.mean, wave["y"], se="jackknife").fit().cov_params().shape
         (1, 1)
         """
-        matrix, se = super().cov_params(), self._model._se
+        matrix, se = super().cov_params(), self._se
         return matrix if se is None or se.has_covariances else matrix.where(np.eye(len(matrix)) > 0)
 
     def _menu(self) -> Menu:
         model = self._model
-        parts = (model._statistic, model._se, self._data, self._estimate)
+        parts = (model._statistic, self._se, self._data, self._estimate)
         picked, rate, invalid = partial(PickedResampler, *parts), model._rate, {}
+        # Draws are centred at an estimate that errs too, which matters most for a one-sided law.
+        small = {} if self._se else {"powers": (0.3, 0.6)}
         if self._clusters:
             invalid["parametric"] = "it draws each row on its own, which breaks up the clusters"
         if callable(rate) and abs(np.log(rate(4 * self.nobs) / rate(self.nobs) / 2)) > 0.02:
             invalid["pairs"] = "it needs a statistic that converges at the rate sqrt(n)"
-        return Menu(
+        menu = Menu(
             "pairs" if rate is None else "subsample",
             {
                 "pairs": picked,
                 "parametric": partial(SimulatedResampler, *parts),
-                **self._subsampling(picked, fewest=2, rate=rate or "estimate"),
+                **self._subsampling(picked, fewest=2, rate=rate or "estimate", **small),
             },
             invalid,
         )
+        se = self._se and self._se.for_series(self._data)
+        series = (model._statistic, se, replace(self._data, ordered=True), self._estimate)
+        default = ("block" if rate is None else "subsample") if self._data.ordered else None
+        block, process = (partial(build, *series) for build in (BlockResampler, ProcessResampler))
+        return self._with_series(menu, block, process, default)
 
     def _bootstrap_results(self, draws: Draws) -> BootstrapResults:
-        asymptotic = self._estimate if self._model._se is None else draws.estimate
+        asymptotic = (
+            self._estimate if self._se is None or self._se.has_covariances else draws.estimate
+        )
         draws = with_pile_up_doubts(draws)
         return BootstrapResults(draws, asymptotic, self._description(), self._model)

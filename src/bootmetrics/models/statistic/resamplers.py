@@ -21,7 +21,7 @@ from .errors import StandardErrors, jackknife
 from .function import DataFunction
 
 
-class _StatisticResampler(Resampler):
+class StatisticResampler(Resampler):
     replayable = False
     failure_cause = "the function or its standard error was not a finite number"
 
@@ -67,7 +67,7 @@ class _StatisticResampler(Resampler):
         return np.array(values), None if self.se is None else np.array(variances)
 
 
-class PickedResampler(_StatisticResampler):
+class PickedResampler(StatisticResampler):
     scheme: Picking
 
     def __init__(
@@ -99,7 +99,7 @@ class PickedResampler(_StatisticResampler):
                 variances = se.from_values(se.method.picked(self.data, units))
         else:
             values, variances = self._on(map(self.data.picked, units), batch)
-        return values - self.estimate.params, variances
+        return values - (self.estimate.params if self.truth is None else self.truth), variances
 
     def acceleration(self, contrasts: Floats) -> Floats:
         """Zero where the jackknife values are all equal, as they can be for a median."""
@@ -113,7 +113,7 @@ class PickedResampler(_StatisticResampler):
         return jackknife(self.statistic, self.data)
 
 
-class SimulatedResampler(_StatisticResampler):
+class SimulatedResampler(StatisticResampler):
     scheme: Parametric
     truth: Floats
 

@@ -1,0 +1,5 @@
+"""Regression with ARMA errors."""
+
+from .model import ARMA
+
+__all__ = ["ARMA"]

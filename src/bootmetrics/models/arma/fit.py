@@ -1,0 +1,202 @@
+"""An ARMA fit in standardised units, its covariances, and the search for it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..._typing import Floats
+from ...numerics import autoregression
+from ...numerics.batched import gram_inverse
+from ...numerics.starts import search_generator
+
+DRAW_TOLERANCE, _TOLERANCE = 1e-4, 1e-6  # standard errors from the optimum
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A point is the coefficients on ``x``, then the ARMA terms; ``full`` adds the variance."""
+
+    y: Floats
+    x: Floats  # (k, n), orthogonal
+    p: int
+    q: int
+    exact: bool
+
+    @property
+    def size(self) -> int:
+        return len(self.x) + self.p + self.q
+
+    @property
+    def given_rows(self) -> int:
+        return 0 if self.exact else self.p
+
+    def parts(self, point: Floats) -> tuple[Floats, Floats, Floats]:
+        k = len(self.x)
+        return point[:k], point[k : k + self.p], point[k + self.p : self.size]
+
+    def roots(self, point: Floats) -> tuple[float, float]:
+        """The largest modulus of the autoregressive and of the moving average inverse roots."""
+        _, ar, ma = self.parts(point)
+        return autoregression.largest_root(ar[:, None]), autoregression.largest_root(-ma[:, None])
+
+    def descend(
+        self,
+        series: Floats,
+        starts: Floats,
+        basis: Floats | None = None,
+        tolerance: float = _TOLERANCE,
+    ) -> tuple[Floats, Floats, Floats]:
+        from ...numerics.compiled import arma
+
+        basis = np.eye(self.size) if basis is None else basis
+        series, starts, basis = (np.array(a, order="C", ndmin=2) for a in (series, starts, basis))
+        return arma.fit(series, self.x, starts, basis, self.p, self.exact, tolerance)
+
+    def linearise(self, series: Floats, points: Floats) -> Floats:
+        """See ``compiled.arma.linearise``; without the rows that are taken as given."""
+        from ...numerics.compiled import arma
+
+        series, points = (np.array(a, order="C", ndmin=2) for a in (series, points))
+        return arma.linearise(series, self.x, points, self.p, self.exact)[:, :, self.given_rows :]
+
+    def forecast(self, points: Floats, steps: int) -> Floats:
+        from ...numerics.compiled import arma
+
+        return arma.forecast(
+            self.y, self.x, np.array(points, order="C", ndmin=2), self.p, self.exact, steps
+        )
+
+    def solved(self, more_starts: tuple[Floats, ...] = ()) -> "ArmaFit":
+        """The likelihood can have several maxima where there is a moving average."""
+        starts = [self._regression_start(), np.zeros(self.size), *more_starts]
+        rng, count = search_generator(), 4 * (self.p + self.q) * bool(self.q)
+        for _ in range(min(count, 2 + 20_000 // len(self.y))):
+            ar, ma = (_from_partials(rng.uniform(-0.8, 0.8, size)) for size in (self.p, self.q))
+            starts.append(np.concatenate([np.zeros(len(self.x)), ar, -ma]))
+        (point,), _, (converged,) = self.descend(self.y, np.array(starts))
+        return ArmaFit(self, point, bool(converged))
+
+    def _regression_start(self) -> Floats:
+        """Hannan and Rissanen's: a long autoregression gives innovations to regress on."""
+        y, p, q = self.y[:, None], self.p, self.q
+        long = min(max(p, q) + int(np.log(len(y)) ** 1.5), (len(y) - 2) // 4) * bool(q)
+        e = np.zeros_like(y)
+        e[long:] = autoregression.innovations_of(y, autoregression.least_squares(y, long))
+        lags = np.hstack(
+            [autoregression.lagged(z, size, max(p, q)) for z, size in ((y, p), (e, q))]
+        )
+        slopes = np.linalg.lstsq(lags, y[max(p, q) :])[0]
+        ar, ma = autoregression.stationary(slopes[:p]), -autoregression.stationary(-slopes[p:])
+        return np.concatenate([np.zeros(len(self.x)), ar[:, 0], ma[:, 0]])
+
+
+def _from_partials(partials: Floats) -> Floats:
+    coefficients = np.empty(0)
+    for partial in partials:
+        coefficients = np.append(coefficients - partial * coefficients[::-1], partial)
+    return coefficients
+
+
+def covariances(linear: Floats, robust: bool) -> tuple[Floats, Floats]:
+    """Variances (b,), and covariances of the points and variances, with no law assumed.
+
+    Unless ``robust``, the innovations are taken to be independent with one law.
+    """
+    e, slopes, n = linear[:, 1], linear[:, 2:], linear.shape[2]
+    size, squares = slopes.shape[1], e * e
+    variances = squares.mean(axis=1)
+    excess = squares - variances[:, None]
+    grams = slopes @ slopes.transpose(0, 2, 1)
+    lengths = np.sqrt(np.einsum("bkk->bk", grams)) + 1e-300
+    outer = lengths[:, :, None] * lengths[:, None]
+    inverses = gram_inverse(np.nan_to_num(grams / outer), np.eye(size))[0] / outer
+    if robust:
+        influence = np.concatenate([inverses @ (slopes * e[:, None]), excess[:, None] / n], axis=1)
+        return variances, influence @ influence.transpose(0, 2, 1)
+    full = np.empty((len(e), size + 1, size + 1))
+    full[:, :size, :size] = inverses * variances[:, None, None]
+    third = np.einsum("bt,bt->b", excess, e)[:, None] / n
+    full[:, size, :size] = full[:, :size, size] = third * np.einsum(
+        "bkl,bl->bk", inverses, slopes.mean(axis=2)
+    )
+    full[:, size, size] = np.einsum("bt,bt->b", excess, excess) / n**2
+    return variances, full
+
+
+@dataclass(frozen=True)
+class ArmaFit:
+    problem: Problem
+    point: Floats
+    converged: bool
+
+    @cached_property
+    def linear(self) -> Floats:
+        return self.problem.linearise(self.problem.y, self.point)
+
+    @property
+    def innovations(self) -> Floats:
+        """Standardised, so that each has the one variance."""
+        return self.linear[0, 1]
+
+    @property
+    def full(self) -> Floats:
+        return np.append(self.point, np.mean(self.innovations**2))
+
+    def log_likelihoods(self, full: Floats) -> Floats:
+        scales, e = self.problem.linearise(self.problem.y, full[:-1])[0, :2]
+        return -(np.log(2 * np.pi * full[-1] * scales**2) + e * e / full[-1]) / 2
+
+    def covariance(self, kind: str) -> Floats:
+        """NaN where the likelihood's curvature gives none, as on the edge of the region."""
+        if kind in ("gauss-newton", "robust"):
+            return covariances(self.linear, kind == "robust")[1][0]
+        full, problem = self.full, self.problem
+        steps = 1e-4 * np.sqrt(np.diag(self.covariance("gauss-newton"))).clip(max=1)
+        steps[-1] = 1e-4 * full[-1]
+        steps[len(problem.x) :][: problem.p] = steps[len(problem.x) :][: problem.p].clip(
+            max=(1 - problem.roots(self.point)[0]) / 1e3
+        )
+
+        def scores(at: Floats) -> Floats:
+            moves = np.diag(steps)
+            changes = [self.log_likelihoods(at + m) - self.log_likelihoods(at - m) for m in moves]
+            return np.array(changes) / (2 * steps[:, None])
+
+        with np.errstate(all="ignore"):
+            if kind == "opg":
+                information = scores(full) @ scores(full).T
+            else:
+                rows = [
+                    (scores(full - m) - scores(full + m)).sum(axis=1) for m in 30 * np.diag(steps)
+                ]
+                information = np.array(rows) / (60 * steps[:, None])
+            sizes = np.outer(*[np.sqrt(np.diag(information))] * 2)
+            scaled = (information + information.T) / (2 * sizes)
+        if not np.isfinite(scaled).all() or np.linalg.eigvalsh(scaled)[0] < 1e-10:
+            return np.full(scaled.shape, np.nan)
+        return np.linalg.inv(scaled) / sizes
+
+    def restricted(self, contrasts: Floats, targets: Floats) -> "ArmaFit | None":
+        """The fit with ``contrasts @ point == targets``; None if no stable point is found there.
+
+        It moves out from the estimate in steps, refitting on the way, so as to stay in the region.
+        """
+        problem, point, done, share = self.problem, self.point, 0.0, 1.0
+        free = np.linalg.svd(contrasts)[2][len(contrasts) :]
+        gaps, covariance = targets - contrasts @ point, self.covariance("gauss-newton")[:-1, :-1]
+        likely = covariance @ contrasts.T @ np.linalg.pinv(contrasts @ covariance @ contrasts.T)
+        for _ in range(80):
+            share = min(share, 1 - done)
+            trials = (point + share * way @ gaps for way in (likely, np.linalg.pinv(contrasts)))
+            trials_inside = [t for t in trials if max(problem.roots(t)) < 1 - 1e-7]
+            if not trials_inside:
+                share /= 2
+                if share < 1e-7:
+                    break
+                continue
+            point = problem.descend(problem.y, np.array(trials_inside), free, DRAW_TOLERANCE)[0][0]
+            done, share = done + share, 2 * share
+            if done > 1 - 1e-4:  # which admits a null on the region's very edge
+                return replace(self, point=point)
+        return None

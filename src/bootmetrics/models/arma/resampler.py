@@ -1,0 +1,107 @@
+"""New series from a fitted ARMA model, or from its fit under a null."""
+
+import copy
+from dataclasses import replace
+
+import numpy as np
+
+from ..._errors import InputError
+from ..._typing import Floats
+from ...engine.batch import Batch
+from ...inference.estimate import Estimate
+from ...inference.resampler import Resampler
+from ...numerics.autoregression import burn_in
+from ...schemes import Parametric, Residual, Wild
+from ..ols.resamplers import REFINED
+from ..ols.series import NO_BCA
+from .fit import DRAW_TOLERANCE, ArmaFit, covariances
+
+_NEAR_ONE = (30, 10)  # n (1 - root), for the autoregressive and the moving average part
+
+
+class ArmaResampler(Resampler):
+    scheme: Residual | Parametric | Wild
+    failure_cause = "the likelihood's search did not converge"
+
+    def __init__(
+        self,
+        fit: ArmaFit,
+        to_params: Floats,
+        estimate: Estimate,
+        scheme: Residual | Parametric | Wild,
+        reps: int,
+    ) -> None:
+        self.fit, self.to_params, self.estimate = fit, to_params, estimate
+        problem, n, self.wild = fit.problem, len(fit.problem.y), scheme.name == "wild"
+        near = bool(
+            (n * (1 - np.array(problem.roots(fit.point))) < _NEAR_ONE)[
+                [problem.p > 0, problem.q > 0]
+            ].any()
+        )
+        imposed = near if scheme.impose_null is None else scheme.impose_null
+        self.drawing = replace(scheme, impose_null=False)
+        self.scheme = replace(self._prepared(fit)[0], impose_null=imposed)
+        self.searches = bool(imposed)
+        self.batch_size = int(np.clip(2**19 // (n * (problem.size + 2)), 1, 125))
+        self.reason = f"Series are rebuilt recursively from innovations {scheme._errors_are}" + (
+            ", under each null, because a root near one makes the law of t depend on it."
+            if imposed and near
+            else f", and as t is recomputed in each, {REFINED}."
+        )
+
+    def under(self, contrasts: Floats, gaps: Floats) -> "Resampler | None":
+        """The variance takes no part in the dynamics, so no null on it is imposed."""
+        directions = contrasts @ self.to_params
+        if directions[:, -1].any() or not gaps.any():
+            return self
+        restricted = self.fit.restricted(
+            directions[:, :-1], directions[:, :-1] @ self.fit.point - gaps
+        )
+        if restricted is None:
+            return None
+        world = copy.copy(self)
+        world.fit = restricted
+        return world
+
+    def _prepared(self, fit: ArmaFit) -> tuple[Residual | Parametric | Wild, Floats]:
+        e = fit.innovations
+        return self.drawing._on_rows(e, np.full(len(e), fit.problem.size / len(e)))
+
+    def series(self, batch: Batch) -> tuple[Floats, Floats]:
+        """The draws (b, n) and their innovations.
+
+        They start from the stationary covariance, so a short burn-in serves however large the root.
+        """
+        from ...numerics.compiled.arma import colour
+
+        problem, n = self.fit.problem, len(self.fit.problem.y)
+        slopes, ar, ma = problem.parts(self.fit.point)
+        (scheme, pool), mean = self._prepared(self.fit), slopes @ problem.x
+        if isinstance(scheme, Wild):
+            e = np.zeros((len(batch), n))
+            e[:, problem.given_rows :] = scheme._row_errors(batch, pool).T
+            return mean + colour(ar, ma, problem.exact, e, problem.y - mean), e
+        burn = min(burn_in(problem.roots(self.fit.point)[0]), 100)
+        e = np.ascontiguousarray(scheme._errors(batch, pool)(100 + n)[100 - burn :].T)
+        return mean + colour(ar, ma, True, e, mean)[:, burn:], e[:, burn:]
+
+    def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
+        fit, problem = self.fit, self.fit.problem
+        (series, e), pool = self.series(batch), self._prepared(fit)[1]
+        points, _, converged = problem.descend(series, fit.point, tolerance=DRAW_TOLERANCE)
+        variances, full = covariances(problem.linearise(series, points), self.wild)
+        moves = np.column_stack([points - fit.point, variances - np.mean(pool**2)])
+        if self.wild:  # random signs leave the squares as they are, so multiply those instead
+            own, used = fit.innovations**2 - fit.full[-1], pool != 0
+            moves[:, -1] = e[:, problem.given_rows :][:, used] @ (own[used] / pool[used]) / len(own)
+            full[:, -1] = full[:, :, -1] = 0
+            full[:, -1, -1] = own @ own / len(own) ** 2
+        moves[~converged] = np.nan
+        directions = self.to_params if contrasts is None else contrasts @ self.to_params
+        half = directions @ full
+        return moves @ directions.T, half @ directions.T if joint else (half * directions).sum(
+            axis=2
+        )
+
+    def acceleration(self, contrasts: Floats) -> Floats:
+        raise InputError(NO_BCA)

@@ -1,0 +1,182 @@
+"""An ARMA fit's results."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._checks import strict_keywords, whole_number
+from ..._errors import InputError, counted, listed
+from ..._typing import Floats
+from ...data.time import following
+from ...inference.draws import Draws
+from ...inference.estimate import Estimate
+from ...inference.results import BootstrapResults
+from ...numerics.covariance import matrix_root
+from ..base import Results
+from ..menu import Menu
+from .fit import ArmaFit
+from .forecast import ArmaBootstrapResults
+from .resampler import ArmaResampler
+
+_TITLES = {
+    "opg": "outer product of scores",
+    "hessian": "Hessian",
+    "robust": "sandwich",
+    "gauss-newton": "Gauss-Newton",
+}
+_MOST_STEPS = 10_000
+
+
+@dataclass(frozen=True)
+class Units:
+    """The parameters are ``offset + to_params @ fit.full``."""
+
+    names: tuple[str, ...]
+    dropped: tuple[str, ...]
+    to_params: Floats
+    offset: Floats
+    scale: float
+
+    @classmethod
+    def of(
+        cls,
+        names: tuple[str, ...],
+        dropped: tuple[str, ...],
+        to_slopes: Floats,
+        pilot: Floats,
+        scale: float,
+    ) -> "Units":
+        k, to_params, offset = len(pilot), np.eye(len(names)), np.zeros(len(names))
+        to_params[:k, :k], to_params[-1, -1] = scale * to_slopes, scale**2
+        offset[:k] = to_slopes @ pilot
+        return cls(names, dropped, to_params, offset, scale)
+
+    def estimate(self, fit: ArmaFit, kind: str) -> Estimate:
+        covariance = fit.covariance(kind)
+        root = covariance if np.isnan(covariance).any() else matrix_root(covariance)
+        params = self.offset + self.to_params @ fit.full
+        yardstick = self.to_params * np.linalg.norm(root, axis=1)
+        return Estimate(
+            self.names, params, self.to_params @ root, yardstick, _TITLES[kind], None, self.dropped
+        )
+
+
+@strict_keywords
+class ArmaResults(Results):
+    """An ARMA fit, with the numbers of statsmodels' ARIMA.
+
+    Examples
+    --------
+    >>> res = bm.arma("np.log(realgdp).diff() ~ 1", macro).fit()
+    >>> res.order, res.converged
+    ((1, 0), True)
+    """
+
+    _fit: ArmaFit
+    _units: Units
+    _robust: bool
+
+    @property
+    def order(self) -> tuple[int, int]:
+        """(p, q). If BIC chose it, it is chosen once and not again in each draw."""
+        return self._fit.problem.p, self._fit.problem.q
+
+    @property
+    def converged(self) -> bool:
+        """Whether the search reached a maximum. If not, the fit warned."""
+        return self._fit.converged
+
+    @property
+    def llf(self) -> float:
+        """The Gaussian log-likelihood: exact, or given the first p rows."""
+        return float((self._fit.log_likelihoods(self._fit.full) - np.log(self._units.scale)).sum())
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion."""
+        return 2 * len(self._estimate.names) - 2 * self.llf
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion."""
+        return float(np.log(len(self._fit.innovations))) * len(self._estimate.names) - 2 * self.llf
+
+    @property
+    def resid(self) -> pd.Series:
+        """One-step forecast errors; zero in rows that are taken as given."""
+        errors = self._units.scale * self._fit.linear[0, 0] * self._fit.innovations
+        return self._by_row(np.append(np.zeros(self._fit.problem.given_rows), errors))
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """One-step forecasts."""
+        return self._model._sample.endog - self.resid
+
+    def predict(self, exog: Any = None) -> pd.Series:
+        """One-step forecasts in the sample; or with regressors, a forecast for each of their rows.
+
+        Examples
+        --------
+        >>> len(bm.arma("infl ~ unemp", macro, order=(1, 0)).fit().predict({"unemp": [9, 8]}))
+        2
+        """
+        if exog is None:
+            return self.fittedvalues
+        return self.forecast(len(self._model._sample.new_exog(exog)[0]), exog)
+
+    def forecast(self, steps: int = 1, exog: Any = None) -> pd.Series:
+        """Point forecasts, on the dates that follow. ``exog`` has the regressors' future values.
+
+        Examples
+        --------
+        >>> res = bm.arma("infl ~ 1", macro, order=(1, 0)).fit()
+        >>> res.forecast(2).index.astype(str).tolist()
+        ['2009Q4', '2010Q1']
+        """
+        future = self._future(steps, exog)
+        errors = self._fit.problem.forecast(self._fit.point, len(future))[0, 0]
+        values = future @ self._estimate.params[: future.shape[1]] + self._units.scale * errors
+        sample = self._model._sample
+        return pd.Series(values, index=following(sample.rows, len(future)), name=sample.endog_name)
+
+    def _future(self, steps: int, exog: Any) -> Floats:
+        steps, sample = whole_number("steps", steps, 1, _MOST_STEPS), self._model._sample
+        if exog is None:
+            varying = np.array(sample.names, dtype=object)[np.ptp(sample.exog, axis=0) > 0]
+            if len(varying):
+                raise InputError(
+                    f"A forecast needs future values for {listed(varying)}. Pass exog."
+                )
+            return np.tile(sample.exog[0], (steps, 1))
+        future = sample.new_exog(exog)[0]
+        if len(future) != steps or np.isnan(future).any():
+            raise InputError(
+                f"exog must have one complete row for each of the {counted(steps, 'step')}, and "
+                f"has {int((~np.isnan(future).any(axis=1)).sum())} of {len(future)}."
+            )
+        return future
+
+    def _facts(self) -> tuple[tuple[str, str], ...]:
+        method = "exact likelihood" if self._fit.problem.exact else "conditional least squares"
+        chosen = ", chosen by BIC" * (self.model._order is None)
+        return (("Order", f"{self.order}{chosen}; {method}"),)
+
+    def _fit_statistics(self) -> tuple[tuple[str, str], ...]:
+        return (("Log-likelihood", f"{self.llf:.3f} (AIC {self.aic:.1f}, BIC {self.bic:.1f})"),)
+
+    def _menu(self) -> Menu:
+        def builder(kind: str) -> Any:
+            estimate = self._units.estimate(self._fit, kind)
+            return partial(ArmaResampler, self._fit, self._units.to_params, estimate)
+
+        plain = builder("gauss-newton")
+        builders = {"residual": plain, "parametric": plain, "wild": builder("robust")}
+        return Menu("wild" if self._robust else "residual", builders)
+
+    def _bootstrap_results(self, draws: Draws) -> BootstrapResults:
+        results = ArmaBootstrapResults(draws, self._estimate, self._description(), self._model)
+        vars(results).update(_results=self)
+        return results
