@@ -46,6 +46,7 @@ def naive(sample, **fit):
 
 
 uniform = partial(band, options={"kind": "uniform"})
+slope = partial(band, options={"derivative": 1})
 _MEDIAN = {"q": 0.5, "reps": 199}
 _SPREAD = "n = 300, sin(4x), noise that grows 20-fold along x"
 
@@ -98,10 +99,15 @@ ACCURACY = [
     uniform_row("Curve skewed uniform", "the same", _SKEWED, wave(GRID), {"bootmetrics": uniform}),
     pointwise_row(
         "Curve slope",
-        "the same, degree 2, first derivative",
+        "the same, first derivative",
         _SKEWED,
         4 * np.cos(4 * GRID),
-        {"bootmetrics": partial(band, degree=2, options={"derivative": 1})},
+        {
+            "degree 1": slope,
+            "degree 3": partial(slope, degree=3),
+            "degree 2, bias corrected": partial(slope, degree=2, bias_correction=True),
+            "degree 2, which warns": partial(slope, degree=2),
+        },
     ),
     pointwise_row(
         "Curve q=0.8",

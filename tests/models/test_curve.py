@@ -306,3 +306,10 @@ def test_bandwidths_are_matched_by_name():
     res = bm.local_polynomial("y ~ z + x", wave()).fit(bandwidth={"x": 1, "z": 50})
     assert res.bandwidth.to_dict() == {"z": 50, "x": 1}
     assert res.bootstrap(reps=99, rng=1).curve_test(lambda z, x: max(x, 0)).pvalue < 0.05
+
+
+def test_a_derivative_whose_bias_dominates_warns():
+    model = bm.local_polynomial("y ~ x", wave())
+    model.fit(3).bootstrap(reps=99).conf_band(derivative=1)
+    with pytest.warns(bm.BootstrapWarning, match="bias_correction=True"):
+        model.fit(2).bootstrap(reps=99).conf_band(derivative=1)

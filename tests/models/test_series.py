@@ -80,7 +80,11 @@ def test_block_lengths_follow_their_rules():
     res = bm.Mean(persistent(20_000, 0.7)["x"]).fit(cov_type="HAC")
     best = (20_000 * 1.5 * (2 * 0.7 / (1 - 0.49)) ** 2) ** (1 / 3)
     expected = {"variance": 27, "one-sided": 12, "symmetric": 7}
-    for rule in (*expected, "politis-white", "hall-horowitz-jing"):
+    # One series can put this rule out by a factor of two, so its median over several is checked.
+    several = (persistent(20_000, 0.7, seed)[["x"]].to_numpy() for seed in range(9))
+    same(np.median([long_run.hall_horowitz_jing_length(x) for x in several]), best, 0.35)
+    assert res.bootstrap(bm.Block("hall-horowitz-jing"), reps=19).scheme.length > 27
+    for rule in (*expected, "politis-white"):
         boot = res.bootstrap(bm.Block(rule), reps=19)
         same(boot.scheme.length, expected.get(rule, best), 0 if rule in expected else 0.35)
         assert f"Block length:  {boot.scheme.length} (rule" in str(boot.summary())

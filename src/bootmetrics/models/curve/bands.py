@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import choice, number, probability, strict_keywords
-from ..._errors import InputError
+from ..._errors import InputError, warn
 from ..._typing import Floats
 from ...inference.bands import calibrated_draws, uniform_draws
 from ...inference.counting import Tail
@@ -208,6 +208,12 @@ class CurveBootstrapResults(CurveView, DrawsView):
 
     def _draws_of(self, orders: Derivative) -> Draws:
         if orders not in self._replays:
+            spare = self._curve.fit.smoother.degree - sum(orders)
+            if spare // 2 < self._degree // 2 and not self._unbiased:
+                warn(
+                    "The bandwidth suits the curve, and leaves this derivative a bias so large that "
+                    "its band covers too rarely. Fit with bias_correction=True."
+                )
             resampler = CurveResampler(self._curve, orders, self.scheme)  # type: ignore[arg-type]
             self._replays[orders] = Draws.make(resampler, self._draws.plan)
         return self._replays[orders]
