@@ -35,4 +35,8 @@ def _names_in_examples(doctest_namespace):
         pd.period_range("1959Q1", "2009Q3", freq="Q")
     )
     datasets["sunspots"] = load_dataset("sunspots").astype({"YEAR": int}).set_index("YEAR")
+    school, kids, u, v = rng.normal(size=(4, 500))
+    works = 0.5 + 0.5 * school - kids + 0.5 * u + 0.8 * v > 0
+    wage = np.where(works, 1 + school + u, np.nan)
+    datasets["wages"] = pd.DataFrame({"wage": wage, "works": works, "school": school, "kids": kids})
     doctest_namespace.update(datasets, bm=bm, np=np, trips=trips, sparse=sparse, wave=wave)

@@ -121,6 +121,10 @@ def test_every_model_takes_its_options(tmp_path, capsys, arguments, shown):
         ("adaptive_lasso", "not selected"),
         ("local_polynomial", "calibrated"),
         ("arma", "prediction intervals"),
+        ("logit", "GRADE = 1"),
+        ("probit", "average marginal effects"),
+        ("poisson", "Poisson: TVnews"),
+        ("tobit", "at 7"),
     ],
 )
 def test_examples_in_the_help_run(name, shown, capsys):

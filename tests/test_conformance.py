@@ -25,6 +25,7 @@ class Row:
 
 
 SERIES = ("block", bm.Block(5, kind="stationary"), "sieve", "markov")
+LIKELIHOOD = ("pairs", "parametric", "wild", bm.Multiplier(weights="mammen"))
 SMALLER = ("subsample", bm.MOutOfN(hybrid=True), bm.Subsample(contiguous=True))
 ITERATIVE = {"valid": ("pairs",), "tolerance": 1e-6}
 CHOICES = frame(300, 40).eval("y = 2 * x + z + 0.5 * y - 3").eval("x = x - 1.2")
@@ -73,6 +74,54 @@ MODELS = {
         lambda d: bm.adaptive_lasso("y ~ x + z + w", d).fit(),
         ("residual", "wild", "parametric"),
         data=frame(120, 20).eval("y = y + x + z"),
+    ),
+    "logit": Row(lambda d: bm.logit("I(y > 0) ~ x + z", d).fit(), LIKELIHOOD, (), CHOICES, 1e-6),
+    "probit clustered": Row(
+        lambda d: bm.probit("I(y > 0) ~ x + z", d).fit(cluster="g"),
+        ("pairs", "wild", "subsample"),
+        ("parametric",),
+        CHOICES,
+        1e-6,
+    ),
+    "poisson": Row(
+        lambda d: bm.poisson("I(np.abs(y) / np.abs(y).mean()) ~ x + z", d).fit(),
+        ("pairs",),
+        ("parametric",),
+        tolerance=1e-6,
+    ),
+    "tobit": Row(
+        lambda d: bm.tobit("np.maximum(y, 0) ~ x + z", d).fit(), LIKELIHOOD, tolerance=1e-6
+    ),
+    **{
+        f"heckman {method}": Row(
+            lambda d, method=method: bm.heckman("w ~ z", d, selection="I(y > 0) ~ x + z").fit(
+                method
+            ),
+            ("pairs",),
+            data=CHOICES.assign(w=np.random.default_rng(0).normal(size=300)),
+            tolerance=1e-6,
+        )
+        for method in ("mle", "two-step")
+    },
+    "mle": Row(
+        lambda d: bm.MLE(
+            lambda p, z: -np.log(p["s"]) - ((z - p["z"]) / p["s"]) ** 2 / 2,
+            d["z"].to_numpy(),
+            {"z": 0, "s": d["z"].std()},
+        ).fit(),
+        ("pairs", "wild"),
+        tolerance=1e-4,
+    ),
+    "nls clustered": Row(
+        lambda d: bm.NLS(
+            lambda p, z: p["a"] * np.exp(p["z"] * z),
+            d["z"].to_numpy(),
+            {"a": 1, "z": 0},
+            endog=d["y"].to_numpy(),
+        ).fit(cluster=d["g"].to_numpy()),
+        ("wild", "pairs"),
+        ("residual",),
+        tolerance=1e-4,
     ),
     "arma": Row(
         lambda d: bm.arma("y ~ x + z", d, order=(1, 0)).fit(),

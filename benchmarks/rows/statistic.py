@@ -101,6 +101,7 @@ ACCURACY = [
             "scipy BCa": scipy_bca,
         },
         (0.935, 0.965),
+        16_000,
     ),
     Accuracy(
         "A14",

@@ -14,6 +14,7 @@ from .models.arma import ARMA
 from .models.binary import MaxScore, SmoothedMaxScore
 from .models.curve import LocalPolynomial
 from .models.lasso import AdaptiveLasso
+from .models.likelihood import MLE, NLS, Heckman, Logit, Poisson, Probit, Tobit
 from .models.means import FunctionOfMeans, Mean
 from .models.ols import OLS
 from .models.quantile import CensoredLAD, SmoothedLAD
@@ -41,21 +42,30 @@ smoothed_lad = SmoothedLAD.from_formula
 censored_lad = CensoredLAD.from_formula
 smoothed_max_score = SmoothedMaxScore.from_formula
 max_score = MaxScore.from_formula
+logit = Logit.from_formula
+probit = Probit.from_formula
+poisson = Poisson.from_formula
+tobit = Tobit.from_formula
+heckman = Heckman.from_formula
 arma = ARMA.from_formula
 adaptive_lasso = AdaptiveLasso.from_formula
 local_polynomial = LocalPolynomial.from_formula
 
 __all__ = [
     "ARMA",
+    "MLE",
+    "NLS",
     "OLS",
     "AdaptiveLasso",
     "Block",
     "BootstrapWarning",
     "CensoredLAD",
     "FunctionOfMeans",
+    "Heckman",
     "InconsistentBootstrapError",
     "InputError",
     "LocalPolynomial",
+    "Logit",
     "MOutOfN",
     "Markov",
     "MaxScore",
@@ -63,6 +73,8 @@ __all__ = [
     "Multiplier",
     "Pairs",
     "Parametric",
+    "Poisson",
+    "Probit",
     "Reshaped",
     "Residual",
     "Sieve",
@@ -70,15 +82,21 @@ __all__ = [
     "SmoothedMaxScore",
     "Statistic",
     "Subsample",
+    "Tobit",
     "Wild",
     "adaptive_lasso",
     "arma",
     "censored_lad",
+    "heckman",
     "local_polynomial",
+    "logit",
     "max_score",
     "ols",
     "plot_quantiles",
+    "poisson",
+    "probit",
     "simulate",
     "smoothed_lad",
     "smoothed_max_score",
+    "tobit",
 ]

@@ -18,10 +18,15 @@ from . import (
     OLS,
     AdaptiveLasso,
     CensoredLAD,
+    Heckman,
     LocalPolynomial,
+    Logit,
     MaxScore,
+    Poisson,
+    Probit,
     SmoothedLAD,
     SmoothedMaxScore,
+    Tobit,
     __version__,
 )
 from ._checks import probability, suggestion
@@ -40,6 +45,7 @@ class _Command:
     fit_options: _Options
     curve: bool = False
     forecasts: bool = False
+    effects: bool = False
 
 
 def _number_or_name(text: str) -> Any:
@@ -67,6 +73,7 @@ _NORMALIZE: _Options = {"normalize": {"metavar": "TERM", "help": "the term fixed
 _BIAS_CORRECTION: _Options = {
     "bias_correction": {"action": "store_const", "const": True, "help": "subtract the bias"}
 }
+_LIKELIHOOD = _CLUSTER | {"cov_type": {"metavar": "NAME", "help": "nonrobust (default) or HC0"}}
 _COMMANDS = {
     "ols": _Command(
         OLS.from_formula,
@@ -143,6 +150,37 @@ _COMMANDS = {
         },
         forecasts=True,
     ),
+    **{
+        name: _Command(model.from_formula, about, example, options, _LIKELIHOOD, effects=True)
+        for name, model, about, example, options in (
+            ("logit", Logit, "logit", '"GRADE ~ GPA + PSI" --dataset spector --seed 1', {}),
+            ("probit", Probit, "probit", '"vote ~ age + educ" --dataset anes96 --effects', {}),
+            (
+                "poisson",
+                Poisson,
+                "Poisson regression",
+                '"TVnews ~ age + educ" --dataset anes96 --seed 1',
+                {"exposure": {"metavar": "COLUMN", "help": "column of exposures"}},
+            ),
+            (
+                "tobit",
+                Tobit,
+                "tobit",
+                '"TVnews ~ age + educ" --dataset anes96 --right 7 --seed 1',
+                {
+                    "left": {"type": float, "help": "lower limit (default: 0), or --left=-inf"},
+                    "right": {"type": float, "help": "upper limit (default: none)"},
+                },
+            ),
+        )
+    },
+    "heckman": _Command(
+        Heckman.from_formula,
+        "Heckman's selection model",
+        '"wage ~ school" wages.csv --selection "works ~ school + kids" --seed 1',
+        {"selection": {"metavar": "FORMULA", "required": True, "help": "the selection equation"}},
+        {"estimator": {"metavar": "NAME", "help": "mle (default) or two-step"}, **_LIKELIHOOD},
+    ),
     "max_score": _Command(
         MaxScore.from_formula,
         "Manski's maximum score",
@@ -205,6 +243,8 @@ def _run(args: argparse.Namespace) -> str:
     )
     tests = map(boot.curve_test if command.curve else boot.wald_test, args.test)
     parts = [boot.summary(alpha, args.kind), *tests]
+    if command.effects and args.effects:
+        parts.append(boot.marginal_effects().summary(alpha))
     if command.forecasts and args.forecast is not None:
         table = boot.forecast(args.forecast, alpha).to_string(float_format="{:.5g}".format)
         parts.append(f"Forecasts with {100 * (1 - alpha):g}% prediction intervals\n{table}")
@@ -264,6 +304,8 @@ def _add_options(parser: argparse.ArgumentParser, command: _Command) -> None:
     else:
         add("--kind", default="auto", help="of interval, such as percentile (default: auto)")
         test(help="a joint test, as 'a = b, c = 0'")
+    if command.effects:
+        add("--effects", action="store_true", help="also give average marginal effects")
     if command.forecasts:
         add("--forecast", type=int, metavar="STEPS", help="also forecast so many steps")
     add("--jobs", type=int, metavar="N", help="number of workers, or -1 for all cores")

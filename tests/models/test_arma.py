@@ -234,3 +234,36 @@ def test_gaps_and_disorder_are_named(fit):
 def test_bad_input(call, message):
     with pytest.raises(bm.InputError, match=message):
         call()
+
+
+def test_a_null_on_the_edge_is_accepted_by_an_estimate_next_to_it():
+    with quietly():
+        trending = bm.arma("np.log(realgdp) ~ 1", load_dataset("macrodata"), order=(1, 0)).fit()
+        differenced = bm.ARMA(np.diff(np.random.default_rng(0).normal(size=200))).fit()
+    assert trending.bootstrap(reps=99, rng=1).t_test("ar.L1 = 1").pvalue > 0.5
+    assert differenced.order == (0, 1)
+    assert differenced.bootstrap(reps=99, rng=1).t_test("ma.L1 = -1").pvalue > 0.05
+
+
+def test_conditional_forecasts_of_a_random_walk_stay_near_it():
+    y = np.cumsum(np.random.default_rng(14).normal(size=300))[200:]
+    with quietly():
+        band = bm.ARMA(y, order=(1, 0)).fit("css").bootstrap(reps=199, rng=1).forecast()
+    same(band.iloc[0] - y[-1], [0, -2, 2], atol=0.7)
+
+
+def test_lags_in_the_formula_carry_on_into_forecasts():
+    data = series()
+    own = bm.arma("y ~ x.shift(1)", data, order=(1, 0)).fit().forecast(2, {"x": [5, 6]})
+    by_hand = bm.arma("y ~ x", data.assign(x=data["x"].shift(1)), order=(1, 0)).fit()
+    same(own, by_hand.forecast(2, {"x": [data["x"].iloc[-1], 5]}))
+
+
+@pytest.mark.parametrize(
+    "form", [str, lambda p: str(p.start_time.date()), lambda p: p.start_time.date()]
+)
+def test_dates_held_as_text_or_objects_are_checked(form):
+    data = series().pipe(lambda d: d.assign(date=d.index.map(form)).reset_index(drop=True))
+    assert str(bm.arma("y ~ 1", data, order=(1, 0)).fit().forecast().index[0]).startswith("2010-01")
+    with pytest.raises(bm.InputError, match="out of order"):
+        bm.arma("y ~ 1", data.sample(frac=1, random_state=1))

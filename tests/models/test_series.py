@@ -7,6 +7,7 @@ from statsmodels.tsa.api import VAR
 from support import from_batches, quietly, same
 
 import bootmetrics as bm
+from bootmetrics.models.series_law import SeriesLaw
 from bootmetrics.numerics import autoregression, long_run
 
 KINDS = ["circular", "overlapping", "non-overlapping", "stationary", "block-block"]
@@ -197,3 +198,21 @@ def test_a_trending_series_warns():
 def test_bad_input(call, message):
     with quietly(), pytest.raises(bm.InputError, match=message):
         call(bm.ols("y ~ x", persistent()).fit(cov_type="HAC"))
+
+
+def test_a_random_dummy_is_simulated_and_a_seasonal_one_is_kept():
+    x = persistent(200)["x"].to_numpy()
+    table = np.column_stack([x, x > 0, np.arange(200) % 4 == 0])
+    assert SeriesLaw.of(bm.Sieve(), table, structured=True).random.tolist() == [0, 1]
+
+
+def test_seasonal_dependence_lengthens_the_blocks():
+    y = signal.lfilter([1], [1, *[0] * 11, -0.6], np.random.default_rng(0).normal(size=360))
+    assert bm.Mean(y).fit(cov_type="HAC").bootstrap("block", reps=19).scheme.length >= 30
+
+
+def test_rare_events_and_very_short_series_get_intervals():
+    rare = bm.Mean(np.random.default_rng(0).random(5000) < 0.01).fit(cov_type="HAC")
+    same(rare.bootstrap("markov", reps=199, rng=1).std_dev, rare.bse, 0.25)
+    with quietly():
+        assert bm.ols("y ~ 1", persistent()[:5]).fit(cov_type="HAC").bootstrap(reps=19).reps == 19

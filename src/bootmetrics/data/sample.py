@@ -72,7 +72,7 @@ class Sample:
         """The design for new rows and their index. An incomplete row is all NaN."""
         if self.design is not None:
             assert self.rows.frame is not None
-            frame = as_frame(_one_row_as_table(data, self.rows.frame.columns))
+            frame = as_frame(one_row_as_table(data, self.rows.frame.columns))
             complete, rows = self.design.for_new_rows(frame, len(self.rows.index))
             exog, index = np.full((len(frame), len(self.given_names)), np.nan), frame.index
             if complete is not None:
@@ -86,7 +86,7 @@ class Sample:
     def _new_arrays(self, data: Any) -> tuple[Floats, pd.Index]:
         width = len(self.given_names)
         if self.named and (isinstance(data, dict) or hasattr(data, "columns")):
-            frame = as_frame(_one_row_as_table(data)).rename(columns=str)
+            frame = as_frame(one_row_as_table(data)).rename(columns=str)
             data = pd.concat([column_named(frame, name) for name in self.given_names], axis=1)
         elif np.ndim(data) == 1 and width > 1:
             by_name = isinstance(data, pd.Series) and set(self.given_names) <= set(data.index)
@@ -301,7 +301,7 @@ def _no_rows(rows: Rows, emptiest: str | None) -> InputError:
     )
 
 
-def _one_row_as_table(data: Any, columns: Any = ()) -> Any:
+def one_row_as_table(data: Any, columns: Any = ()) -> Any:
     if isinstance(data, pd.Series):
         is_column = isinstance(data.name, str) and data.name in columns
         return data.to_frame() if is_column else data.to_frame().T

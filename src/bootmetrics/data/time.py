@@ -1,5 +1,7 @@
 """Rows as a time series: checks of their order and spacing, and the dates that come next."""
 
+import re
+import warnings
 from typing import Any
 
 import numpy as np
@@ -34,10 +36,10 @@ def check_consecutive(rows: Rows) -> None:
     usual = np.median(steps)
     dated = isinstance(times, pd.DatetimeIndex)
     trading = (
-        dated and usual == 1 and (times.dayofweek < 5).all()
+        dated and usual == 1 and (times.day_of_week < 5).all()
     )  # weekends and holidays are no gap
     wide = steps > (5 if trading else 1.5 * usual)
-    if wide.any() and not (dated and times.inferred_freq):
+    if wide.any() and not (dated and _frequency(times)):
         place = int(np.argmax(wide))
         raise InputError(
             f"The series has a gap between {_shown(times[place])} and {_shown(times[place + 1])}. "
@@ -54,7 +56,7 @@ def sample_times(rows: Rows) -> pd.Index:
 def following(rows: Rows, count: int) -> pd.Index:
     times = sample_times(rows)
     if isinstance(times, pd.DatetimeIndex):
-        step: Any = times.freq or times.inferred_freq
+        step = _frequency(times)
         if step is None:
             days = np.median(_steps(times))
             months = pd.DateOffset(months=round(days / 30.4))
@@ -67,19 +69,38 @@ def following(rows: Rows, count: int) -> pd.Index:
 
 
 def _times(rows: Rows) -> pd.Index:
-    """The index, unless it holds no dates and exactly one column does."""
-    if isinstance(rows.index, pd.DatetimeIndex | pd.PeriodIndex) or rows.frame is None:
-        return rows.index
-    kinds = rows.frame.dtypes
-    dated = [
-        j for j, kind in enumerate(kinds) if kind.kind == "M" or isinstance(kind, pd.PeriodDtype)
-    ]
-    return pd.Index(rows.frame.iloc[:, dated[0]]) if len(dated) == 1 else rows.index
+    """The dates in the index, or else in a column; of several, the first that is in order."""
+    levels = [rows.index.get_level_values(level) for level in range(rows.index.nlevels)]
+    columns = [] if rows.frame is None or rows.frame.shape[1] > 1000 else rows.frame.items()
+    for candidates in (levels, (column for _, column in columns)):
+        dated = [dates for dates in map(_as_dates, candidates) if dates is not None]
+        if dated:
+            return next((dates for dates in dated if dates.is_monotonic_increasing), dated[0])
+    return rows.index
+
+
+def _as_dates(values: Any) -> pd.Index | None:
+    if isinstance(values.dtype, pd.PeriodDtype):
+        index = pd.PeriodIndex(values)
+        return index.to_timestamp() if index.freqstr == "D" else index
+    if values.dtype.kind in "biufcm":
+        return None
+    first = str(next(iter(values)))
+    if values.dtype.kind != "M" and not re.match(r"\d{4}(-\d\d|Q[1-4]$)", first):
+        return None
+    try:
+        if re.fullmatch(r"\d{4}(-\d\d|Q[1-4])", first):
+            return pd.PeriodIndex(list(values), freq="Q" if "Q" in first else "M", name=values.name)
+        return pd.DatetimeIndex(
+            values if values.dtype.kind == "M" else list(values), name=values.name
+        )
+    except (TypeError, ValueError):
+        return None
 
 
 def _steps(times: pd.Index) -> Any:
     """Between neighbours, in days for dates. None for labels that say nothing about time."""
-    if isinstance(times, pd.DatetimeIndex):
+    if isinstance(times, pd.DatetimeIndex | pd.TimedeltaIndex):
         return np.asarray((times[1:] - times[:-1]) / pd.Timedelta(days=1))
     if isinstance(times, pd.PeriodIndex):
         return np.where(times.isna()[1:] | times.isna()[:-1], np.nan, np.diff(times.asi8))
@@ -89,6 +110,11 @@ def _steps(times: pd.Index) -> Any:
     # Row numbers are shuffled by sorting on another column, and are then no evidence of disorder.
     years = values.min() >= 1000 and values.max() <= 2200 and values.min() > len(values)
     return np.diff(values) if years or (np.diff(values) > 0).all() else None
+
+
+def _frequency(times: pd.DatetimeIndex) -> Any:
+    with warnings.catch_warnings(action="ignore"):  # that its type is to change
+        return times.freq or times.inferred_freq
 
 
 def _shown(time: Any) -> str:

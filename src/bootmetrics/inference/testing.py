@@ -104,7 +104,7 @@ def t_test(draws: Draws, hypotheses: Hypotheses, alternative: str) -> Hypothesis
     t = (combined.params - hypotheses.values) / combined.se
     pivots = draws.contrast_pivots(hypotheses.contrasts, combined)
     return decided(
-        draws,
+        draws.resampler.failure_cause,
         "t test",
         hypotheses.describe(_RELATION[alternative]),
         t,
@@ -118,14 +118,20 @@ def wald_test(draws: Draws, hypotheses: Hypotheses) -> HypothesisTest:
     contrasts, gaps = whitened(hypotheses, draws.estimate)
     statistic = float(gaps @ gaps)
     asymptotic = partial(distributions.chi_square_critical, restrictions=len(gaps))
+    tail = distributions.wald_tail(statistic, len(gaps), draws.estimate.df)
     walds = draws.counting.floored(draws.wald(contrasts, gaps), asymptotic)
+    if np.isinf(walds).mean() > 0.5:
+        warn(
+            "Most draws have too few distinct blocks or clusters for so many restrictions, so this "
+            "test cannot reject. Test fewer."
+        )
     return decided(
-        draws,
+        draws.resampler.failure_cause,
         "Wald test",
         (", ".join(hypotheses.describe()),),
         np.array([statistic]),
         [Tail(statistic, walds, draws.counting)],
-        np.array([distributions.wald_tail(statistic, len(gaps), draws.estimate.df)]),
+        np.array([tail if draws.estimate.has_asymptotics else np.nan]),
         "greater",
     )
 
@@ -139,7 +145,7 @@ def max_test(draws: Draws, terms: Sequence[int], alternative: str) -> Hypothesis
     sign, size = -1 if alternative == "less" else 1, oriented(t[tested], alternative).max()
     smallest = draws.estimate.pvalues(0, alternative)[terms][tested].min()
     return decided(
-        draws,
+        draws.resampler.failure_cause,
         "test by the largest t",
         (f"{listed(names)} {_RELATION[alternative]} 0".replace("'", ""),),
         np.array([sign * size]),
@@ -150,7 +156,7 @@ def max_test(draws: Draws, terms: Sequence[int], alternative: str) -> Hypothesis
 
 
 def decided(
-    source: Draws,
+    failure_cause: str,
     title: str,
     hypotheses: tuple[str, ...],
     statistics: Floats,
@@ -164,7 +170,7 @@ def decided(
         warn(
             f"{count:,} of {draws.shape[1]:,} draws failed for '{name}' and are left out"
             f"{', so there is no p-value' if np.isnan(pvalue) else ''}: "
-            f"{source.resampler.failure_cause}."
+            f"{failure_cause}."
         )
         for name, count, pvalue in zip(hypotheses, failed, pvalues, strict=True)
         if count > FAILURES_WORTH_A_WARNING * draws.shape[1]
@@ -173,7 +179,7 @@ def decided(
         _squeezed(statistics),
         _squeezed(pvalues),
         _squeezed([tail.mc_error for tail in tails]),
-        _squeezed(asymptotic if source.estimate.has_asymptotics else asymptotic * np.nan),
+        _squeezed(asymptotic),
         _squeezed(failed),
         f"Bootstrap {title}",
         hypotheses,

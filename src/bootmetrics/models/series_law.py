@@ -93,9 +93,11 @@ class SeriesLaw:
 
 
 def _follows_a_rule(column: Floats) -> bool:
-    """A dummy, a polynomial trend or a wave."""
+    """A seasonal, step or impulse dummy, a polynomial trend or a wave."""
     if len(np.unique(column)) <= 2:
-        return True
+        periods = range(2, min(len(column) // 2, 400))
+        seasonal = any(np.array_equal(column[period:], column[:-period]) for period in periods)
+        return seasonal or bool(np.count_nonzero(np.diff(column)) <= 2)
     z = ((column - column.mean()) / column.std())[:, None]
     lags = np.column_stack([autoregression.lagged(z, 3), np.ones(len(z) - 3)])
     return len(z) > 10 and bool(np.abs(z[3:] - lags @ np.linalg.lstsq(lags, z[3:])[0]).max() < 1e-8)

@@ -35,7 +35,7 @@ class Sandwich:
     def uses_leverage(self) -> bool:
         return self.kind in ("HC2", "HC3")
 
-    def factor(self, n_rows: Any, rank: Any, n_units: int) -> Any:
+    def factor(self, n_rows: Any, rank: Any, n_units: Any) -> Any:
         """The number that multiplies the meat; rows and rank may differ from draw to draw."""
         spare = np.where(n_rows > rank, n_rows - rank, np.nan)
         if self.kind == "nonrobust":

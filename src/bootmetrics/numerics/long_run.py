@@ -41,9 +41,10 @@ def politis_white_length(scores: Floats, stationary: bool) -> float:
     x, lengths = _standardised(scores), [1.0]
     n = len(x)
     run = max(5, int(np.log10(n)))
+    if n < run + 3:
+        return 1.0
     most = min(int(np.ceil(np.sqrt(n))) + run, n - run - 1)
-    spectrum = np.abs(np.fft.rfft(x, 2 * n, axis=0)) ** 2
-    for rho in (np.fft.irfft(spectrum, axis=0)[: most + run + 1] / n).T:
+    for rho in _autocorrelations(x, most + run).T:
         small = np.abs(rho[1:]) < 2 * np.sqrt(np.log10(n) / n)
         quiet = np.lib.stride_tricks.sliding_window_view(small, run).all(axis=1)
         width = min(2 * (int(np.argmax(quiet)) + 1) if quiet.any() else most, most)
@@ -52,6 +53,19 @@ def politis_white_length(scores: Floats, stationary: bool) -> float:
         ratio = 2 * (lags @ weighted) / max(1 + 2 * weighted.sum(), 1e-3)
         lengths.append((n * ratio**2 * (1 if stationary else 1.5)) ** (1 / 3))
     return float(min(max(lengths), 3 * np.sqrt(n), n / 3))
+
+
+def last_clear_lag(scores: Floats) -> int:
+    """The longest lag whose autocorrelation stands out, as a seasonal one does after quiet ones."""
+    x = _standardised(scores)
+    rho = _autocorrelations(x, min(len(x) // 8, 60))
+    variances = (2 * np.cumsum(rho[:-1] ** 2, axis=0) - 1) / len(x)  # Bartlett's
+    return int(np.flatnonzero((rho[1:] ** 2 > 16 * variances).any(axis=1)).max(initial=-1)) + 1
+
+
+def _autocorrelations(x: Floats, most: int) -> Floats:
+    spectrum = np.abs(np.fft.rfft(x, 2 * len(x), axis=0)) ** 2
+    return np.fft.irfft(spectrum, axis=0)[: most + 1] / len(x)
 
 
 def hall_horowitz_jing_length(scores: Floats) -> float:

@@ -20,7 +20,11 @@ _SKIPPED = 0.15  # of each block, by the block-block bootstrap
 _FEWEST_BLOCKS = 5
 _RULES: dict[str, Callable[[Floats, bool], float]] = {
     "auto": lambda x, stationary: min(
-        max(1.3 * long_run.plug_in_length(x), long_run.politis_white_length(x, stationary)),
+        max(
+            1.3 * long_run.plug_in_length(x),
+            long_run.politis_white_length(x, stationary),
+            2.5 * long_run.last_clear_lag(x),
+        ),
         len(x) / _FEWEST_BLOCKS,
     ),
     "politis-white": long_run.politis_white_length,

@@ -10,6 +10,7 @@ from .._checks import positive, strict_keywords, whole_number
 from .._errors import InputError, counted
 from .._typing import Floats, Ints
 from ..numerics import autoregression
+from ..numerics.starts import search_generator
 from .base import Scheme
 
 _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS = 6, 200
@@ -146,6 +147,9 @@ class Markov(Fitting):
                 "series. Use fewer, or method='block'."
             )
         states = autoregression.lagged(np.vstack([series, series[:1]]), order)
+        states = states + 1e-9 * search_generator().random(
+            states.shape
+        )  # so ties differ in neighbours
         width = self.bandwidth or float(n ** (-1 / (order * k + 4)))
         # The last state has no successor, so it is no one's neighbour.
         count = min(len(states) - 1, _MOST_NEIGHBOURS, max(2**22 // n, 20))

@@ -146,9 +146,13 @@ class Parametric(_OneLaw, Portable):
         return 0.0
 
     def _on_rows(self, residuals: Floats, leverage: Floats | float) -> tuple[Self, Floats]:
+        self._check_own_law()
+        return super()._on_rows(residuals, leverage)
+
+    def _check_own_law(self) -> None:
+        self._check_no_null()
         if self.distribution is not None or self.truth is not None:
             raise InputError("This model draws from its own fitted law. Use bm.Parametric().")
-        return super()._on_rows(residuals, leverage)
 
     def _centre(self, residuals: Floats) -> float:
         return 0.0  # only the pool's mean square is used

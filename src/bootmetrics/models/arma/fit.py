@@ -11,6 +11,7 @@ from ...numerics.batched import gram_inverse
 from ...numerics.starts import search_generator
 
 DRAW_TOLERANCE, _TOLERANCE = 1e-4, 1e-6  # standard errors from the optimum
+_ON_EDGE = 3e-6  # a null this far outside the stable region is tested as its limit
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,13 @@ class Problem:
         """The largest modulus of the autoregressive and of the moving average inverse roots."""
         _, ar, ma = self.parts(point)
         return autoregression.largest_root(ar[:, None]), autoregression.largest_root(-ma[:, None])
+
+    def gaps_to_unit_roots(self, point: Floats) -> tuple[float, float]:
+        """How far the nearest autoregressive inverse root lies from +1, and from -1."""
+        roots = np.roots([1, *-self.parts(point)[1]])
+        return float(np.abs(roots - 1).min(initial=np.inf)), float(
+            np.abs(roots + 1).min(initial=np.inf)
+        )
 
     def descend(
         self,
@@ -186,6 +194,8 @@ class ArmaFit:
         free = np.linalg.svd(contrasts)[2][len(contrasts) :]
         gaps, covariance = targets - contrasts @ point, self.covariance("gauss-newton")[:-1, :-1]
         likely = covariance @ contrasts.T @ np.linalg.pinv(contrasts @ covariance @ contrasts.T)
+        if np.abs(gaps).max() < _ON_EDGE:
+            return self
         for _ in range(80):
             share = min(share, 1 - done)
             trials = (point + share * way @ gaps for way in (likely, np.linalg.pinv(contrasts)))
@@ -197,6 +207,6 @@ class ArmaFit:
                 continue
             point = problem.descend(problem.y, np.array(trials_inside), free, DRAW_TOLERANCE)[0][0]
             done, share = done + share, 2 * share
-            if done > 1 - 1e-4:  # which admits a null on the region's very edge
+            if (1 - done) * np.abs(gaps).max() < _ON_EDGE:
                 return replace(self, point=point)
         return None

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import probability, strict_keywords
+from ..._errors import warn
 from ..._typing import Floats
 from ...data.time import sample_times
 from ...inference.results import BootstrapResults
@@ -72,6 +73,14 @@ class ArmaBootstrapResults(BootstrapResults):
             )
             bands.append(
                 pd.DataFrame({"estimate": point, "lower": point - below, "upper": point + above})
+            )
+        if (
+            not bands[0]["estimate"].between(bands[0]["lower"], bands[0]["upper"]).all()
+            and min(levels) < 0.3
+        ):
+            warn(
+                "A prediction interval leaves out its own forecast. The series may trend or "
+                "wander, which this model does not allow: add a trend, or use differences."
             )
         return bands
 

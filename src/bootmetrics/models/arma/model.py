@@ -161,28 +161,30 @@ def _lags(part: str, order: int) -> list[str]:
 
 
 def _by_bic(y: Floats, x: Floats) -> tuple[int, int, tuple[Floats, ...]]:
-    """By the exact likelihood. An order whose fit lies on the edge of the region is passed over."""
+    """A fit on the region's edge is often spurious, so it must win clearly."""
     best: tuple[float, int, int, tuple[Floats, ...]] = (np.inf, 0, 0, ())
     for p, q in itertools.product(range(_LARGEST_SEARCHED + 1), repeat=2):
         if len(y) >= 2 * _fewest_rows(len(x), p, q) or p + q <= 1:
             fit = Problem(y, x, p, q, True).solved()
             criterion = np.log(len(y)) * (p + q) - 2 * fit.log_likelihoods(fit.full).sum()
-            if criterion < best[0] and fit.converged and fit.problem.roots(fit.point)[1] < 0.999:
+            criterion += 6 * (fit.problem.roots(fit.point)[1] > 0.999)
+            if criterion < best[0] and fit.converged:
                 best = (criterion, p, q, (fit.point,))
     return best[1:]
 
 
 def _doubts(fit: ArmaFit) -> list[str]:
     problem, doubts = fit.problem, []
-    (ar, ma), n = problem.roots(fit.point), len(problem.y)
+    ma, n = problem.roots(fit.point)[1], len(problem.y)
     if not fit.converged:
         doubts.append(
             "The fit did not converge, so its estimates are unreliable. Use a lower order."
         )
-    if (n * (1 - ar) < 14 and ar > 0.85) or ar > 0.995:
+    gap = problem.gaps_to_unit_roots(fit.point)[0]
+    if gap < max(min(14 / n, 0.15), 0.005):
         doubts.append(
-            f"An autoregressive root of {ar:.3f} cannot be told from one, so the series may be a "
-            "random walk, with no mean. Asymptotic intervals are too short; consider differences."
+            f"An autoregressive root of {1 - gap:.3f} cannot be told from one, so the series may "
+            "be a random walk, with no mean. Asymptotic intervals are too short; try differences."
         )
     if ma > 0.999:
         doubts.append(

@@ -33,11 +33,8 @@ class ArmaResampler(Resampler):
     ) -> None:
         self.fit, self.to_params, self.estimate = fit, to_params, estimate
         problem, n, self.wild = fit.problem, len(fit.problem.y), scheme.name == "wild"
-        near = bool(
-            (n * (1 - np.array(problem.roots(fit.point))) < _NEAR_ONE)[
-                [problem.p > 0, problem.q > 0]
-            ].any()
-        )
+        near = n * min(problem.gaps_to_unit_roots(fit.point)) < _NEAR_ONE[0]
+        near |= bool(problem.q) and n * (1 - problem.roots(fit.point)[1]) < _NEAR_ONE[1]
         imposed = near if scheme.impose_null is None else scheme.impose_null
         self.drawing = replace(scheme, impose_null=False)
         self.scheme = replace(self._prepared(fit)[0], impose_null=imposed)
@@ -70,14 +67,15 @@ class ArmaResampler(Resampler):
     def series(self, batch: Batch) -> tuple[Floats, Floats]:
         """The draws (b, n) and their innovations.
 
-        They start from the stationary covariance, so a short burn-in serves however large the root.
+        They start from the stationary covariance, so a short burn-in serves however large the root;
+        or for conditional least squares, from the rows that it takes as given.
         """
         from ...numerics.compiled.arma import colour
 
         problem, n = self.fit.problem, len(self.fit.problem.y)
         slopes, ar, ma = problem.parts(self.fit.point)
         (scheme, pool), mean = self._prepared(self.fit), slopes @ problem.x
-        if isinstance(scheme, Wild):
+        if isinstance(scheme, Wild) or not problem.exact:
             e = np.zeros((len(batch), n))
             e[:, problem.given_rows :] = scheme._row_errors(batch, pool).T
             return mean + colour(ar, ma, problem.exact, e, problem.y - mean), e

@@ -10,6 +10,8 @@ import pandas as pd
 from ..._checks import strict_keywords, whole_number
 from ..._errors import InputError, counted, listed
 from ..._typing import Floats
+from ...data.columns import as_frame
+from ...data.sample import one_row_as_table
 from ...data.time import following
 from ...inference.draws import Draws
 from ...inference.estimate import Estimate
@@ -125,7 +127,7 @@ class ArmaResults(Results):
         """
         if exog is None:
             return self.fittedvalues
-        return self.forecast(len(self._model._sample.new_exog(exog)[0]), exog)
+        return self.forecast(len(self._design_for(exog)), exog)
 
     def forecast(self, steps: int = 1, exog: Any = None) -> pd.Series:
         """Point forecasts, on the dates that follow. ``exog`` has the regressors' future values.
@@ -151,13 +153,25 @@ class ArmaResults(Results):
                     f"A forecast needs future values for {listed(varying)}. Pass exog."
                 )
             return np.tile(sample.exog[0], (steps, 1))
-        future = sample.new_exog(exog)[0]
+        future = self._design_for(exog)
         if len(future) != steps or np.isnan(future).any():
             raise InputError(
                 f"exog must have one complete row for each of the {counted(steps, 'step')}, and "
                 f"has {int((~np.isnan(future).any(axis=1)).sum())} of {len(future)}."
             )
         return future
+
+    def _design_for(self, exog: Any) -> Floats:
+        """A formula sees the past and then the future, so that lags and trends carry on."""
+        sample = self._model._sample
+        if sample.design is None or sample.rows.frame is None:
+            return sample.new_exog(exog)[0]
+        if not (isinstance(exog, dict | pd.Series) or hasattr(exog, "columns")):
+            raise InputError("exog must be a data frame or dict with the regressors' columns.")
+        future = as_frame(one_row_as_table(exog, sample.rows.frame.columns))
+        past = sample.rows.frame.iloc[: np.flatnonzero(sample.rows.kept)[-1] + 1]
+        past = past.loc[:, past.columns.isin(future.columns)]
+        return sample.new_exog(pd.concat([past, future], ignore_index=True))[0][len(past) :]
 
     def _facts(self) -> tuple[tuple[str, str], ...]:
         method = "exact likelihood" if self._fit.problem.exact else "conditional least squares"

@@ -136,7 +136,7 @@ class CurveBootstrapResults(CurveView, DrawsView):
         subject = "the derivative" if any(orders) else "the curve"
         largest = np.abs((estimate.params - null) / estimate.se).max(keepdims=True)
         return decided(
-            draws,
+            draws.resampler.failure_cause,
             "test by the largest deviation",
             (f"{subject} is {name.replace('<lambda>', 'the one given')}",),
             largest,
@@ -211,8 +211,8 @@ class CurveBootstrapResults(CurveView, DrawsView):
             spare = self._curve.fit.smoother.degree - sum(orders)
             if spare // 2 < self._degree // 2 and not self._unbiased:
                 warn(
-                    "The bandwidth suits the curve, and leaves this derivative a bias so large that "
-                    "its band covers too rarely. Fit with bias_correction=True."
+                    "The bandwidth suits the curve, and leaves this derivative a bias so large "
+                    "that its band covers too rarely. Fit with bias_correction=True."
                 )
             resampler = CurveResampler(self._curve, orders, self.scheme)  # type: ignore[arg-type]
             self._replays[orders] = Draws.make(resampler, self._draws.plan)

@@ -1,7 +1,7 @@
 """The OLS model and its results."""
 
 from functools import partial
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from ..._errors import InputError, warn
 from ..._typing import Floats
 from ...data import sample as samples
 from ...inference.hypotheses import Hypotheses, whitened
+from ...inference.testing import HypothesisTest
 from ...numerics import distributions
 from ...numerics.covariance import Sandwich
 from ...numerics.least_squares import least_squares
@@ -237,6 +238,28 @@ class OLSResults(Results):
         if exog is None:
             return self.fittedvalues
         return self._predicted(exog, lambda design: design @ self._estimate.params)
+
+    def information_matrix_test(
+        self,
+        *,
+        reps: int = 999,
+        rng: Any = None,
+        n_jobs: int | None = None,
+        progress: bool | Literal["auto"] = "auto",
+    ) -> HypothesisTest:
+        """White's test of normal errors with one variance, with asymptotic and bootstrap p-values.
+
+        Examples
+        --------
+        >>> bm.ols("foodexp ~ income", engel).fit().information_matrix_test(rng=1).pvalue < 0.05
+        True
+        """
+        from ..likelihood.specification import of_least_squares, plan_for  # which builds on OLS
+
+        if self._perfect:
+            raise InputError(_PERFECT_FIT)
+        plan = plan_for(self.cov_type in ("cluster", "HAC"), reps, rng, n_jobs, progress)
+        return of_least_squares(self._fit.basis.q, self._fit.residuals, plan)
 
     @property
     def _weights(self) -> Floats:

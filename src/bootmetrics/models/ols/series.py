@@ -14,6 +14,7 @@ from ...numerics.long_run import bartlett_root
 from ...numerics.m_estimation import weighted_grams
 from ...schemes import Block
 from ...schemes.processes import Fitting
+from ..design_checks import single_unit_doubts
 from ..series_law import BLOCK_REASON, SeriesLaw
 from .fit import LinearFit
 from .resamplers import REFINED
@@ -65,6 +66,7 @@ class BlockResampler(_SeriesResampler):
         root = self.to_params @ bread @ matrix_root(root.T @ root)
         yardstick = self.to_params * u.std()
         self.estimate = Estimate(fit.names, params, root, yardstick, name, None, fit.dropped)
+        self.doubts += single_unit_doubts(fit.units(), self.to_params, self.estimate)
 
     def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
         from ...numerics.compiled.series import block_counts, block_meats

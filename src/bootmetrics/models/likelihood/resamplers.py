@@ -1,0 +1,132 @@
+"""Refits of a criterion: on weighted rows, or on new responses."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from ..._errors import InputError
+from ..._typing import Floats
+from ...engine.batch import Batch
+from ...inference.resampler import Resampler, skewness_of_sum
+from ...numerics import newton
+from ...numerics.covariance import Sandwich
+from ...numerics.index_likelihood import IndexLikelihood
+from ...schemes import Multiplier, Parametric, Picking, Wild
+from ..design_checks import few_cluster_doubts, single_unit_doubts
+from ..ols.resamplers import REFINED
+from ..ols.wild import WildResampler
+from .fit import NewtonFit
+
+FAILURE = (
+    "the draw's outcome was separated by the term, or lacked the rows that identify it, or the "
+    "search did not converge"
+)
+
+
+def batch_size(fit: NewtonFit, width: int | None = None) -> int:
+    cells = fit.criterion.n * (
+        width or (fit.criterion.width if fit.codes is None else len(fit.point))
+    )
+    return int(np.clip(min(2**17 // cells, 2**18 // len(fit.point) ** 2), 1, 250))
+
+
+class NewtonResampler(Resampler):
+    failure_cause = FAILURE
+
+    def __init__(self, fit: NewtonFit, sandwich: Sandwich) -> None:
+        self.fit, self.sandwich, self.estimate = fit, sandwich, fit.estimate(sandwich)
+        self.batch_size = batch_size(fit)
+        self.doubts = few_cluster_doubts(None if fit.clusters is None else fit.n_units)
+
+    @abstractmethod
+    def samples(self, batch: Batch) -> tuple[Floats, Floats | None]:
+        """Each unit's weight (b or 1, units), and the responses if they are new."""
+
+    def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
+        fit, (counts, responses) = self.fit, self.samples(batch)
+        found = newton.maximise(fit.criterion, fit.point, fit.free, fit.by_row(counts), responses)
+        directions = fit.to_params if contrasts is None else contrasts @ fit.to_params
+        covariances, known = fit.covariances(found, counts, self.sandwich, directions)
+        errors = known * ((found.points - fit.point) @ directions.T)
+        return errors, covariances if joint else np.einsum("bkk->bk", covariances)
+
+    def acceleration(self, contrasts: Floats) -> Floats:
+        fit = self.fit
+        influence = fit.unit_scores @ (contrasts @ fit.to_params @ fit.free @ fit.free.T).T
+        return skewness_of_sum(influence) / 6
+
+
+def unit_weights(scheme: Picking, batch: Batch, n_units: int) -> Floats:
+    """With mean 1 and variance 1, for a multiplier."""
+    if isinstance(scheme, Multiplier):
+        return 1 + scheme._weights(batch, n_units)
+    return scheme._counts(batch, n_units).astype(float)
+
+
+def check_weights(scheme: Picking) -> None:
+    if isinstance(scheme, Multiplier) and (
+        scheme.weights in ("normal", "webb") or not scheme.studentize
+    ):
+        raise InputError(
+            "A likelihood needs weights that are never negative, and studentises each draw. Use "
+            "bm.Multiplier with weights='multinomial', 'mammen' or 'rademacher'."
+        )
+
+
+class WeightResampler(NewtonResampler):
+    scheme: Picking
+
+    def __init__(self, fit: NewtonFit, sandwich: Sandwich, scheme: Picking, reps: int) -> None:
+        super().__init__(fit, sandwich)
+        check_weights(scheme)
+        self.scheme = scheme
+        if isinstance(fit.criterion, IndexLikelihood) and fit.criterion.width == 1:
+            linear = fit.linearised()
+            self.doubts += single_unit_doubts(linear.units(), linear.basis.to_params, self.estimate)
+        if fit.clusters is not None and fit.n_units < 20:
+            self.facts = (("Few clusters", "method='wild' is usually more accurate"),)
+        verb = "Reweighting" if scheme.name == "multiplier" else "Resampling"
+        self.reason = (
+            f"{verb} {'rows' if fit.clusters is None else 'whole clusters'} assumes only that they "
+            f"are independent, and as the robust t is recomputed in each draw, {REFINED}."
+        )
+
+    def samples(self, batch: Batch) -> tuple[Floats, None]:
+        return unit_weights(self.scheme, batch, self.fit.n_units), None
+
+
+class ParametricResampler(NewtonResampler):
+    scheme: Parametric
+    reason = (
+        "Drawing outcomes from the fitted model assumes that its whole distribution is right; if "
+        "so, it is the most accurate scheme."
+    )
+
+    def __init__(self, fit: NewtonFit, sandwich: Sandwich, scheme: Parametric, reps: int) -> None:
+        super().__init__(fit, sandwich)
+        scheme._check_own_law()
+        self.scheme = scheme
+
+    def samples(self, batch: Batch) -> tuple[Floats, Floats]:
+        return np.ones((1, self.fit.n_units)), simulated(self.fit, self.fit.point, batch)
+
+    def acceleration(self, contrasts: Floats) -> Floats:
+        raise InputError("BCa needs resampled rows. Use the default kind, or method='pairs'.")
+
+
+def simulated(fit: NewtonFit, point: Floats, batch: Batch) -> Floats:
+    assert isinstance(fit.criterion, IndexLikelihood)
+    batch.checkpoint()
+    return fit.criterion.draw(batch.generator(), point, batch.size)[batch.part]
+
+
+def score_wild(fit: NewtonFit, sandwich: Sandwich, scheme: Wild, reps: int) -> Resampler:
+    linear = fit.linearised()
+    if linear.clusters is not fit.clusters:  # rows of its own, which no small-sample factor fits
+        sandwich = Sandwich("cluster", corrected=False)
+    resampler = WildResampler(linear, sandwich, linear.estimate(sandwich), scheme, reps)
+    resampler.reason = (
+        "The score wild bootstrap gives each cluster's or row's score a random weight in the "
+        "linearised model, so it needs no refits, no draw can fail, and it suits few clusters."
+    )
+    return resampler

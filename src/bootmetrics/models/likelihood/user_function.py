@@ -1,0 +1,203 @@
+"""A user's function of parameters and data, and the criteria made from it by differences."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._checks import suggestion
+from ..._errors import InputError, counted
+from ..._portable import Portable
+from ..._typing import Floats
+from ...data.observations import Observations
+from ...data.rows import Rows
+from ...numerics.newton import Criterion
+
+
+class Named(np.ndarray[Any, Any]):
+    """Parameters that can be read by name or position, many times faster than a Series."""
+
+    places: Mapping[str, int] = {}
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, str):
+            if key not in self.places:
+                raise InputError(f"There is no parameter '{key}'. {suggestion(key, self.places)}")
+            key = self.places[key]
+        return self.view(np.ndarray)[key]
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return array[()] if return_scalar else np.asarray(array)
+
+
+def read_start(start: Any) -> tuple[tuple[str, ...], Floats]:
+    try:
+        values = pd.Series(start, dtype=float)
+    except (TypeError, ValueError):
+        values = pd.Series([], dtype=float)
+    if not len(values) or not np.isfinite(values).all() or not values.index.is_unique:
+        raise InputError(f"start must be a dict or list of finite numbers, not {start!r:.80}.")
+    named = isinstance(start, Mapping | pd.Series)
+    return tuple(str(key) if named else f"b{key}" for key in values.index), values.to_numpy()
+
+
+@dataclass(frozen=True)
+class RowFunction(Portable):
+    """``func(params, data)`` has one value for each row, and ``derivative`` their slopes."""
+
+    func: Callable[[Any, Any], Any]
+    derivative: Callable[[Any, Any], Any] | None
+    names: tuple[str, ...]
+    data: Any
+
+    @classmethod
+    def read(
+        cls, func: Any, derivative: Any, data: Any, start: Any
+    ) -> tuple["RowFunction", Rows, Floats]:
+        """Rows with a missing value that makes the function undefined at the start are dropped."""
+        if not callable(func) or not (derivative is None or callable(derivative)):
+            raise InputError("The function comes first, and then the data and starting values.")
+        (names, point), (observations, rows) = read_start(start), Observations.read(data)
+        function = cls(func, derivative, names, observations.data)
+        undefined = ~np.isfinite(function(point))
+        function, rows = function.on(rows, ~(undefined & ~observations.complete))
+        if (undefined := ~np.isfinite(function(point))).any():
+            raise InputError(
+                f"At the starting values, the function is not finite in "
+                f"{counted(int(undefined.sum()), 'row')}, the first at "
+                f"{rows.labels[undefined][0]}. Start elsewhere, or check the data."
+            )
+        return function, rows, point
+
+    def on(self, rows: Rows, kept: Floats) -> tuple["RowFunction", Rows]:
+        """Without some more of its rows."""
+        if kept.sum() <= len(self.names):
+            raise InputError(
+                f"There are {counted(int(kept.sum()), 'complete row')} for "
+                f"{counted(len(self.names), 'parameter')}, and more rows than parameters are "
+                "needed."
+            )
+        mask = rows.kept.copy()
+        mask[rows.kept] = kept
+        return replace(self, data=self.data[kept]), replace(rows, kept=mask)
+
+    def __call__(self, point: Floats) -> Floats:
+        return self._called(self.func, point, (len(self.data),))
+
+    def slopes(self, point: Floats, steps: Floats) -> Floats:
+        """(n, k) along the columns of ``steps``, for each step of that size."""
+        if self.derivative is not None:
+            return self._called(self.derivative, point, (len(self.data), len(point))) @ steps
+        return np.column_stack([self(point + step) - self(point - step) for step in steps.T]) / 2
+
+    def check_derivative(self, point: Floats, steps: Floats, argument: str) -> None:
+        numerical = replace(self, derivative=None).slopes(point, steps)
+        if np.linalg.norm(self.slopes(point, steps) - numerical) > 1e-3 * np.linalg.norm(numerical):
+            raise InputError(
+                f"{argument} is not the function's derivative. Correct it, or omit it."
+            )
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {name: place for place, name in enumerate(self.names)}
+
+    def _called(
+        self, func: Callable[[Any, Any], Any], point: Floats, shape: tuple[int, ...]
+    ) -> Floats:
+        params = np.array(point).view(Named)
+        params.places = self._places
+        with np.errstate(all="ignore"):
+            values = np.asarray(func(params, self.data), dtype=float)
+        if values.size != np.prod(shape) or (len(values.shape) and len(values) != shape[0]):
+            raise InputError(
+                f"The function must give an array of shape {shape}, with a row for each row of the "
+                f"data and not their sum, but gives the shape {values.shape}."
+            )
+        return values.reshape(shape)
+
+
+@dataclass(frozen=True)
+class _Differenced(Criterion):
+    """Differences are taken along ``steps``, which should be small in every row's own terms."""
+
+    function: RowFunction
+    steps: Floats  # (k, k)
+
+    @property
+    def n(self) -> int:  # type: ignore[override]
+        return len(self.function.data)
+
+    @property
+    def width(self) -> int:  # type: ignore[override]
+        return max(len(self.steps), 2**11 // self.n)  # small batches, as each draw is slow
+
+    @cached_property
+    def _per_unit(self) -> Floats:
+        return np.linalg.inv(self.steps)
+
+
+@dataclass(frozen=True)
+class UserLikelihood(_Differenced):
+    def values(self, points: Floats, responses: Floats | None) -> Floats:
+        return np.array([self.function(point) for point in points])
+
+    def derivatives(
+        self, points: Floats, weights: Floats, responses: Floats | None
+    ) -> tuple[Floats, Floats, Floats]:
+        pairs = [
+            self._at(point, weights if len(points) == 1 else weights[[j % len(weights)]])
+            for j, point in enumerate(points)
+        ]
+        scores = np.array([pair[0] for pair in pairs]) @ self._per_unit
+        hessians = np.concatenate([pair[1] for pair in pairs])
+        information = -self._per_unit.T @ hessians @ self._per_unit
+        return (weights[:, None] @ scores)[:, 0], information, scores
+
+    def _at(self, point: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        """The rows' scores, and a Hessian for each row of weights, both along the steps."""
+        f, steps = self.function, self.steps.T
+        if f.derivative is not None:
+            changes = [
+                f.slopes(point + s, self.steps) - f.slopes(point - s, self.steps) for s in steps
+            ]
+            hessians = np.stack([weights @ change for change in changes], axis=1) / 2
+            return f.slopes(point, self.steps), (hessians + hessians.transpose(0, 2, 1)) / 2
+        centre, hessians = 2 * f(point), np.empty((len(weights), len(steps), len(steps)))
+        up, down = (np.array([f(point + sign * step) for step in steps]) for sign in (1, -1))
+        own = weights @ (up + down - centre).T
+        for i, first in enumerate(steps):
+            hessians[:, i, i] = own[:, i]
+            for j, second in enumerate(steps[:i]):
+                both = weights @ (f(point + first + second) + f(point - first - second) - centre)
+                hessians[:, i, j] = hessians[:, j, i] = (both - own[:, i] - own[:, j]) / 2
+        return (up - down).T / 2, hessians
+
+
+@dataclass(frozen=True)
+class UserSquares(_Differenced):
+    """Minus half the squared scaled residuals, with Gauss and Newton's curvature."""
+
+    y: Floats
+    scale: float
+
+    def residuals(self, points: Floats, responses: Floats | None) -> Floats:
+        means = np.array([self.function(point) for point in points])
+        return ((self.y if responses is None else responses) - means) / self.scale
+
+    def values(self, points: Floats, responses: Floats | None) -> Floats:
+        return -np.square(self.residuals(points, responses)) / 2
+
+    def jacobians(self, points: Floats) -> Floats:
+        slopes = np.array([self.function.slopes(point, self.steps) for point in points])
+        return slopes @ (self._per_unit / self.scale)
+
+    def derivatives(
+        self, points: Floats, weights: Floats, responses: Floats | None
+    ) -> tuple[Floats, Floats, Floats]:
+        jacobians, residuals = self.jacobians(points), self.residuals(points, responses)
+        scores = jacobians * residuals[:, :, None]
+        information = (jacobians * weights[:, :, None]).transpose(0, 2, 1) @ jacobians
+        return (weights[:, None] @ scores)[:, 0], information, scores

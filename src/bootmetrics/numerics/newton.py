@@ -1,0 +1,159 @@
+"""Newton's method on a weighted sum over rows, for a whole batch of samples at once."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._typing import Floats, Ints, Mask
+from .batched import gram_inverse, positive_inverse
+
+DRAW_TOLERANCE, FIT_TOLERANCE = 1e-8, 1e-18  # on the squared distance, in standard errors
+_CHECKED = 0.3  # a step that promises more than this must show that it gains
+
+
+class Criterion(ABC):
+    """A sum to maximise. Points are (b, k) or (1, k); weights and responses (b, n) or (1, n).
+
+    ``responses`` of None are the sample's own.
+    """
+
+    n: int
+    width: int  # about how many numbers a row of one draw takes
+
+    @abstractmethod
+    def values(self, points: Floats, responses: Floats | None) -> Floats:
+        """Each row's term: (b, n). NaN where the point is not allowed."""
+
+    @abstractmethod
+    def derivatives(
+        self, points: Floats, weights: Floats, responses: Floats | None
+    ) -> tuple[Floats, Floats, Floats]:
+        """The gradient, minus the Hessian, and the rows' slopes in a form that ``scores`` reads."""
+
+    def scores(self, slopes: Floats) -> Floats:
+        """(b, n, k)."""
+        return slopes
+
+    def meats(self, slopes: Floats, counts: Floats, codes: Ints | None) -> Floats:
+        """The outer products of the units' scores, each as often as the unit was drawn."""
+        scores = by_unit(self.scores(slopes), codes)
+        return (scores * counts[:, :, None]).transpose(0, 2, 1) @ scores
+
+    def totals(self, points: Floats, weights: Floats, responses: Floats | None) -> Floats:
+        with np.errstate(all="ignore"):
+            totals = (self.values(points, responses) * weights).sum(axis=1)
+        return np.where(np.isfinite(totals), totals, -np.inf)
+
+
+def by_unit(values: Floats, codes: Ints | None) -> Floats:
+    """Sum (b, n, ...) within clusters."""
+    if codes is None:
+        return values
+    order = np.argsort(codes, kind="stable")
+    return np.add.reduceat(values[:, order], np.flatnonzero(np.diff(codes[order], prepend=-1.0)), 1)
+
+
+@dataclass(frozen=True)
+class Maxima:
+    points: Floats  # (b, k)
+    converged: Mask
+    information: Floats  # (b, m, m), in the free coordinates
+    slopes: Floats
+
+    def breads(self, free: Floats, directions: Floats) -> tuple[Floats, Mask]:
+        """Inverse information (b, k, k), and which directions have a finite, unique estimate."""
+        inverses, _, identified = gram_inverse(self.information, directions @ free)
+        return free @ inverses @ free.T, identified & self.converged[:, None]
+
+
+def maximise(
+    criterion: Criterion,
+    start: Floats,
+    free: Floats,
+    weights: Floats,
+    responses: Floats | None = None,
+    tolerance: float = DRAW_TOLERANCE,
+    most_steps: int = 100,
+) -> Maxima:
+    """Move from ``start`` along the columns of ``free``, in which the information is near I.
+
+    Where an estimate runs off to infinity, as under separation, the information in that direction
+    dies away. The direction is then left alone, so the others still converge.
+    """
+    count, size = max(len(weights), 1 if responses is None else len(responses)), free.shape[1]
+    points, converged = np.array(np.broadcast_to(start, (count, len(free)))), np.zeros(count, bool)
+    information, kept = np.tile(np.eye(size), (count, 1, 1)), None
+    active, at, heights = np.arange(count), np.atleast_2d(start), np.full(count, np.nan)
+    moves, last = np.zeros((count, len(free))), np.full(count, np.inf)
+
+    def some(array: Any, rows: Ints) -> Any:
+        return array if array is None or len(array) in (1, len(rows)) else array[rows]
+
+    for _ in range(most_steps):
+        with np.errstate(all="ignore"):
+            own = some(weights, active), some(responses, active)
+            gradients, hessians, slopes = criterion.derivatives(at, *own)
+            gradients = np.broadcast_to(gradients @ free, (len(active), size))
+            hessians = np.broadcast_to(free.T @ hessians @ free, (len(active), size, size))
+            steps, concave, defined = _steps(gradients, hessians)
+        promised = np.einsum("bk,bk->b", steps, gradients)
+        stalled = (promised < DRAW_TOLERANCE) & (promised > last[active] * 0.99)  # rounding's floor
+        done = (
+            defined & ((promised < tolerance) | stalled) & (np.abs(steps).max(1, initial=0) < 1e-2)
+        )
+        last[active] = promised
+        if kept is None:
+            kept = np.zeros((count, *slopes.shape[1:]))
+        kept[active[done]] = slopes[done] if len(slopes) > 1 else slopes
+        information[active[done]], converged[active[done]] = hessians[done], concave[done]
+
+        lost = active[~defined]  # the last step left the allowed region, so take half of it back
+        moves[lost] /= 2
+        points[lost] -= moves[lost]
+        moves[active[defined]] = steps[defined] @ free.T
+        risky = active[defined & ~done & ((promised > _CHECKED) | ~concave)]
+        unknown = risky[np.isnan(heights[risky])]
+        if len(unknown):
+            from_here = at if len(at) == 1 else points[unknown]
+            heights[unknown] = criterion.totals(
+                from_here, some(weights, unknown), some(responses, unknown)
+            )
+        reached = np.full(count, np.nan)
+        for _ in range(40):
+            if not len(risky):
+                break
+            own = some(weights, risky), some(responses, risky)
+            reached[risky] = criterion.totals(points[risky] + moves[risky], *own)
+            risky = risky[reached[risky] < heights[risky]]
+            moves[risky] /= 3
+        points[active[defined]] += moves[active[defined]]
+        stuck = np.append(risky, lost[~moves[lost].any(axis=1)])
+        active, heights = np.setdiff1d(active[~done], stuck, assume_unique=True), reached
+        if not len(active):
+            break
+        at = points[active]
+    assert kept is not None
+    return Maxima(points, converged, information, kept)
+
+
+def _steps(gradients: Floats, hessians: Floats) -> tuple[Floats, Mask, Mask]:
+    """Newton's steps, turned uphill where the criterion is not concave; and where it is defined."""
+    defined = np.isfinite(gradients.sum(axis=1) + hessians.sum(axis=(1, 2)))
+    inverses, concave = positive_inverse(hessians)
+    steps = np.einsum("bkl,bl->bk", inverses, gradients)
+    if (odd := defined & ~concave).any():
+        values, vectors = np.linalg.eigh(hessians[odd])
+        along = np.einsum("bkl,bk->bl", vectors, gradients[odd]) / np.abs(values)
+        steps[odd] = np.einsum("bkl,bl->bk", vectors, np.where(np.abs(values) < 1e-12, 0, along))
+        concave[odd] = values[:, 0] > -1e-11
+    return np.where(defined[:, None], steps, 0), concave, defined
+
+
+def whitening(information: Floats) -> Floats:
+    """Directions along which this information is the identity, in size if not in sign."""
+    sizes = np.sqrt(np.abs(np.diag(information)))
+    sizes[sizes == 0] = 1
+    values, vectors = np.linalg.eigh(information / sizes / sizes[:, None])
+    return vectors / np.sqrt(np.maximum(np.abs(values), 1e-14)) / sizes[:, None]
