@@ -361,7 +361,11 @@ def test_nls_and_its_draws_equal_scipy(method, analytic):
         point = polished(lambda p: np.sum((y - p[0] * x ** p[1]) ** 2), np.array([1.4, 0.3]), 0.1).x
         slopes, u = derivative(lambda p: p[0] * x ** p[1], point), y - point[0] * x ** point[1]
         bread = np.linalg.inv(slopes.T @ slopes)
-        return point, bread * (u @ u) / 198, sandwich(bread, slopes * u[:, None]) * 200 / 198
+        return (
+            point,
+            bread * (u @ u) / 198,
+            sandwich(bread, slopes * (u / (1 - np.diag(slopes @ bread @ slopes.T)))[:, None]),
+        )
 
     res = bm.NLS(curve, DATA, {"a": 10, "b": 2}, jacobian=jacobian if analytic else None).fit()
     x, y = DATA["x"].to_numpy(), DATA["y"].to_numpy()

@@ -20,6 +20,7 @@ from .resampler import Resampler, Wrapper
 Rate = Callable[[float], float]
 _PILOT_DRAWS = 299
 _FOR_RUNS = (0.35, 0.55)  # overlapping runs say little unless many fit side by side
+_FOR_FAST_RATES = (0.45, 0.75)
 _LEVELS = (0.5, 0.75, 0.9, 0.95)
 
 
@@ -120,7 +121,11 @@ class Subsampling:
 
     def _steadiest_size(self, scheme: Smaller, rate: Rate) -> int:
         """Politis, Romano and Wolf's least volatility, over several levels and all terms."""
-        sizes = self._sizes(*(_FOR_RUNS if scheme._contiguous else self.powers), 7)
+        fast = rate(self.n) > 2**0.75 * rate(
+            self.n / 2
+        )  # then the estimate's own error matters less
+        powers = max(self.powers, _FOR_FAST_RATES) if fast else self.powers
+        sizes = self._sizes(*(_FOR_RUNS if scheme._contiguous else powers), 7)
         if len(sizes) < 3:
             return sizes[-1]
         pilots = [np.abs(self._pilot(scheme, size, rate)) for size in sizes]

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._typing import Floats, Ints, Mask
 from .batched import gram_inverse, positive_inverse
+from .covariance import Sandwich
 
 DRAW_TOLERANCE, FIT_TOLERANCE = 1e-8, 1e-18  # on the squared distance, in standard errors
 _CHECKED = 0.3  # a step that promises more than this must show that it gains
@@ -40,6 +41,10 @@ class Criterion(ABC):
         """The outer products of the units' scores, each as often as the unit was drawn."""
         scores = by_unit(self.scores(slopes), codes)
         return (scores * counts[:, :, None]).transpose(0, 2, 1) @ scores
+
+    def inflated(self, slopes: Floats, breads: Floats, sandwich: Sandwich) -> Floats:
+        """The slopes with a covariance's correction for leverage, where the criterion has one."""
+        return slopes
 
     def totals(self, points: Floats, weights: Floats, responses: Floats | None) -> Floats:
         with np.errstate(all="ignore"):

@@ -106,7 +106,8 @@ class NewtonFit:
             return loadings @ directions.T, np.where(known, 1, np.nan)
         rows = counts.sum(axis=1) if self.clusters is None else counts @ self.clusters.sizes
         factors = sandwich.factor(rows, len(self.point), counts.sum(axis=1))
-        meats = self.criterion.meats(found.slopes, counts, self.codes) * factors[:, None, None]
+        slopes = self.criterion.inflated(found.slopes, breads, sandwich)
+        meats = self.criterion.meats(slopes, counts, self.codes) * factors[:, None, None]
         return loadings @ meats @ loadings.transpose(0, 2, 1), np.where(known, 1, np.nan)
 
     def estimate(self, sandwich: Sandwich) -> Estimate:

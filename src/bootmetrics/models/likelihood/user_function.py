@@ -14,6 +14,7 @@ from ..._portable import Portable
 from ..._typing import Floats
 from ...data.observations import Observations
 from ...data.rows import Rows
+from ...numerics.covariance import Sandwich
 from ...numerics.newton import Criterion
 
 
@@ -198,6 +199,17 @@ class UserSquares(_Differenced):
         self, points: Floats, weights: Floats, responses: Floats | None
     ) -> tuple[Floats, Floats, Floats]:
         jacobians, residuals = self.jacobians(points), self.residuals(points, responses)
-        scores = jacobians * residuals[:, :, None]
+        slopes = np.empty((len(residuals), self.n, points.shape[1] + 1))
+        slopes[:, :, :-1], slopes[:, :, -1] = jacobians, residuals
         information = (jacobians * weights[:, :, None]).transpose(0, 2, 1) @ jacobians
-        return (weights[:, None] @ scores)[:, 0], information, scores
+        return (weights[:, None] @ self.scores(slopes))[:, 0], information, slopes
+
+    def scores(self, slopes: Floats) -> Floats:
+        return slopes[:, :, :-1] * slopes[:, :, -1:]
+
+    def inflated(self, slopes: Floats, breads: Floats, sandwich: Sandwich) -> Floats:
+        jacobians, slopes = slopes[:, :, :-1], slopes.copy()
+        slopes[:, :, -1] *= np.sqrt(
+            sandwich.inflation((jacobians @ breads * jacobians).sum(axis=2))
+        )
+        return slopes

@@ -215,7 +215,7 @@ class NLS(UserModel):
     ) -> "NLSResults":
         """Find the minimum near the starting values.
 
-        ``cov_type`` is nonrobust, HC0, HC1 or cluster, and the rest is as for OLS.
+        ``cov_type`` is nonrobust, HC0 to HC3, or cluster, and the rest is as for OLS.
 
         Examples
         --------
@@ -225,7 +225,11 @@ class NLS(UserModel):
         """
         from scipy import optimize
 
-        function, y, kinds = self._function, self._sample.endog, ("nonrobust", "HC0", "HC1")
+        function, y, kinds = (
+            self._function,
+            self._sample.endog,
+            ("nonrobust", "HC0", "HC1", "HC2", "HC3"),
+        )
         options = read_covariance(self._sample.rows, cov_type, cov_kwds, cluster, kinds)
         units = 1e4 * _steps_for(function, self._start)
         function.check_derivative(self._start, np.diag(units / 1e4), "jacobian")
@@ -357,7 +361,7 @@ class NLSResults(Results):
 
     def _menu(self) -> Menu:
         """Every scheme studentises by a sandwich, which is a pivot whatever the variances."""
-        robust = Sandwich("HC1") if self._sandwich.kind == "nonrobust" else self._sandwich
+        robust = Sandwich("HC3") if self._sandwich.kind == "nonrobust" else self._sandwich
         errors, weighted = (
             partial(kind, self._fit, robust) for kind in (ErrorResampler, WeightResampler)
         )
