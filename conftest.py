@@ -39,4 +39,8 @@ def _names_in_examples(doctest_namespace):
     works = 0.5 + 0.5 * school - kids + 0.5 * u + 0.8 * v > 0
     wage = np.where(works, 1 + school + u, np.nan)
     datasets["wages"] = pd.DataFrame({"wage": wage, "works": works, "school": school, "kids": kids})
+    cost, income, demand, supply = rng.normal(size=(4, 300))
+    price = cost + 0.5 * demand + supply
+    columns = {"quantity": income - price + demand, "price": price, "cost": cost, "income": income}
+    datasets["market"] = pd.DataFrame(columns)
     doctest_namespace.update(datasets, bm=bm, np=np, trips=trips, sparse=sparse, wave=wave)

@@ -79,7 +79,7 @@ def test_import_leaves_slow_libraries_alone():
 @pytest.mark.parametrize("labels", [["1.1", "1.10", "2"], [str(10**17 + j) for j in range(3)]])
 def test_cluster_labels_in_a_file_never_merge(tmp_path, labels):
     (tmp_path / "data.csv").write_text("g,x\n,0\n" + "".join(f"{label},1\n" for label in labels))
-    assert read_csv(tmp_path / "data.csv", labels="g")["g"].nunique() == 3
+    assert read_csv(tmp_path / "data.csv", labels=["g"])["g"].nunique() == 3
 
 
 @pytest.mark.parametrize(
@@ -125,6 +125,8 @@ def test_every_model_takes_its_options(tmp_path, capsys, arguments, shown):
         ("probit", "average marginal effects"),
         ("poisson", "Poisson: TVnews"),
         ("tobit", "at 7"),
+        ("iv", "Anderson-Rubin set"),
+        ("random_effects", "idiosyncratic"),
     ],
 )
 def test_examples_in_the_help_run(name, shown, capsys):

@@ -1,6 +1,7 @@
 """What every model promises under every valid scheme. A new estimator adds a row to MODELS."""
 
 import pickle
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -84,7 +85,7 @@ MODELS = {
         1e-6,
     ),
     "poisson": Row(
-        lambda d: bm.poisson("I(np.abs(y) / np.abs(y).mean()) ~ x + z", d).fit(),
+        lambda d: bm.poisson("I(2.5 * (y > 0)) ~ x + z", d).fit(),
         ("pairs",),
         ("parametric",),
         tolerance=1e-6,
@@ -121,6 +122,34 @@ MODELS = {
         ).fit(cluster=d["g"].to_numpy()),
         ("wild", "pairs"),
         ("residual",),
+        tolerance=1e-4,
+    ),
+    "ols absorbed": Row(
+        lambda d: bm.ols("y ~ x + z", d, absorb=["g", "kind"]).fit(cluster="g"),
+        (*WILD, "pairs"),
+        data=frame(240, 14),
+    ),
+    "ols two-way": Row(
+        lambda d: bm.ols("y ~ x + z", d).fit(cluster=["g", "t"]),
+        WILD,
+        ("pairs",),
+        frame(240, 14).assign(t=np.arange(240) % 17),
+    ),
+    "random effects": Row(
+        lambda d: bm.random_effects("y ~ x + z", d, entity="g").fit(), ("pairs", "subsample")
+    ),
+    "iv": Row(
+        lambda d: bm.iv("y ~ x + [z ~ w]", d).fit(),
+        (bm.Wild(impose_null=False), "pairs"),
+        data=frame(120, 20).eval("w = w + z"),
+    ),
+    "gmm": Row(
+        lambda d: bm.GMM(
+            lambda p, z: np.column_stack([z - p["z"], (z - p["z"]) ** 3 / 6]),
+            (d["z"] / d["z"].std()).to_numpy(),
+            {"z": 0},
+        ).fit(),
+        ("pairs",),
         tolerance=1e-4,
     ),
     "arma": Row(
@@ -252,7 +281,11 @@ def test_pvalues_and_intervals_agree(row, method):
     for term, p in boot.pvalues.dropna().items():
         for alpha in (0.05, p, p - 1e-6):
             if 0.01 <= alpha < 1:
-                lower, upper = boot.conf_int(alpha, terms=term).iloc[0]
+                with warnings.catch_warnings(record=True) as raised:
+                    warnings.filterwarnings("always", ".*in pieces")
+                    lower, upper = boot.conf_int(alpha, terms=term).iloc[0]
+                if raised and p <= alpha:  # zero may lie in a gap, which the interval spans
+                    continue
                 assert (p <= alpha) == (not lower <= 0 <= upper)
         assert boot.t_test(f"{term} = 0").pvalue == p
 

@@ -13,11 +13,14 @@ from ._errors import BootstrapWarning, InconsistentBootstrapError, InputError
 from .models.arma import ARMA
 from .models.binary import MaxScore, SmoothedMaxScore
 from .models.curve import LocalPolynomial
+from .models.gmm import GMM
+from .models.iv import IV
 from .models.lasso import AdaptiveLasso
 from .models.likelihood import MLE, NLS, Heckman, Logit, Poisson, Probit, Tobit
 from .models.means import FunctionOfMeans, Mean
 from .models.ols import OLS
 from .models.quantile import CensoredLAD, SmoothedLAD
+from .models.random_effects import RandomEffects
 from .models.statistic import Statistic
 from .report.quantile_plot import plot_quantiles
 from .schemes import (
@@ -47,12 +50,16 @@ probit = Probit.from_formula
 poisson = Poisson.from_formula
 tobit = Tobit.from_formula
 heckman = Heckman.from_formula
+iv = IV.from_formula
+random_effects = RandomEffects.from_formula
 arma = ARMA.from_formula
 adaptive_lasso = AdaptiveLasso.from_formula
 local_polynomial = LocalPolynomial.from_formula
 
 __all__ = [
     "ARMA",
+    "GMM",
+    "IV",
     "MLE",
     "NLS",
     "OLS",
@@ -75,6 +82,7 @@ __all__ = [
     "Parametric",
     "Poisson",
     "Probit",
+    "RandomEffects",
     "Reshaped",
     "Residual",
     "Sieve",
@@ -88,6 +96,7 @@ __all__ = [
     "arma",
     "censored_lad",
     "heckman",
+    "iv",
     "local_polynomial",
     "logit",
     "max_score",
@@ -95,6 +104,7 @@ __all__ = [
     "plot_quantiles",
     "poisson",
     "probit",
+    "random_effects",
     "simulate",
     "smoothed_lad",
     "smoothed_max_score",

@@ -15,6 +15,7 @@ import pandas as pd
 
 from . import (
     ARMA,
+    IV,
     OLS,
     AdaptiveLasso,
     CensoredLAD,
@@ -24,6 +25,7 @@ from . import (
     MaxScore,
     Poisson,
     Probit,
+    RandomEffects,
     SmoothedLAD,
     SmoothedMaxScore,
     Tobit,
@@ -46,6 +48,7 @@ class _Command:
     curve: bool = False
     forecasts: bool = False
     effects: bool = False
+    instruments: bool = False
 
 
 def _number_or_name(text: str) -> Any:
@@ -79,8 +82,18 @@ _COMMANDS = {
         OLS.from_formula,
         "least squares",
         '"invest ~ value + capital" --dataset grunfeld --cluster firm --seed 1',
-        {"weights": {"metavar": "COLUMN", "help": "column of weights"}},
-        _CLUSTER | {"cov_type": {"metavar": "NAME", "help": "nonrobust, HC0 to HC3, or HAC"}},
+        {
+            "weights": {"metavar": "COLUMN", "help": "column of weights"},
+            "absorb": {
+                "action": "append",
+                "metavar": "COLUMN",
+                "help": "fixed effects; repeatable",
+            },
+        },
+        {
+            "cluster": {"action": "append", "metavar": "COLUMN", "help": "twice for two-way"},
+            "cov_type": {"metavar": "NAME", "help": "nonrobust, HC0 to HC3, or HAC"},
+        },
     ),
     "smoothed_lad": _Command(
         SmoothedLAD.from_formula,
@@ -174,6 +187,21 @@ _COMMANDS = {
             ),
         )
     },
+    "random_effects": _Command(
+        RandomEffects.from_formula,
+        "random effects",
+        '"invest ~ value + capital" --dataset grunfeld --entity firm --seed 1',
+        {"entity": {"metavar": "COLUMN", "required": True, "help": "column of entity labels"}},
+        {"cov_type": {"metavar": "NAME", "help": "nonrobust (default) or cluster"}},
+    ),
+    "iv": _Command(
+        IV.from_formula,
+        "two-stage least squares",
+        '"invest ~ [value ~ capital]" --dataset grunfeld --anderson-rubin --seed 1',
+        {},
+        _CLUSTER | {"cov_type": {"metavar": "NAME", "help": "HC0 (default), HC1 or nonrobust"}},
+        instruments=True,
+    ),
     "heckman": _Command(
         Heckman.from_formula,
         "Heckman's selection model",
@@ -243,6 +271,11 @@ def _run(args: argparse.Namespace) -> str:
     )
     tests = map(boot.curve_test if command.curve else boot.wald_test, args.test)
     parts = [boot.summary(alpha, args.kind), *tests]
+    if command.instruments and args.anderson_rubin:
+        pieces = " and ".join(
+            f"[{a:.5g}, {b:.5g}]" for a, b in boot.anderson_rubin_set(alpha).values
+        )
+        parts.append(f"{100 * (1 - alpha):g}% Anderson-Rubin set: {pieces or 'empty'}")
     if command.effects and args.effects:
         parts.append(boot.marginal_effects().summary(alpha))
     if command.forecasts and args.forecast is not None:
@@ -256,7 +289,9 @@ def _data(args: argparse.Namespace) -> pd.DataFrame:
         raise InputError("Give the data once: a CSV path after the formula, or --dataset NAME.")
     if args.file is None and args.dataset.isidentifier() and not Path(args.dataset).is_file():
         return load_dataset(args.dataset)
-    return read_csv(args.file or args.dataset, labels=getattr(args, "cluster", None))
+    given = (getattr(args, name, None) or [] for name in ("cluster", "absorb", "entity"))
+    labels = [name for names in given for name in ([names] if isinstance(names, str) else names)]
+    return read_csv(args.file or args.dataset, labels)
 
 
 def _arguments(argv: Sequence[str] | None) -> argparse.Namespace:
@@ -304,6 +339,8 @@ def _add_options(parser: argparse.ArgumentParser, command: _Command) -> None:
     else:
         add("--kind", default="auto", help="of interval, such as percentile (default: auto)")
         test(help="a joint test, as 'a = b, c = 0'")
+    if command.instruments:
+        add("--anderson-rubin", action="store_true", help="also give the Anderson-Rubin set")
     if command.effects:
         add("--effects", action="store_true", help="also give average marginal effects")
     if command.forecasts:

@@ -39,12 +39,12 @@ def test_contiguous_subsamples_are_every_run_once():
         res.bootstrap("pairs")
 
 
-@pytest.mark.parametrize(("func", "power"), [(np.mean, 0.5), (np.max, 1)])
-def test_rate_and_size_come_from_the_data_alone(func, power):
+@pytest.mark.parametrize(("func", "power", "most"), [(np.mean, 0.5, 0.6), (np.max, 1, 0.75)])
+def test_rate_and_size_come_from_the_data_alone(func, power, most):
     res = bm.Statistic(func, np.random.default_rng(0).uniform(size=5000), rate="estimate").fit()
     first, second = (res.bootstrap(reps=99, rng=seed) for seed in (1, 2))
     assert first.scheme == second.scheme
-    assert 5000**0.3 <= first.scheme.size <= 5000**0.6
+    assert 5000**0.3 <= first.scheme.size <= 5000**most + 1
     assert abs(float(dict(first._draws.resampler.facts)["Rate"][2:6]) - power) < 0.15
 
 

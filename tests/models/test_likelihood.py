@@ -347,6 +347,44 @@ def test_separated_draws_fail_for_that_term_alone(build):
     assert boot.draws["z"].notna().all()
 
 
+def test_a_well_predicted_outlier_is_no_separation():
+    data = DATA.assign(z=[1e7, *DATA["z"][1:]], b=[1, *DATA["b"][1:]])
+    same(*(bm.logit("b ~ z", d).fit().params for d in (data, data[1:])), 1e-4)
+
+
+@pytest.mark.parametrize("method", ["pairs", "wild"])
+def test_a_tobit_with_one_treated_cluster_warns(method):
+    res = bm.tobit("t ~ x + I(g == 24)", DATA, left=1, right=3).fit(cluster="g")
+    with pytest.warns(bm.BootstrapWarning) as caught:
+        res.bootstrap(method, reps=19, rng=1)
+    assert any("on 'I(g == 24)[T.True]' is unreliable" in str(w.message) for w in caught)
+
+
+def test_a_tobit_limit_missed_by_rounding():
+    exact, single = (DATA.assign(t=(DATA["t"] + 6.3).astype(kind)) for kind in ("f8", "f4"))
+    same(*(bm.tobit("t ~ x", d, left=7.3).fit().params for d in (exact, single)), 1e-5)
+    with pytest.warns(bm.BootstrapWarning, match="rows are at 7.3: is that the limit"):
+        bm.tobit("t ~ x", exact, left=7.29)
+
+
+def test_the_effect_of_a_skewed_variable_with_zeros():
+    data = DATA.assign(k=np.exp(5 * DATA["z"]).round())
+    res = bm.logit("b ~ np.log1p(k)", data).fit()
+    exact = (res.predict() * (1 - res.predict()) * res.params.iloc[1] / (1 + data["k"])).mean()
+    same(res.bootstrap(reps=9).marginal_effects().params, exact, 1e-3)
+
+
+def test_a_kink_or_a_missing_value_that_is_read_warns():
+    with pytest.warns(bm.BootstrapWarning, match="must be smooth"):
+        bm.MLE(lambda p, z: -np.abs(z - p[0]), DATA["z"][:199].to_numpy(), [1]).fit()
+    with pytest.warns(bm.BootstrapWarning, match="reads missing values"):
+        bm.MLE(
+            lambda p, d: np.where(d["b"] == 1, p[0], -p[0]),
+            DATA.assign(b=DATA["b"].mask(DATA.index < 50)),
+            [1],
+        )
+
+
 def curve(p, d):
     return p["a"] * d["x"] ** p["b"]
 
@@ -394,6 +432,27 @@ def test_a_fit_that_does_not_converge_says_so():
     ("call", "message"),
     [
         (lambda: bm.logit("kind ~ x", DATA), "exactly two values"),
+        (
+            lambda: (
+                bm.logit("b ~ x + np.floor(z)", DATA).fit().bootstrap(reps=9).marginal_effects()
+            ),
+            "a step",
+        ),
+        (
+            lambda: (
+                bm.logit("b ~ I(z - z.mean())", DATA).fit().bootstrap(reps=9).marginal_effects()
+            ),
+            "other rows",
+        ),
+        (
+            lambda: (
+                bm.heckman("y ~ x", selected(), selection="s ~ x + z")
+                .fit()
+                .bootstrap(reps=9)
+                .lr_test("rho = 1")
+            ),
+            "cannot be fitted",
+        ),
         (lambda: bm.poisson("y ~ x", DATA), "is negative in"),
         (lambda: bm.tobit("y ~ x", DATA), "lies outside left=0"),
         (lambda: bm.heckman("y ~ x", DATA), "selection equation"),
@@ -412,7 +471,7 @@ def test_a_fit_that_does_not_converge_says_so():
             "a step",
         ),
         (
-            lambda: bm.tobit("t ~ x", DATA).fit().bootstrap(reps=9).lr_test("sigma = -1"),
+            lambda: bm.tobit("t ~ x", DATA, left=1).fit().bootstrap(reps=9).lr_test("sigma = -1"),
             "cannot be fitted",
         ),
         (lambda: bm.MLE(lambda p, x: np.sum(x * p[0]), DATA["x"], [1]), "not their sum"),

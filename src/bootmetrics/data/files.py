@@ -4,6 +4,7 @@ import csv
 import pkgutil
 import warnings
 from collections import Counter
+from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
@@ -16,10 +17,10 @@ from .._errors import InputError, listed
 _MISSING = ["NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "#N/A", "."]
 
 
-def read_csv(path: str | Path, labels: str | None = None) -> pd.DataFrame:
+def read_csv(path: str | Path, labels: Sequence[str] = ()) -> pd.DataFrame:
     """Read a comma-separated UTF-8 file with a header row.
 
-    The column ``labels`` stays text if reading it as numbers would merge some, as 1.1 and 1.10.
+    A column in ``labels`` stays text if reading it as numbers would merge some, as 1.1 and 1.10.
     """
     file = Path(path).expanduser()
     if not file.is_file():
@@ -39,7 +40,7 @@ def read_csv(path: str | Path, labels: str | None = None) -> pd.DataFrame:
                 na_values=[""],
                 skipinitialspace=True,
                 low_memory=False,
-                dtype=None if labels is None else {labels: object},
+                dtype=dict.fromkeys(labels, object),
             )
     except UnicodeDecodeError as error:
         raise InputError(f"'{path}' is not UTF-8 text. Save it as 'CSV UTF-8'.") from error
@@ -50,10 +51,11 @@ def read_csv(path: str | Path, labels: str | None = None) -> pd.DataFrame:
     frame = frame.rename(columns=str.strip)
     frame.index += 1
     cleaned = frame.apply(_markers_as_missing)
-    if labels in cleaned and cleaned[labels].dtype == float:
-        text = frame[labels].where(cleaned[labels].notna()).str.replace(r"\.0*\s*$", "", regex=True)
-        exact = pd.to_numeric(text, dtype_backend="numpy_nullable")
-        cleaned[labels] = exact if exact.nunique() == text.nunique() else text
+    for name in labels:
+        if name in cleaned and cleaned[name].dtype == float:
+            text = frame[name].where(cleaned[name].notna()).str.replace(r"\.0*\s*$", "", regex=True)
+            exact = pd.to_numeric(text, dtype_backend="numpy_nullable")
+            cleaned[name] = exact if exact.nunique() == text.nunique() else text
     return cleaned
 
 

@@ -106,14 +106,14 @@ class Clusters:
         return f"{self.count:,}" + (f" ({self.name})" if self.name else "")
 
 
-def read_clusters(rows: Rows, cluster: Any) -> Clusters:
+def read_clusters(rows: Rows, cluster: Any, what: str = "cluster") -> Clusters:
     names_only = isinstance(cluster, list | tuple) and len(cluster) != len(rows.index)
     if names_only and cluster and all(isinstance(name, str) for name in cluster):
         if len(cluster) == 1:
             cluster = cluster[0]
         elif rows.frame is not None and set(cluster) <= set(rows.frame.columns):
-            raise InputError("Clustering on several columns is not available. Name one column.")
-    column = rows.column(cluster, "cluster")
+            raise InputError(f"{what} takes one column here. Only OLS has two-way clustering.")
+    column = rows.column(cluster, what)
     codes, labels = pd.factorize(column if rows.kept.all() else column[rows.kept])
     if labels.dtype.kind == "O" and len(labels):
         text = pd.Series([str(label).strip() for label in labels], dtype=object)
@@ -132,7 +132,7 @@ def read_clusters(rows: Rows, cluster: Any) -> Clusters:
     if codes.min() < 0:
         unlabelled = rows.labels[codes < 0]
         raise InputError(
-            f"The cluster label is missing in {counted(len(unlabelled), 'row')}, the first at "
+            f"The {what} label is missing in {counted(len(unlabelled), 'row')}, the first at "
             f"{unlabelled[0]}. Give each a label, or drop them from the data."
         )
     if len(labels) < 2:

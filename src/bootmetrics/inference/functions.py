@@ -91,7 +91,7 @@ class ParameterFunction(Portable):
                 values[row] = as_array(self._at(point))
             except (ArithmeticError, ValueError) as error:
                 # math.log(-1) and the like mark a failed draw; the user sees any other error.
-                if not isinstance(error, ArithmeticError) and not _is_domain_error(error):
+                if not isinstance(error, ArithmeticError) and not is_domain_error(error):
                     raise
         return values
 
@@ -113,7 +113,7 @@ class ParameterFunction(Portable):
         return values if agree else None
 
 
-def _is_domain_error(error: Exception) -> bool:
+def is_domain_error(error: Exception) -> bool:
     return "math domain" in str(error) or "expected a" in str(error)
 
 

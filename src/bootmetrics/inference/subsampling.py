@@ -121,9 +121,8 @@ class Subsampling:
 
     def _steadiest_size(self, scheme: Smaller, rate: Rate) -> int:
         """Politis, Romano and Wolf's least volatility, over several levels and all terms."""
-        fast = rate(self.n) > 2**0.75 * rate(
-            self.n / 2
-        )  # then the estimate's own error matters less
+        # At a fast rate the estimate's own error matters less, so larger subsamples do.
+        fast = rate(self.n) > 2**0.75 * rate(self.n / 2)
         powers = max(self.powers, _FOR_FAST_RATES) if fast else self.powers
         sizes = self._sizes(*(_FOR_RUNS if scheme._contiguous else powers), 7)
         if len(sizes) < 3:

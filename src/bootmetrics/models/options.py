@@ -4,6 +4,9 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from .._checks import choice, flag, suggestion, whole_number
 from .._errors import InputError
 from ..data.rows import Clusters, Rows, read_clusters
@@ -67,3 +70,21 @@ def read_covariance(
         read_clusters(rows, keywords["groups"] if cluster is None else cluster),
         flag("df_correction", keywords.get("df_correction", True)),
     )
+
+
+def two_ways(rows: Rows, cluster: Any) -> tuple[Any, Clusters | None]:
+    """Of two ways of clustering: the one with fewer clusters, as given, and the other, read."""
+    if (
+        isinstance(cluster, np.ndarray | pd.DataFrame)
+        and cluster.ndim == 2
+        and cluster.shape[1] == 2
+    ):
+        cluster = (
+            [c for _, c in cluster.items()]
+            if isinstance(cluster, pd.DataFrame)
+            else list(cluster.T)
+        )
+    if not isinstance(cluster, list | tuple) or len(cluster) != 2 or len(rows.index) == 2:
+        return cluster, None
+    first, second = (read_clusters(rows, way) for way in cluster)
+    return (cluster[0], second) if first.count <= second.count else (cluster[1], first)

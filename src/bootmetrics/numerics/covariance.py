@@ -18,6 +18,7 @@ class Sandwich:
     kind: str
     corrected: bool = True  # for clusters and HAC, whether to apply the small-sample factor
     lags: int | None = None  # for HAC; None until they are chosen
+    absorbed: int = 0  # fixed effects, which count as terms
 
     def __str__(self) -> str:
         if self.kind == "cluster":
@@ -37,6 +38,7 @@ class Sandwich:
 
     def factor(self, n_rows: Any, rank: Any, n_units: Any) -> Any:
         """The number that multiplies the meat; rows and rank may differ from draw to draw."""
+        rank = rank + self.absorbed
         spare = np.where(n_rows > rank, n_rows - rank, np.nan)
         if self.kind == "nonrobust":
             return 1 / spare

@@ -55,7 +55,10 @@ class Logistic(Family):
 
     def derivatives(self, y: Floats, z: Indices) -> Derivatives:
         signs = 2 * y - 1
-        missed = np.exp(signs * z[0])  # and then the chance of the other outcome, exact when tiny
+        with np.errstate(over="ignore"):
+            missed = np.exp(
+                signs * z[0]
+            )  # and then the chance of the other outcome, exact when tiny
         np.reciprocal(np.add(missed, 1, out=missed), out=missed)
         curvatures = np.subtract(1, missed)
         curvatures *= missed
@@ -151,7 +154,10 @@ class Selected(Family):
     """Heckman's: y is NaN where unseen. The indices are its mean, selection's, sigma and rho."""
 
     def _parts(self, y: Floats, z: Indices) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-        sigma, room = np.where(z[2] > 0, z[2], np.nan), np.sqrt(1 - z[3] ** 2)
+        sigma, room = (
+            np.where(z[2] > 0, z[2], np.nan),
+            np.sqrt(np.where(np.abs(z[3]) < 1, 1 - z[3] ** 2, np.nan)),
+        )
         seen = ~np.isnan(y)
         r = np.where(seen, (y - z[0]) / sigma, 0)
         return r, sigma, room, seen, np.where(seen, (z[1] + z[3] * r) / room, -z[1])

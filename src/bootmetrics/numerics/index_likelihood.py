@@ -28,15 +28,15 @@ class IndexLikelihood(Criterion):
 
     @property
     def width(self) -> int:  # type: ignore[override]
-        return 1 if len(self._blocks) == 1 else self._spans[-1].stop
+        return 1 if len(self.blocks) == 1 else self._spans[-1].stop
 
     @cached_property
-    def _blocks(self) -> tuple[Floats, ...]:
+    def blocks(self) -> tuple[Floats, ...]:
         return (*self.designs, *[np.ones((self.n, 1))] * self.scalars)
 
     @cached_property
     def _spans(self) -> list[slice]:
-        ends = np.cumsum([block.shape[1] for block in self._blocks]).tolist()
+        ends = np.cumsum([block.shape[1] for block in self.blocks]).tolist()
         return [slice(first, last) for first, last in zip([0, *ends[:-1]], ends, strict=True)]
 
     def indices(self, points: Floats) -> list[Floats]:
@@ -56,9 +56,7 @@ class IndexLikelihood(Criterion):
         slopes, curvatures = self.family.derivatives(
             self._responses(responses), self.indices(points)
         )
-        gradients = np.hstack(
-            [(weights * s) @ x for s, x in zip(slopes, self._blocks, strict=True)]
-        )
+        gradients = np.hstack([(weights * s) @ x for s, x in zip(slopes, self.blocks, strict=True)])
         information = np.empty((len(gradients), *gradients.shape[1:] * 2))
         for (i, j), curvature in curvatures.items():
             block = self._gram(i, j, weights * curvature)
@@ -71,10 +69,10 @@ class IndexLikelihood(Criterion):
         )
 
     def scores(self, slopes: Floats) -> Floats:
-        return np.concatenate([slopes[:, j, :, None] * x for j, x in enumerate(self._blocks)], 2)
+        return np.concatenate([slopes[:, j, :, None] * x for j, x in enumerate(self.blocks)], 2)
 
     def meats(self, slopes: Floats, counts: Floats, codes: Ints | None) -> Floats:
-        if codes is None and len(self._blocks) == 1:
+        if codes is None and len(self.blocks) == 1:
             return self._gram(0, 0, np.square(slopes[:, 0]) * counts)
         return super().meats(slopes, counts, codes)
 
@@ -83,7 +81,7 @@ class IndexLikelihood(Criterion):
         slopes, curvatures = self.family.derivatives(
             self._responses(responses), self.indices(points)
         )
-        parts = [s[:, :, None] * x for s, x in zip(slopes, self._blocks, strict=True)]
+        parts = [s[:, :, None] * x for s, x in zip(slopes, self.blocks, strict=True)]
         for (i, j), curvature in curvatures.items():
             gaps = slopes[i] * slopes[j] - curvature
             parts.append(gaps[:, :, None] * self._products(i, j, slice(None)))
@@ -93,7 +91,7 @@ class IndexLikelihood(Criterion):
         return self.y[None] if responses is None else responses
 
     def _products(self, i: int, j: int, rows: slice) -> Floats:
-        first, second = self._blocks[i][rows], self._blocks[j][rows]
+        first, second = self.blocks[i][rows], self.blocks[j][rows]
         if i == j:
             return pairwise_products(first)
         return (first[:, :, None] * second[:, None]).reshape(len(first), -1)
@@ -103,7 +101,7 @@ class IndexLikelihood(Criterion):
         return {}
 
     def _gram(self, i: int, j: int, weights: Floats) -> Floats:
-        first, second = self._blocks[i], self._blocks[j]
+        first, second = self.blocks[i], self.blocks[j]
         if first.size * second.shape[1] > _KEPT_CELLS:
             if i == j:
                 from .m_estimation import weighted_grams

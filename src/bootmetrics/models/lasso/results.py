@@ -14,7 +14,7 @@ from ...inference.draws import Draws
 from ...inference.results import BootstrapResults, Terms
 from ...numerics.covariance import Sandwich
 from ...report.summary import Column, numbers
-from ..base import Results
+from ..linear import LinearResults
 from ..menu import Menu
 from .fit import LassoFit, LassoResampler
 
@@ -59,7 +59,7 @@ class FirstStage:
 
 
 @strict_keywords
-class AdaptiveLassoResults(Results):
+class AdaptiveLassoResults(LinearResults):
     """An adaptive lasso fit. Terms not selected have a coefficient of 0 and no standard error.
 
     The standard errors take the selection for granted, so their intervals cover too rarely.
@@ -101,28 +101,6 @@ class AdaptiveLassoResults(Results):
     def df_resid(self) -> int:
         """Rows less the terms in ``selected``."""
         return self.nobs - len(self._fit.estimated)
-
-    @property
-    def resid(self) -> pd.Series:
-        """The outcome less the fitted values."""
-        return self._by_row(self._fit.residuals)
-
-    @property
-    def fittedvalues(self) -> pd.Series:
-        """The design times the coefficients."""
-        return self._model._sample.endog - self.resid
-
-    def predict(self, exog: Any = None) -> pd.Series:
-        """Fitted values for new data, or for the sample. An incomplete row gives NaN.
-
-        Examples
-        --------
-        >>> bm.adaptive_lasso("y ~ .", sparse).fit().predict(sparse.head(3)).shape
-        (3,)
-        """
-        if exog is None:
-            return self.fittedvalues
-        return self._predicted(exog, lambda design: design @ self._estimate.params)
 
     def _facts(self) -> tuple[tuple[str, str], ...]:
         fit = self._fit

@@ -1,13 +1,15 @@
 """Average marginal effects: of variables, through every term that they enter."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._errors import InputError
+from ..._errors import BootstrapWarning, InputError
 from ..._typing import Floats, Ints
 from ...data.columns import parse_text, plain
 from ...data.design import factors_in
@@ -21,6 +23,9 @@ from .fit import NewtonFit
 from .resamplers import unit_weights
 
 _STEP = 1e-4  # standard deviations
+_STEPPED = (
+    "'{}' enters through a step, which has no derivative. Make that step a column of its own."
+)
 
 
 @dataclass(frozen=True)
@@ -73,7 +78,14 @@ def _of_variables(sample: Sample) -> Iterator[Change]:
     def design(name: Any, values: Any) -> Floats:
         changed = frame.copy(deep=False)
         changed[name] = values
-        return sample.new_exog(changed)[0]
+        try:
+            with warnings.catch_warnings(action="error", category=BootstrapWarning):
+                return sample.new_exog(changed)[0]
+        except BootstrapWarning as doubt:
+            raise InputError(
+                f"A term in '{name}' depends on other rows, or is undefined nearby. Compute it as "
+                "a column first; for centring, use center()."
+            ) from doubt
 
     for name, factors in uses.items():
         labelled = any(as_labels for _, as_labels in factors)
@@ -85,15 +97,27 @@ def _of_variables(sample: Sample) -> Iterator[Change]:
                 title = f"{name}" if values == [0, 1] else f"{name}[{value} vs {first}]"
                 yield Change.between(title, sample.exog, design(name, value), base, 1.0)
         elif any(factor.label in levels for factor, _ in factors):
-            raise InputError(
-                f"'{name}' enters through a step, where its derivative is zero. Make that step a "
-                "column of its own."
-            )
+            raise InputError(_STEPPED.format(name))
         else:
-            x = column.to_numpy(dtype=float)
-            half = _STEP * (np.minimum(x, x.std()) if x.min() > 0 else x.std())  # as for a log
-            high, low = design(name, x + half), design(name, x - half)
-            yield Change.between(f"{name}", sample.exog, high, low, 2 * half)
+            yield _derivative(
+                name, column.to_numpy(dtype=float), sample.exog, partial(design, name)
+            )
+
+
+def _derivative(name: Any, x: Floats, exog: Floats, design: Callable[[Floats], Floats]) -> Change:
+    """Steps stay within the data's range, and are small beside a small value, as a log needs."""
+    scale = np.clip(x, x[x > 0].min(), x.std()) if x.min() >= 0 else x.std()
+    whole, half = (
+        Change.between(f"{name}", exog, design(high), design(low), high - low)
+        for share in (_STEP, _STEP / 2)
+        for high, low in [np.clip([x + share * scale, x - share * scale], x.min(), x.max())]
+    )
+    slopes = [(c.high - c.low) / np.reshape(c.step, (-1, 1)) for c in (whole, half)]
+    moved = np.flatnonzero((design(x[::-1]) != exog).any(axis=0))
+    smooth = np.isin(moved, whole.columns).all() and np.array_equal(whole.columns, half.columns)
+    if not smooth or (np.abs(slopes[0] - slopes[1]) > 0.05 * np.abs(slopes[1]).max(axis=0)).any():
+        raise InputError(_STEPPED.format(name))
+    return whole
 
 
 class Effects(Wrapper):

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import linalg
 
 from ..._errors import InputError, listed
 from ..._typing import Floats, Ints
@@ -14,6 +15,7 @@ from ...numerics.basis import orthonormal_basis
 from ...numerics.covariance import Sandwich, matrix_root
 from ...numerics.index_likelihood import IndexLikelihood
 from ...numerics.newton import Criterion, Maxima
+from ..design_checks import single_unit_doubts
 from ..ols.fit import LinearFit
 
 
@@ -139,34 +141,57 @@ class NewtonFit:
                 continue
             point, done, share = found.points[0], done + share, 2 * share
             if done > 1 - 1e-12:
-                return point, free
+                beyond = self.criterion.totals((point + 1e-9 * shift)[None], ones, None)[0]
+                if np.isfinite(beyond):  # else the null lies on the region's edge
+                    return point, free
+                break
         raise InputError(
             "The model cannot be fitted under this hypothesis. Check that it allows the values, "
             "such as a scale above zero, or use wald_test."
         )
 
     def linearised(self) -> LinearFit:
-        """A regression with the same scores and information, whose wild bootstrap is the score one.
+        """A regression with the same scores and errors, whose wild bootstrap is the score one."""
+        linear = self._working_regression()
+        # Its own information is the fit's only for one index; this makes the errors the fit's.
+        inverse = self.free @ self.free.T @ np.linalg.inv(linear.basis.to_params).T
+        return replace(linear, basis=replace(linear.basis, to_params=self.to_params @ inverse))
 
-        With several indices a row's own information need not be positive, so each unit takes its
-        share of the whole.
-        """
+    def single_unit_doubts(self, estimate: Estimate) -> tuple[str, ...]:
+        if not isinstance(self.criterion, IndexLikelihood):
+            return ()
+        linear = self._working_regression()
+        return single_unit_doubts(linear.units(), self.to_params @ linear.basis.to_params, estimate)
+
+    def _working_regression(self) -> LinearFit:
+        """With several indices a row's own information need not be positive. Each index then gets
+        a row of typical weight; with none, each unit gets its share of the whole."""
         criterion, clusters = self.criterion, self.clusters
-        if isinstance(criterion, IndexLikelihood) and criterion.width == 1:
-            indices = criterion.indices(self.point[None])
-            (slopes,), curvatures = criterion.family.derivatives(criterion.y[None], indices)
-            roots = np.sqrt(np.maximum(curvatures[0, 0][0], 1e-12))
-            x, residuals = criterion.designs[0] @ self.free * roots[:, None], slopes[0] / roots
+        codes = np.arange(criterion.n) if self.codes is None else self.codes
+        if isinstance(criterion, IndexLikelihood):
+            slopes, curvatures = criterion.family.derivatives(
+                criterion.y[None], criterion.indices(self.point[None])
+            )
+            weights = [curvatures[0, 0][0]]
+            if len(slopes) > 1:
+                weights = [(s[0] != 0) * np.mean(s * s) for s in slopes]
+            roots = np.sqrt([np.maximum(w, 1e-24 * w.max()) for w in weights])
+            x = linalg.block_diag(
+                *(b * r[:, None] for b, r in zip(criterion.blocks, roots, strict=True))
+            )
+            residuals, codes = (np.vstack(slopes) / roots).ravel(), np.tile(codes, len(slopes))
         else:
-            k = len(self.point)
-            sizes = np.ones(criterion.n) if clusters is None else clusters.sizes
-            roots = np.sqrt(sizes / criterion.n)[:, None]
-            x, residuals = np.kron(roots, np.eye(k)), (self.unit_scores @ self.free / roots).ravel()
+            shares, k = np.sqrt(np.bincount(codes) / criterion.n)[:, None], len(self.point)
+            x, residuals = (
+                np.kron(shares, np.linalg.inv(self.free)),
+                (self.unit_scores @ self.free / shares).ravel(),
+            )
             codes = np.repeat(np.arange(self.n_units), k)
-            clusters = Clusters(codes, np.full(self.n_units, k), None)
-        basis = orthonormal_basis(x)
-        basis = replace(basis, to_params=self.to_params @ self.free @ basis.to_params)
-        return LinearFit(self.names, self.dropped, basis, self.params, residuals, clusters)
+        if len(codes) != criterion.n or not isinstance(criterion, IndexLikelihood):
+            clusters = Clusters(codes, np.bincount(codes), None)
+        return LinearFit(
+            self.names, self.dropped, orthonormal_basis(x), self.params, residuals, clusters
+        )
 
     def refuse_unidentified(self, spreads: Floats, cause: str) -> None:
         """``spreads`` are the terms' standard deviations, to rank those that ran off."""

@@ -1,20 +1,25 @@
 """Logit, probit, Poisson and tobit: likelihoods with one linear index."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
 
-from ..._checks import choice, number, positive, strict_keywords
-from ..._errors import InputError, counted
+from ..._checks import choice, number, strict_keywords
+from ..._errors import InputError, counted, warn
 from ..._typing import Floats
 from ...data import sample as samples
+from ...data.columns import as_numbers
+from ...data.rows import Rows
 from ...data.sample import Sample
 from ...inference.testing import HypothesisTest
 from ...numerics import families
+from ...numerics.basis import orthonormal_basis
 from ...numerics.index_likelihood import IndexLikelihood
 from ..base import Model
+from ..binary.separation import separating_direction
 from ..design_checks import estimate_doubts, identified
 from .fit import NewtonFit
 from .results import LikelihoodResults, read_options
@@ -61,6 +66,10 @@ class IndexModel(Model, ABC):
         fit = NewtonFit.of(
             criterion, names, sample.dropped_names, to_params, options.clusters, start
         )
+        if fit.unidentified.any() and self._has_finite_maximum(design):
+            # An outlying row can make the information at the start no guide to that at the end.
+            again = (names, sample.dropped_names, to_params, options.clusters, fit.point[None])
+            fit = NewtonFit.of(criterion, *again)
         fit.refuse_unidentified(
             np.append(sample.exog.std(axis=0), [0] * len(self._scalars)), self._runaway
         )
@@ -79,6 +88,10 @@ class IndexModel(Model, ABC):
     def _extras(self, fit: NewtonFit) -> dict[str, Any]:
         return {}
 
+    def _has_finite_maximum(self, design: Floats) -> bool:
+        """Whether that is proved, although the search found a direction flat."""
+        return False
+
     @abstractmethod
     def _facts(self) -> tuple[tuple[str, str], ...]: ...
 
@@ -87,7 +100,8 @@ class IndexModel(Model, ABC):
 class _Binary(IndexModel):
     _runaway = (
         "The outcome is separated by {}: some of its values predict the outcome without fail, so "
-        "no finite estimate exists. Drop the term, or the rows that it predicts."
+        "no finite estimate exists. For a category, the baseline level may be the cause. Drop the "
+        "term, or the rows that it predicts."
     )
 
     def __init__(self, endog: Any, exog: Any) -> None:
@@ -105,6 +119,15 @@ class _Binary(IndexModel):
         ['Intercept', 'cost']
         """
         return cls._of(samples.from_formula(formula, data, binary=True))
+
+    def _has_finite_maximum(self, design: Floats) -> bool:
+        """No direction moves some row towards its outcome and none away from it."""
+        if design.size > 10**6:
+            return False
+        signed = (2 * self._sample.endog - 1)[:, None] * design
+        signed /= np.linalg.norm(signed, axis=1, keepdims=True) + 1e-300
+        signed = orthonormal_basis(signed).q * np.sqrt(len(signed))
+        return separating_direction(signed, np.ones(len(signed))) is None
 
     def _facts(self) -> tuple[tuple[str, str], ...]:
         return (("Modelled", f"{self.endog_names} = {self._sample.modelled_level}"),)
@@ -167,7 +190,7 @@ class Poisson(IndexModel):
     _title = "Poisson"
     _runaway = (
         "The outcome is zero in all the rows that {} picks out, so no finite estimate exists. "
-        "Drop the term, or those rows."
+        "For a category, that may be its baseline level. Drop the term, or those rows."
     )
 
     def __init__(self, endog: Any, exog: Any, *, exposure: Any = None) -> None:
@@ -268,6 +291,13 @@ class Tobit(IndexModel):
         low = -np.inf if left is None or left == -np.inf else number("left", left)
         high = np.inf if right is None or right == np.inf else number("right", right)
         y = sample.endog
+        for limit in (low, high):  # single precision, as in Stata's files, misses a limit slightly
+            y = (
+                np.where(np.abs(y - limit) <= 2e-7 * abs(limit), limit, y)
+                if np.isfinite(limit)
+                else y
+            )
+        sample = replace(sample, endog=y)
         if (outside := (y < low) | (y > high)).any():
             raise InputError(
                 f"The outcome lies outside left={left} and right={right} in "
@@ -277,6 +307,12 @@ class Tobit(IndexModel):
             )
         if np.count_nonzero((y > low) & (y < high)) <= min(len(sample.names), len(y) - 1):
             raise InputError("Too few rows are uncensored to estimate a scale. Use bm.probit.")
+        for limit, end in ((low, y.min()), (high, y.max())):
+            ties = int(np.count_nonzero(y == end))
+            if np.isfinite(limit) and limit != end:
+                pile = f" But {ties:,} rows are at {end:.10g}: is that the limit?" * (ties > 2)
+                note = warn(f"No row is censored at {limit:g}.{pile}")
+                sample = replace(sample, notes=(*sample.notes, note))
         self._sample, self._limits = sample, (low, high)
 
     def _family(self) -> families.Family:
@@ -355,9 +391,15 @@ class IndexResults(LikelihoodResults):
         linear = choice("which", which, ("mean", "linear")) == "linear"
         params, family = self._estimate.params, self._model._family()
         if isinstance(family, families.Counts) and (exog is not None or exposure is not None):
-            sizes = np.array(
-                [positive("exposure", e) for e in np.ravel(1 if exposure is None else exposure)]
-            )
+            sample, sizes = self._model._sample, 1.0 if exposure is None else exposure
+            if isinstance(sizes, str) or np.ndim(sizes):
+                index = sample.rows.labels if exog is None else sample.new_exog(exog)[1]
+                frame = exog if isinstance(exog, pd.DataFrame) else None
+                sizes = as_numbers(
+                    Rows.of(index, True, frame).column(sizes, "exposure"), "exposure"
+                )
+            if np.any(np.less(sizes, 0)):
+                raise InputError("exposure must be zero or more.")
             family = families.Counts(sizes)
         elif exposure is not None:
             raise InputError("exposure is for a Poisson fit alone.")

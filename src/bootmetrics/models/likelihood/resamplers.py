@@ -12,7 +12,7 @@ from ...numerics import newton
 from ...numerics.covariance import Sandwich
 from ...numerics.index_likelihood import IndexLikelihood
 from ...schemes import Multiplier, Parametric, Picking, Wild
-from ..design_checks import few_cluster_doubts, single_unit_doubts
+from ..design_checks import few_cluster_doubts
 from ..ols.resamplers import REFINED
 from ..ols.wild import WildResampler
 from .fit import NewtonFit
@@ -80,9 +80,7 @@ class WeightResampler(NewtonResampler):
         super().__init__(fit, sandwich)
         check_weights(scheme)
         self.scheme = scheme
-        if isinstance(fit.criterion, IndexLikelihood) and fit.criterion.width == 1:
-            linear = fit.linearised()
-            self.doubts += single_unit_doubts(linear.units(), linear.basis.to_params, self.estimate)
+        self.doubts += fit.single_unit_doubts(self.estimate)
         if fit.clusters is not None and fit.n_units < 20:
             self.facts = (("Few clusters", "method='wild' is usually more accurate"),)
         verb = "Reweighting" if scheme.name == "multiplier" else "Resampling"
@@ -125,6 +123,8 @@ def score_wild(fit: NewtonFit, sandwich: Sandwich, scheme: Wild, reps: int) -> R
     if linear.clusters is not fit.clusters:  # rows of its own, which no small-sample factor fits
         sandwich = Sandwich("cluster", corrected=False)
     resampler = WildResampler(linear, sandwich, linear.estimate(sandwich), scheme, reps)
+    resampler.doubts = few_cluster_doubts(None if fit.clusters is None else fit.n_units)
+    resampler.doubts += fit.single_unit_doubts(resampler.estimate)
     resampler.reason = (
         "The score wild bootstrap gives each cluster's or row's score a random weight in the "
         "linearised model, so it needs no refits, no draw can fail, and it suits few clusters."

@@ -204,6 +204,11 @@ class LikelihoodBootstrapResults(BootstrapResults):
                 f"The parametric bootstrap is invalid here: {res._parametric_flaw}. Use "
                 "method='multiplier'."
             )
+        if res._clusters is not None and res._clusters.count < 30:
+            warn(
+                "The likelihood ratio is not studentised, so with under 30 clusters its test "
+                "rejects too often. Use wald_test after method='wild'."
+            )
         plan = self._draws.plan
         plan = plan.sized(max(plan.reps, 999), 1) if self._draws.counting.exact else plan
         return likelihood_ratio(res._fit, given, weights, plan, trusted)

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import suggestion
-from ..._errors import InputError, counted
+from ..._errors import InputError, counted, warn
 from ..._portable import Portable
 from ..._typing import Floats
 from ...data.observations import Observations
 from ...data.rows import Rows
+from ...inference.functions import is_domain_error
 from ...numerics.covariance import Sandwich
 from ...numerics.newton import Criterion
 
@@ -53,24 +54,38 @@ class RowFunction(Portable):
     derivative: Callable[[Any, Any], Any] | None
     names: tuple[str, ...]
     data: Any
+    columns: int | None = None  # if it has several values for each row
 
     @classmethod
     def read(
-        cls, func: Any, derivative: Any, data: Any, start: Any
+        cls, func: Any, derivative: Any, data: Any, start: Any, several: bool = False
     ) -> tuple["RowFunction", Rows, Floats]:
         """Rows with a missing value that makes the function undefined at the start are dropped."""
         if not callable(func) or not (derivative is None or callable(derivative)):
             raise InputError("The function comes first, and then the data and starting values.")
         (names, point), (observations, rows) = read_start(start), Observations.read(data)
         function = cls(func, derivative, names, observations.data)
-        undefined = ~np.isfinite(function(point))
+        if several:
+            shape = function._raw(func, point).shape
+            function = replace(function, columns=shape[1] if len(shape) > 1 else 1)
+        undefined = function.undefined(point)
         function, rows = function.on(rows, ~(undefined & ~observations.complete))
-        if (undefined := ~np.isfinite(function(point))).any():
+        if (undefined := function.undefined(point)).any():
             raise InputError(
                 f"At the starting values, the function is not finite in "
                 f"{counted(int(undefined.sum()), 'row')}, the first at "
                 f"{rows.labels[undefined][0]}. Start elsewhere, or check the data."
             )
+        left = Observations(function.data)
+        if not left.complete.all():
+            moved = point + 0.01 * (np.abs(point) + 0.01)
+            if not np.allclose(
+                replace(function, data=left.filled())(moved), function(moved), equal_nan=True
+            ):
+                warn(
+                    "The function reads missing values but stays finite, as it does through a "
+                    "comparison, so those rows are kept. Drop them, unless that is what you intend."
+                )
         return function, rows, point
 
     def on(self, rows: Rows, kept: Floats) -> tuple["RowFunction", Rows]:
@@ -86,7 +101,11 @@ class RowFunction(Portable):
         return replace(self, data=self.data[kept]), replace(rows, kept=mask)
 
     def __call__(self, point: Floats) -> Floats:
-        return self._called(self.func, point, (len(self.data),))
+        n = len(self.data)
+        return self._called(self.func, point, (n, self.columns) if self.columns else (n,))
+
+    def undefined(self, point: Floats) -> Floats:
+        return np.asarray(~np.isfinite(self(point)).reshape(len(self.data), -1).all(axis=1))
 
     def slopes(self, point: Floats, steps: Floats) -> Floats:
         """(n, k) along the columns of ``steps``, for each step of that size."""
@@ -96,7 +115,10 @@ class RowFunction(Portable):
 
     def check_derivative(self, point: Floats, steps: Floats, argument: str) -> None:
         numerical = replace(self, derivative=None).slopes(point, steps)
-        if np.linalg.norm(self.slopes(point, steps) - numerical) > 1e-3 * np.linalg.norm(numerical):
+        gaps, sizes = (
+            np.linalg.norm(s, axis=0) for s in (self.slopes(point, steps) - numerical, numerical)
+        )
+        if (gaps > 1e-3 * sizes).any():
             raise InputError(
                 f"{argument} is not the function's derivative. Correct it, or omit it."
             )
@@ -105,19 +127,51 @@ class RowFunction(Portable):
     def _places(self) -> dict[str, int]:
         return {name: place for place, name in enumerate(self.names)}
 
-    def _called(
-        self, func: Callable[[Any, Any], Any], point: Floats, shape: tuple[int, ...]
-    ) -> Floats:
+    def _raw(self, func: Callable[[Any, Any], Any], point: Floats) -> Floats:
         params = np.array(point).view(Named)
         params.places = self._places
         with np.errstate(all="ignore"):
-            values = np.asarray(func(params, self.data), dtype=float)
+            try:
+                return np.asarray(func(params, self.data), dtype=float)
+            except (ValueError, ArithmeticError) as error:  # math.log(-1) marks a point not allowed
+                if func is not self.func or not (
+                    isinstance(error, ArithmeticError) or is_domain_error(error)
+                ):
+                    raise
+                return np.full((len(self.data), self.columns or 1), np.nan)
+
+    def _called(
+        self, func: Callable[[Any, Any], Any], point: Floats, shape: tuple[int, ...]
+    ) -> Floats:
+        values = self._raw(func, point)
         if values.size != np.prod(shape) or (len(values.shape) and len(values) != shape[0]):
             raise InputError(
                 f"The function must give an array of shape {shape}, with a row for each row of the "
                 f"data and not their sum, but gives the shape {values.shape}."
             )
         return values.reshape(shape)
+
+
+def differences(
+    f: Callable[[Floats], Floats],
+    point: Floats,
+    steps: Floats,
+    reduce: Callable[[Floats], Floats] = np.asarray,
+) -> tuple[Floats, Floats, Floats]:
+    """The value, and central differences along the columns of ``steps``, on the last axes.
+
+    ``reduce`` is applied to each second difference, so that it need not be kept for every row.
+    """
+    centre, moves = f(point), steps.T
+    up, down = ([f(point + sign * move) for move in moves] for sign in (1, -1))
+    own = [reduce(high + low - 2 * centre) for high, low in zip(up, down, strict=True)]
+    second = np.empty((*own[0].shape, len(moves), len(moves)))
+    for i, first in enumerate(moves):
+        second[..., i, i] = own[i]
+        for j, other in enumerate(moves[:i]):
+            both = reduce(f(point + first + other) + f(point - first - other) - 2 * centre)
+            second[..., i, j] = second[..., j, i] = (both - own[i] - own[j]) / 2
+    return centre, (np.stack(up, axis=-1) - np.stack(down, axis=-1)) / 2, second
 
 
 @dataclass(frozen=True)
@@ -166,15 +220,8 @@ class UserLikelihood(_Differenced):
             ]
             hessians = np.stack([weights @ change for change in changes], axis=1) / 2
             return f.slopes(point, self.steps), (hessians + hessians.transpose(0, 2, 1)) / 2
-        centre, hessians = 2 * f(point), np.empty((len(weights), len(steps), len(steps)))
-        up, down = (np.array([f(point + sign * step) for step in steps]) for sign in (1, -1))
-        own = weights @ (up + down - centre).T
-        for i, first in enumerate(steps):
-            hessians[:, i, i] = own[:, i]
-            for j, second in enumerate(steps[:i]):
-                both = weights @ (f(point + first + second) + f(point - first - second) - centre)
-                hessians[:, i, j] = hessians[:, j, i] = (both - own[:, i] - own[:, j]) / 2
-        return (up - down).T / 2, hessians
+        _, scores, bends = differences(f, point, self.steps, lambda change: weights @ change)
+        return scores, bends
 
 
 @dataclass(frozen=True)

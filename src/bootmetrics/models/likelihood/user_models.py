@@ -31,9 +31,9 @@ from .user_function import RowFunction, UserLikelihood, UserSquares
 
 _FLAT = (
     "The data do not identify {}: the criterion is flat in some direction at the best point found. "
-    "Remove a redundant parameter, or start elsewhere."
+    "Remove a redundant parameter, centre the regressors, or start elsewhere."
 )
-_REMEDY = "Try other starting values, and keep the parameters away from their bounds."
+_REMEDY = "Try other starting values. The function must be smooth, and no parameter on a bound."
 
 
 class UserModel(Model):
@@ -59,7 +59,7 @@ class UserModel(Model):
     ) -> NewtonFit:
         """Newton's method, with steps for its differences that the last round's curvature sets."""
         names, n = self._function.names, len(self._function.data)
-        steps = np.diag(_steps_for(self._function, point))
+        steps = np.diag(steps_for(self._function, point))
         for _ in range(2):
             fit = NewtonFit.of(build(steps), names, (), np.eye(len(names)), clusters, point[None])
             if not fit.converged or fit.unidentified.any():
@@ -73,7 +73,15 @@ class UserModel(Model):
         return fit
 
 
-def _steps_for(function: RowFunction, point: Floats) -> Floats:
+def _is_smooth(fit: NewtonFit) -> bool:
+    """At a kink, the curvature found depends on the size of the differences."""
+    assert isinstance(fit.criterion, UserLikelihood)
+    coarse = replace(fit.criterion, steps=5 * fit.criterion.steps)
+    information = coarse.derivatives(fit.point[None], np.ones((1, coarse.n)), None)[1][0]
+    return bool(np.abs(fit.free.T @ information @ fit.free - np.eye(len(fit.point))).max() < 0.2)
+
+
+def steps_for(function: RowFunction, point: Floats) -> Floats:
     """For each parameter, a step that moves the rows by about 1e-4 of their spread."""
     steps, centre = 1e-4 * np.where(point != 0, np.abs(point), 1), function(point)
     aim = 1e-4 * (centre.std() or np.abs(centre).mean() or 1)
@@ -145,7 +153,7 @@ class MLE(UserModel):
 
         point = self._start
         for method in ("Nelder-Mead", "BFGS"):
-            units, zeros = 1e4 * _steps_for(function, point), np.zeros(len(point))
+            units, zeros = 1e4 * steps_for(function, point), np.zeros(len(point))
             simplex = {"initial_simplex": np.vstack([zeros, np.eye(len(point)) / 2])}
             with np.errstate(all="ignore"):
                 found = optimize.minimize(
@@ -153,9 +161,11 @@ class MLE(UserModel):
                 )
             point = point + units * found.x if found.fun <= loss(zeros, point, units) else point
         function.check_derivative(
-            point + _steps_for(function, point), np.diag(_steps_for(function, point)), "score"
+            point + steps_for(function, point), np.diag(steps_for(function, point)), "score"
         )
         fit = self._polished(partial(UserLikelihood, function), point, options.clusters)
+        if fit.converged and not _is_smooth(fit):
+            fit = replace(fit, maximum=replace(fit.maximum, converged=np.array([False])))
         unknown = "A log-likelihood does not say how to draw new data. Use another method."
         return LikelihoodResults._made(
             self, fit, options.sandwich, [], _REMEDY, _no_simulation=unknown
@@ -231,8 +241,7 @@ class NLS(UserModel):
             ("nonrobust", "HC0", "HC1", "HC2", "HC3"),
         )
         options = read_covariance(self._sample.rows, cov_type, cov_kwds, cluster, kinds)
-        units = 1e4 * _steps_for(function, self._start)
-        function.check_derivative(self._start, np.diag(units / 1e4), "jacobian")
+        units = 1e4 * steps_for(function, self._start)
         tight = dict.fromkeys(["ftol", "xtol", "gtol"], 1e-13)
         with np.errstate(all="ignore"):
             found = optimize.least_squares(
@@ -243,6 +252,7 @@ class NLS(UserModel):
                 **tight,
             )
         point = self._start + units * found.x
+        function.check_derivative(point, np.diag(steps_for(function, point)), "jacobian")
         scale = float(np.linalg.norm(y - function(point)) / np.sqrt(len(y) - len(point)))
         if scale <= 1e-10 * np.abs(y).max():
             raise InputError("The fit is perfect, so no inference is possible. Check the data.")
@@ -255,6 +265,10 @@ class NLS(UserModel):
             estimate, df=len(y) - len(point) if options.sandwich.kind == "nonrobust" else None
         )
         doubts = () if refusal is None else (refusal,)
+        if refusal is None and np.square(y - function(fit.point)).mean() > 1.5 * y.var():
+            doubts = (
+                warn("The function fits far worse than a constant. Try other starting values."),
+            )
         return NLSResults(
             self,
             estimate,

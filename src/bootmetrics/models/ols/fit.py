@@ -28,7 +28,7 @@ class LinearFit:
         q, to_params = self.basis.q, self.basis.to_params
         n, k = q.shape
         factor = sandwich.factor(n, k, n if self.clusters is None else self.clusters.count)
-        variance = self.residuals @ self.residuals / (n - k)
+        variance = self.residuals @ self.residuals / (n - k - sandwich.absorbed)
         if sandwich.kind == "nonrobust":
             middle = variance * np.eye(k)
         elif sandwich.kind == "HAC":

@@ -1,0 +1,262 @@
+"""The GMM model and its results."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._checks import choice, strict_keywords
+from ..._errors import InputError, counted, warn
+from ..._typing import Floats
+from ...inference.counting import Tail
+from ...inference.draws import Draws
+from ...inference.estimate import Estimate
+from ...inference.results import BootstrapResults
+from ...inference.testing import HypothesisTest, decided
+from ...numerics import distributions
+from ...numerics.covariance import matrix_root
+from ..base import Results
+from ..likelihood.user_function import RowFunction
+from ..likelihood.user_models import UserModel, steps_for
+from ..menu import Menu
+from ..options import read_covariance
+from .fit import Distance, Estimator, Solutions
+from .resampler import MomentResampler
+
+
+@strict_keywords
+class GMM(UserModel):
+    """The generalised method of moments, from your own moment function.
+
+    Parameters
+    ----------
+    moments : function of (params, data)
+        Returns rows by moments, each with mean zero at the true parameters. ``params`` is an array
+        that can also be read by name. Derivatives are numerical.
+    data : array-like, Series or data frame
+    start : dict or list
+        Starting values. A dict names the parameters.
+
+    References
+    ----------
+    Horowitz, "Bootstrap Methods in Econometrics", sections 3.2 and 8.
+
+    Examples
+    --------
+    >>> def symmetric(p, x):
+    ...     return np.column_stack([x - p["centre"], (x - p["centre"]) ** 3])
+    >>> res = bm.GMM(symmetric, wave["x"].to_numpy(), {"centre": 1}).fit()
+    >>> res.bootstrap(reps=99, rng=1).j_test().pvalue > 0.05
+    True
+    """
+
+    _title = "GMM"
+
+    def __init__(self, moments: Callable[..., Any], data: Any, start: Any) -> None:
+        function, rows, point = RowFunction.read(moments, None, data, start, several=True)
+        if not len(point) <= (function.columns or 0) < len(function.data):
+            raise InputError(
+                f"There are {counted(function.columns or 0, 'moment')} for "
+                f"{counted(len(point), 'parameter')}. GMM needs at least as many moments as "
+                "parameters, and fewer than rows. Add or remove instruments."
+            )
+        name = getattr(moments, "__name__", "<lambda>").replace("<lambda>", "your moments")
+        self._set(function, rows, point, None, name)
+
+    def fit(
+        self,
+        method: str = "two-step",
+        *,
+        weight_matrix: Any = None,
+        cov_type: str | None = None,
+        cov_kwds: dict[str, Any] | None = None,
+        cluster: Any = None,
+    ) -> "GMMResults":
+        """Minimise the weighted distance of the moments' means from zero, near the starting values.
+
+        Parameters
+        ----------
+        method : {"two-step", "one-step"}
+            The second step weights by the inverse of the moments' centred covariance.
+        weight_matrix : array-like, optional
+            For the first step; by default the identity.
+        cov_type : {"robust", "cluster", "HAC"}, optional
+            Of the moments. ``"HAC"`` makes the bootstrap draw blocks.
+        cov_kwds, cluster
+            As for OLS, but with no small-sample factor.
+
+        Examples
+        --------
+        >>> res = bm.GMM(lambda p, x: x - p[0], engel["income"].to_numpy(), [0]).fit("one-step")
+        >>> res.params.round().tolist()
+        [982.0]
+        """
+        two_step = (
+            choice("method", str(method).replace("_", "-"), ("two-step", "one-step")) == "two-step"
+        )
+        if isinstance(cov_kwds, dict) and {"use_correction", "df_correction"} & set(cov_kwds):
+            raise InputError("GMM has no small-sample factor, so cov_kwds cannot ask for one.")
+        options = read_covariance(self._sample.rows, cov_type, cov_kwds, cluster, ("robust", "HAC"))
+        function, clusters, sandwich = self._function, options.clusters, options.sandwich
+        given = _weights(weight_matrix, function.columns or 0)
+        point = _near_minimum(function, self._start, given)
+        rows = function(point)
+        scales = rows.std(axis=0) * np.sqrt(len(rows))
+        if not scales.all() or np.linalg.cond((rows - rows.mean(axis=0)) / scales) > 1e6:
+            raise InputError("Some moments are constant, or repeat each other. Leave those out.")
+        if two_step and clusters is not None and clusters.count <= len(scales):
+            raise InputError(
+                "Two-step GMM needs more clusters than moments. Use method='one-step'."
+            )
+        sandwich = sandwich.with_lags(rows) if sandwich.kind == "HAC" else sandwich
+        first = given * scales * scales[:, None]
+        distance = Distance(
+            function, np.diag(steps_for(function, point)), scales, np.zeros(len(scales))
+        )
+        codes = None if clusters is None else clusters.codes
+        estimator = Estimator(
+            distance, first / np.diag(first).max(), two_step, codes, sandwich.lags or 0
+        )
+        ones = np.ones((1, len(rows) if clusters is None else clusters.count))
+        near = distance.derivatives(
+            point[None], np.ones((1, len(rows))), np.eye(len(scales)).reshape(1, -1)
+        )[2][0]
+        lengths = np.linalg.norm(near, axis=0)
+        if not lengths.all() or np.linalg.cond(near / lengths) > 1e7:
+            raise InputError(
+                "The moments do not identify every parameter at the best point found. Remove a "
+                "redundant parameter, add instruments, or start elsewhere."
+            )
+        own = estimator.solve(point, near, ones, 1e-14)
+        refusal = (
+            None if own.worked[0] else warn("The fit did not converge. Try other starting values.")
+        )
+        sizes = (
+            np.sqrt(np.abs(np.diag(own.covariances[0])))
+            if refusal is None
+            else np.full(len(point), np.nan)
+        )
+        root = sizes[:, None] * matrix_root(
+            np.nan_to_num(own.covariances[0] / sizes / sizes[:, None])
+        )
+        name = "clustered" if clusters else str(sandwich)
+        estimate = Estimate(function.names, own.points[0], root, np.diag(sizes), name)
+        private = {"_estimator": estimator, "_own": own, "_ordered": sandwich.kind == "HAC"}
+        return GMMResults(
+            self, estimate, clusters, (refusal,) if refusal else (), _refusal=refusal, **private
+        )
+
+
+def _weights(given: Any, size: int) -> Floats:
+    matrix = np.eye(size) if given is None else np.asarray(given, dtype=float)
+    if matrix.shape == (size, size) and np.isfinite(matrix).all() and (np.diag(matrix) > 0).all():
+        scaled = matrix / np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))
+        if np.allclose(scaled, scaled.T, atol=1e-6) and np.linalg.eigvalsh(scaled)[0] > 0:
+            return (matrix + matrix.T) / 2
+    raise InputError(f"weight_matrix must be a positive definite matrix of shape {(size, size)}.")
+
+
+def _near_minimum(function: RowFunction, start: Floats, weights: Floats) -> Floats:
+    from scipy import optimize
+
+    units, root = 1e4 * steps_for(function, start), np.linalg.cholesky(weights)
+    root /= np.linalg.norm(function(start) @ root) / np.sqrt(len(function.data)) or 1
+
+    def means(moves: Floats) -> Floats:
+        return function(start + units * moves).mean(axis=0) @ root
+
+    with np.errstate(all="ignore"):
+        found = optimize.least_squares(means, np.zeros(len(start)), x_scale="jac", gtol=1e-14)
+    return start + units * found.x
+
+
+@strict_keywords
+class GMMResults(Results):
+    """A GMM fit.
+
+    Examples
+    --------
+    >>> bm.GMM(lambda p, x: x - p[0], wave["y"].to_numpy(), [0]).fit().converged
+    True
+    """
+
+    _estimator: Estimator
+    _own: Solutions
+    _ordered: bool
+
+    @property
+    def converged(self) -> bool:
+        """Whether the search reached a minimum. If not, the fit warned."""
+        return bool(self._own.worked[0])
+
+    @property
+    def j_statistic(self) -> float:
+        """Hansen's J; NaN unless the fit is two-step and overidentified."""
+        return float(self._own.j_statistics[0]) if self._spare else np.nan
+
+    @property
+    def j_pvalue(self) -> float:
+        """The asymptotic p-value of J. The bootstrap's ``j_test`` is more accurate."""
+        return distributions.wald_tail(self.j_statistic, self._spare or 1)
+
+    @property
+    def _spare(self) -> int:
+        return (self._own.sums.shape[1] - len(self._estimate.names)) * self._estimator.two_step
+
+    def _facts(self) -> tuple[tuple[str, str], ...]:
+        steps = "two-step" if self._estimator.two_step else "one-step"
+        return (("Moments", f"{self._own.sums.shape[1]:,}; {steps}"),)
+
+    def _fit_statistics(self) -> tuple[tuple[str, str], ...]:
+        return (("J statistic", f"{self.j_statistic:.4g} (p = {self.j_pvalue:.3g})"),) * bool(
+            self._spare
+        )
+
+    def _menu(self) -> Menu:
+        build = partial(MomentResampler, self._estimator, self._own, self._estimate)
+        if not self._ordered:
+            return Menu("pairs", {"pairs": build})
+        flaw = "it treats the rows as independent, and this fit is of a time series"
+        return Menu("block", {"block": build, "pairs": build}, {"pairs": flaw})
+
+    def _bootstrap_results(self, draws: Draws) -> "GMMBootstrapResults":
+        results = GMMBootstrapResults(draws, self._estimate, self._description(), self._model)
+        vars(results).update(_results=self)
+        return results
+
+
+@strict_keywords
+class GMMBootstrapResults(BootstrapResults):
+    """Bootstrap results with the test of the overidentifying restrictions."""
+
+    _results: GMMResults
+
+    def j_test(self) -> HypothesisTest:
+        """Hansen's test that all the moments hold, by the recentred bootstrap.
+
+        Examples
+        --------
+        >>> res = bm.GMM(lambda p, d: d - p[0], engel.to_numpy() / 1000, [1]).fit()
+        >>> res.bootstrap(reps=99, rng=1).j_test().pvalue
+        0.01
+        """
+        res, resampler = self._results, self._draws.resampler
+        if not res._spare:
+            raise InputError("The J test needs a two-step fit with more moments than parameters.")
+        assert isinstance(resampler, MomentResampler)
+        tail = Tail(
+            res.j_statistic,
+            self._draws.plan.run(resampler.j_statistics, "J test"),
+            self._draws.counting,
+        )
+        statistics, asymptotic = np.array([[res.j_statistic], [res.j_pvalue]])
+        return decided(
+            resampler.failure_cause,
+            "J test",
+            ("all moments hold",),
+            statistics,
+            [tail],
+            asymptotic,
+            "greater",
+        )

@@ -1,0 +1,5 @@
+"""Two-stage least squares."""
+
+from .model import IV
+
+__all__ = ["IV"]

@@ -1,0 +1,255 @@
+"""The instrumental variables model and its results."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ..._checks import strict_keywords
+from ..._errors import InputError, counted, listed, warn
+from ..._typing import Floats
+from ...data import sample as samples
+from ...data.rows import Clusters
+from ...data.sample import Sample
+from ...inference.draws import Draws
+from ...inference.hypotheses import whitened
+from ...numerics.basis import orthonormal_basis
+from ...numerics.covariance import Sandwich
+from ..base import Model
+from ..design_checks import estimate_doubts, identified
+from ..linear import LinearResults
+from ..menu import Menu
+from ..options import read_covariance
+from .anderson_rubin import IVBootstrapResults, on_instruments
+from .fit import PairsResampler, TwoStage, WildResampler
+
+_WEAK = 10
+_LINEARMODELS = {"robust": "HC0", "unadjusted": "nonrobust", "clustered": "cluster"}
+
+
+@strict_keywords
+class IV(Model):
+    """Two-stage least squares.
+
+    Parameters
+    ----------
+    endog : array-like, shape (n,)
+    exog : array-like, shape (n, k)
+        All the regressors. No constant is added.
+    instruments : array-like, shape (n, L)
+        All the instruments, with the exogenous regressors among them.
+
+    Examples
+    --------
+    >>> x, z = (market[[name]].assign(const=1) for name in ("price", "cost"))
+    >>> round(float(bm.IV(market["quantity"], x, z).fit().params["price"]))
+    -1
+    """
+
+    _title = "Two-stage least squares"
+
+    def __init__(self, endog: Any, exog: Any, instruments: Any) -> None:
+        self._set(*(partial(samples.from_arrays, endog, x) for x in (exog, instruments)))
+
+    @classmethod
+    def from_formula(cls, formula: str, data: Any) -> Self:
+        """Build the model from ``y ~ x + [w ~ z1 + z2]``; also called as ``bm.iv``.
+
+        The brackets hold the endogenous terms and their excluded instruments. An intercept is
+        added, as in every other formula.
+
+        Examples
+        --------
+        >>> bm.iv("quantity ~ income + [price ~ cost]", market).exog_names
+        ['Intercept', 'income', 'price']
+        """
+        part = r"((?:[^\[\]~]|\[[^\[\]~]*\])+)"
+        found = (
+            list(re.finditer(rf"\[{part}~{part}\]", formula)) if isinstance(formula, str) else []
+        )
+        if len(found) != 1 or re.search(r"[~+]\s*\.\s*($|[-+\]])", formula):
+            raise InputError(
+                "The formula needs one bracket of endogenous terms and their instruments, as in "
+                "'y ~ x + [w ~ z1 + z2]', and its terms written out."
+            )
+        before, after, model = (
+            formula[: found[0].start()],
+            formula[found[0].end() :],
+            cls.__new__(cls),
+        )
+        model._set(
+            *(
+                partial(samples.from_formula, f"{before}({found[0][j]}){after}", data)
+                for j in (1, 2)
+            )
+        )
+        return model
+
+    def _set(self, regressors: Callable[..., Sample], instruments: Callable[..., Sample]) -> None:
+        """Both get the rows that are complete in each. Weights mark them."""
+        x, z = regressors(), instruments()
+        if not x.rows.index.equals(z.rows.index):
+            raise InputError("The regressors' and instruments' rows differ in index or order.")
+        if not np.array_equal(x.rows.kept, z.rows.kept):
+            both = 1.0 * (x.rows.kept & z.rows.kept)
+            x, z = (
+                replace(build(weights=both), weights=None) for build in (regressors, instruments)
+            )
+        self._sample, self._instruments = x, z
+
+    def fit(
+        self,
+        *,
+        cov_type: str | None = None,
+        cov_kwds: dict[str, Any] | None = None,
+        cluster: Any = None,
+    ) -> "IVResults":
+        """Estimate the coefficients. Covariances are linearmodels', with no small-sample factor.
+
+        Parameters
+        ----------
+        cov_type : {"HC0", "HC1", "nonrobust", "cluster"}, optional
+            By default HC0, or clustered if clusters are given.
+        cov_kwds : dict, optional
+            For clusters, ``groups``, and ``use_correction`` to apply CV1's factor.
+        cluster : str or array-like, optional
+            A column's name, or one label for each row.
+
+        Examples
+        --------
+        >>> bool(bm.iv("quantity ~ [price ~ cost]", market).fit().first_stage_f["price"] > 10)
+        True
+        """
+        kind, kinds = _LINEARMODELS.get(str(cov_type), cov_type), ("HC0", "HC1", "nonrobust")
+        options = read_covariance(self._sample.rows, kind, cov_kwds, cluster, kinds)
+        sandwich = replace(options.sandwich, corrected=bool((cov_kwds or {}).get("use_correction")))
+        (sample, basis), (instruments, span) = (
+            identified(self._sample),
+            identified(self._instruments),
+        )
+        fit, endogenous = _two_stage(sample, span.q, options.clusters)
+        estimate = fit.estimate(sandwich)
+        strengths, weakest = _strengths(
+            fit, sample.exog[:, np.isin(sample.names, endogenous)], sandwich
+        )
+        doubts = [*instruments.notes, *estimate_doubts(estimate, basis)]
+        if not weakest >= _WEAK:
+            doubts.append(
+                warn(
+                    f"The instruments are weak or their strength is unknown (first-stage F = "
+                    f"{weakest:.3g}), so the estimates are biased and t tests unreliable. Use the "
+                    "bootstrap's anderson_rubin_test and anderson_rubin_set."
+                )
+            )
+        return IVResults(
+            self._with(sample),
+            estimate,
+            options.clusters,
+            tuple(doubts),
+            _fit=fit,
+            _sandwich=sandwich,
+            _strengths=dict(zip(endogenous, strengths, strict=True)),
+            _weak=not weakest >= _WEAK,
+        )
+
+
+def _two_stage(
+    sample: Sample, span: Floats, clusters: Clusters | None
+) -> tuple[TwoStage, tuple[str, ...]]:
+    """A term is exogenous if the instruments span it."""
+    x, names = sample.exog, np.array(sample.names, dtype=object)
+    left = np.linalg.norm(x - span @ (span.T @ x), axis=0)
+    inside = left <= 1e-8 * x.std(axis=0) * np.sqrt(len(x)) + 1e-13 * np.linalg.norm(x, axis=0)
+    if inside.all():
+        raise InputError("The instruments reproduce every term, so none is endogenous. Use bm.ols.")
+    order, excluded = np.argsort(~inside, kind="stable"), span.shape[1] - int(inside.sum())
+    explained = span.T @ x[:, order]
+    if excluded < (~inside).sum():
+        raise InputError(
+            f"There are too few instruments: {counted(excluded, 'excluded instrument')} for "
+            f"{listed(names[~inside])}. Each endogenous term needs one of its own."
+        )
+    rotation, triangle = np.linalg.qr(explained, mode="complete")
+    triangle = triangle[: len(order)]
+    if (
+        len(orthonormal_basis(explained).kept) < len(order)
+        or np.abs(np.diag(triangle) / np.linalg.norm(x[:, order], axis=0)).min() < 1e-12
+    ):
+        raise InputError(
+            f"The instruments explain nothing that sets {listed(names[~inside])} apart."
+        )
+    to_params = np.linalg.inv(triangle)[np.argsort(order)]
+    z, scaled = span @ rotation, x @ to_params
+    params = to_params @ (sample.endog @ z[:, : len(order)])
+    residuals = sample.endog - x @ params
+    if np.linalg.norm(residuals) <= 1e-12 * np.linalg.norm(sample.endog):
+        raise InputError("The fit is perfect, so no inference is possible. Check the regressors.")
+    codes = None if clusters is None else clusters.codes
+    parts = z, scaled, int(inside.sum()), residuals, params, to_params, clusters, len(x), codes
+    return TwoStage(sample.names, sample.dropped_names, *parts), tuple(names[~inside])
+
+
+def _strengths(fit: TwoStage, endogenous: Floats, sandwich: Sandwich) -> tuple[list[float], float]:
+    """Each term's first-stage F, and the least of Sanderson and Windmeijer's conditional ones."""
+    excluded = fit.z[:, fit.n_exogenous :]
+    explained, count = excluded.T @ endogenous, excluded.shape[1]
+    sandwich = Sandwich("HC1" if sandwich.kind == "HC0" else sandwich.kind)
+
+    def wald(y: Floats) -> float:
+        linear, hypotheses = on_instruments(fit, y)
+        try:
+            gaps = whitened(hypotheses, linear.estimate(sandwich))[1]
+        except InputError:  # more instruments than clusters
+            return np.nan
+        return float(gaps @ gaps)
+
+    conditional = []
+    for j, column in enumerate(endogenous.T):
+        slopes = np.linalg.lstsq(np.delete(explained, j, axis=1), explained[:, j])[0]
+        conditional.append(
+            wald(column - np.delete(endogenous, j, axis=1) @ slopes) / (count - len(slopes))
+        )
+    return [wald(column) / count for column in endogenous.T], float(np.min(conditional))
+
+
+@strict_keywords
+class IVResults(LinearResults):
+    """A two-stage least squares fit.
+
+    Examples
+    --------
+    >>> bm.iv("quantity ~ [price ~ cost]", market).fit().bootstrap(rng=1).scheme.name
+    'wild'
+    """
+
+    _fit: TwoStage
+    _sandwich: Sandwich
+    _strengths: dict[str, float]
+    _weak: bool
+
+    @property
+    def first_stage_f(self) -> pd.Series:
+        """For each endogenous term, the excluded instruments' F, as robust as the fit is."""
+        return pd.Series(self._strengths)
+
+    def _facts(self) -> tuple[tuple[str, str], ...]:
+        strengths = ", ".join(f"{name} {value:.4g}" for name, value in self._strengths.items())
+        count = self._fit.z.shape[1] - self._fit.n_exogenous
+        return (("Instruments", f"{count:,} excluded"), ("First-stage F", strengths))
+
+    def _menu(self) -> Menu:
+        robust = Sandwich("HC0") if self._sandwich.kind == "nonrobust" else self._sandwich
+        wild, pairs = (partial(kind, self._fit, robust) for kind in (WildResampler, PairsResampler))
+        smaller = self._subsampling(pairs, fewest=2 * self._fit.z.shape[1])
+        flaw = "it needs strong instruments, and these are weak"
+        invalid = dict.fromkeys(["pairs", *smaller], flaw) if self._weak else {}
+        return Menu("wild", {"wild": wild, "pairs": pairs, **smaller}, invalid)
+
+    def _bootstrap_results(self, draws: Draws) -> IVBootstrapResults:
+        results = IVBootstrapResults(draws, self._estimate, self._description(), self._model)
+        vars(results).update(_fit=self._fit, _endogenous=tuple(self._strengths))
+        return results

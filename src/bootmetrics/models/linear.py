@@ -1,0 +1,33 @@
+"""Results whose fitted values are the design times the coefficients."""
+
+from typing import Any
+
+import pandas as pd
+
+from .._checks import strict_keywords
+from .base import Results
+
+
+@strict_keywords
+class LinearResults(Results):
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The design times the coefficients."""
+        return self._by_row(self._model._sample.exog @ self._estimate.params)
+
+    @property
+    def resid(self) -> pd.Series:
+        """The outcome less the fitted values."""
+        return self._model._sample.endog - self.fittedvalues
+
+    def predict(self, exog: Any = None) -> pd.Series:
+        """Fitted values for new data, or for the sample. An incomplete row gives NaN.
+
+        Examples
+        --------
+        >>> bm.ols("invest ~ value", grunfeld).fit().predict({"value": [1000]}).round(1).tolist()
+        [134.9]
+        """
+        if exog is None:
+            return self.fittedvalues
+        return self._predicted(exog, lambda design: design @ self._estimate.params)

@@ -1,0 +1,149 @@
+"""Fixed effects: reading them, clearing them from a sample, and restoring a few as dummies."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._errors import InputError, counted, listed, warn
+from ..._typing import Floats, Ints
+from ...data.columns import as_numbers
+from ...data.rows import Clusters
+from ...data.sample import Sample
+from ...numerics.absorb import Absorber
+from ...numerics.covariance import Sandwich
+from .fit import LinearFit
+
+_MOST_DUMMIES, _MOST_CELLS = 150, 2**25
+
+
+@dataclass(frozen=True)
+class Effects:
+    names: tuple[str, ...]
+    codes: tuple[Ints, ...]
+    absorber: Absorber
+
+    @classmethod
+    def read(
+        cls, build: Callable[[Any], Sample], weights: Any, absorb: Any
+    ) -> tuple[Sample, "Effects"]:
+        """``build`` makes the sample from weights. A row with no label is dropped."""
+        sample = build(weights)
+        if isinstance(absorb, pd.DataFrame) or (
+            isinstance(absorb, np.ndarray) and absorb.ndim == 2
+        ):
+            absorb = (
+                [column for _, column in absorb.items()]
+                if isinstance(absorb, pd.DataFrame)
+                else list(absorb.T)
+            )
+        several = isinstance(absorb, list | tuple) and len(absorb) != len(sample.rows.index)
+        columns = [
+            sample.rows.column(given, "absorb") for given in (absorb if several else [absorb])
+        ]
+        if not columns:
+            raise InputError("absorb is empty. Name at least one column, or leave it out.")
+        labelled = np.all([column.notna() for column in columns], axis=0)
+        if not labelled[sample.rows.kept].all():
+            given = (
+                1.0
+                if weights is None
+                else as_numbers(sample.rows.column(weights, "weights"), "weights")
+            )
+            sample = build(given * labelled)
+            sample = replace(sample, weights=None) if weights is None else sample
+        codes = [
+            pd.factorize(c if sample.rows.kept.all() else c[sample.rows.kept])[0] for c in columns
+        ]
+        names = tuple(
+            f"effect {j + 1}" if c.name is None else str(c.name) for j, c in enumerate(columns)
+        )
+        return sample, cls(names, tuple(codes), Absorber.of(codes, sample.weights))
+
+    def __str__(self) -> str:
+        pairs = zip(self.names, self.codes, strict=True)
+        levels = ", ".join(f"{name} ({codes.max() + 1:,})" for name, codes in pairs)
+        return f"{levels}; they take {self.absorber.rank:,} degrees of freedom"
+
+    def cleared(self, sample: Sample, x: Floats, y: Floats) -> tuple[Sample, Floats, Floats]:
+        """The sample without the terms that the effects swallow, and what is left of x and y."""
+        varying = np.flatnonzero(np.ptp(sample.exog, axis=0) > 0)
+        left = self.absorber(np.column_stack([x[:, varying], y]))
+        sizes = np.linalg.norm(left[:, :-1], axis=0)
+        kept = sizes > 1e-7 * x[:, varying].std(axis=0) * np.sqrt(len(y))
+        lost = [
+            name
+            for j, name in enumerate(sample.names)
+            if j not in varying[kept] and name not in ("Intercept", "const")
+        ]
+        swallowed = f"{listed(lost, 20)}: no variation is left within {listed(self.names)}."
+        if not kept.any():
+            raise InputError(
+                f"The effects swallow {swallowed} Absorb less, or add a term that varies within "
+                "them."
+                if lost
+                else "The effects replace the intercept, so there is no term. Add a regressor."
+            )
+        if len(y) <= self.absorber.rank + kept.sum():
+            raise InputError(
+                f"The effects and terms use up all {counted(len(y), 'row')}. Check that "
+                f"{listed(self.names)} does not identify single rows."
+            )
+        notes = [warn(f"Dropped {swallowed}")] if lost else []
+        alone = np.any([np.bincount(codes)[codes] == 1 for codes in self.codes], axis=0).sum()
+        if alone:
+            notes.append(
+                warn(
+                    f"Singleton groups: {counted(int(alone), 'row')} alone in a level of "
+                    f"{listed(self.names)}. They add nothing, but count among the rows and "
+                    "clusters."
+                )
+            )
+        return sample.with_columns(varying[kept], *notes), left[:, :-1][:, kept], left[:, -1]
+
+    def as_dummies(self, fit: LinearFit, sandwich: Sandwich) -> tuple[LinearFit, Sandwich] | None:
+        """The fit with hidden columns for the effects that cut across clusters, if they are few.
+
+        Effects within clusters need none: their part of every draw's residuals is zero already.
+        """
+        n, k = fit.basis.q.shape
+        nested = [_is_nested(codes, fit.clusters) for codes in self.codes]
+        across = [codes for codes, within in zip(self.codes, nested, strict=True) if not within]
+        count = sum(int(codes.max()) + 1 for codes in across)
+        if count > _MOST_DUMMIES or count * n > _MOST_CELLS:
+            return None
+        if not across:
+            return fit, sandwich
+        roots = self.absorber.roots
+        inner = Absorber.of(
+            [c for c, within in zip(self.codes, nested, strict=True) if within],
+            None if roots is None else roots**2,
+        )
+        dummies, first = np.zeros((n, count)), 0
+        for codes in across:
+            dummies[np.arange(n), first + codes] = 1 if roots is None else roots
+            first += codes.max() + 1
+        lengths = np.sqrt(np.einsum("nk,nk->k", dummies, dummies))
+        dummies = inner(dummies)
+        values, vectors = np.linalg.eigh(dummies.T @ dummies / lengths / lengths[:, None])
+        whitening = (vectors / lengths[:, None])[:, values > 1e-10] / np.sqrt(
+            values[values > 1e-10]
+        )
+        q = dummies @ np.hstack([np.zeros((count, k)), whitening])
+        q[:, :k] = fit.basis.q
+        to_params = np.hstack([fit.basis.to_params, np.zeros((k, whitening.shape[1]))])
+        basis, absorbed = (
+            replace(fit.basis, q=q, to_params=to_params),
+            sandwich.absorbed - whitening.shape[1],
+        )
+        return replace(fit, basis=basis), replace(sandwich, absorbed=absorbed)
+
+
+def _is_nested(codes: Ints, clusters: Clusters | None) -> bool:
+    if clusters is None:
+        return False
+    home = np.empty(codes.max() + 1, dtype=clusters.codes.dtype)
+    home[codes] = clusters.codes
+    return np.array_equal(home[codes], clusters.codes)

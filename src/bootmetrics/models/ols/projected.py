@@ -1,0 +1,195 @@
+"""The wild bootstrap where residuals mix across units: under absorbed effects or two-way clusters.
+
+A draw's residuals are its errors less their projection on the effects and the terms. Scores are
+linear in the multipliers, so with few units they are found once for each unit and then combined.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._errors import InputError
+from ..._typing import Floats, Ints
+from ...data.rows import Clusters
+from ...engine.batch import Batch
+from ...inference.estimate import Estimate
+from ...inference.resampler import NullImposed, Resampler, skewness_of_sum
+from ...numerics.absorb import Absorber, indicator
+from ...numerics.covariance import Sandwich, matrix_root
+from ...schemes import Wild
+from ..design_checks import few_cluster_doubts, single_unit_doubts
+from .fit import LinearFit
+
+_CELLS = 2**21
+
+
+@dataclass(frozen=True)
+class Groupings:
+    """A covariance as a weighted sum of one-way ones. Codes of None leave every row on its own."""
+
+    codes: tuple[Ints | None, ...]
+    factors: tuple[float, ...]
+    name: str
+
+    @classmethod
+    def of(cls, fit: LinearFit, sandwich: Sandwich, second: Clusters | None) -> "Groupings":
+        (n, k), first = fit.basis.q.shape, fit.clusters
+        if first is None:
+            return cls((None,), (float(sandwich.factor(n, k, n)),), str(sandwich))
+        codes = [first.codes]
+        if second is not None:
+            pairs = first.codes.astype(np.int64) * second.count + second.codes
+            codes += [second.codes, np.unique(pairs, return_inverse=True)[1]]
+        sizes = (float(sandwich.factor(n, k, int(c.max()) + 1)) for c in codes)
+        factors = tuple(sign * size for sign, size in zip((1, 1, -1), sizes, strict=False))
+        return cls(tuple(codes), factors, "two-way " * bool(second) + str(sandwich))
+
+    def estimate(self, fit: LinearFit, one_way: Estimate) -> tuple[Estimate, bool]:
+        """And whether the covariance is positive. If not, only its diagonal is kept exactly."""
+        sums = (
+            indicator(codes, fit.residuals) @ fit.basis.q
+            for codes in self.codes
+            if codes is not None
+        )
+        middle = sum(factor * s.T @ s for factor, s in zip(self.factors, sums, strict=True))
+        covariance = fit.basis.to_params @ middle @ fit.basis.to_params.T
+        sizes = np.sqrt(np.abs(np.diag(covariance))) + 1e-300
+        scaled = covariance / sizes / sizes[:, None]
+        root = matrix_root(scaled)
+        lengths = np.maximum(np.linalg.norm(root, axis=1), 1e-300)
+        root *= (np.where(np.diag(covariance) > 0, sizes, 0) / lengths)[:, None]
+        positive = bool(np.linalg.eigvalsh(scaled)[0] > -1e-9)
+        return replace(one_way, root=root, covariance_name=self.name), positive
+
+
+class ProjectedWild(Resampler):
+    scheme: Wild
+
+    def __init__(
+        self,
+        fit: LinearFit,
+        absorber: Absorber,
+        groupings: Groupings,
+        estimate: Estimate,
+        scheme: Wild,
+        reps: int,
+    ) -> None:
+        if scheme.residuals not in ("auto", "raw"):
+            raise InputError(
+                "With two-way clusters, or many absorbed levels that cut across the clusters, the "
+                "wild bootstrap has only residuals='raw'."
+            )
+        self.fit, self.absorber, self.groupings, self.estimate = fit, absorber, groupings, estimate
+        n, clusters = len(fit.residuals), fit.clusters
+        self.count = n if clusters is None else clusters.count
+        self.scheme = replace(scheme._resolved(self.count, clusters is not None), residuals="raw")
+        self.patterns = self.scheme._patterns(self.count, reps)
+        self.by_unit = (
+            self.count <= min(reps, 500)
+            and self.count * self._rows_of_scores * len(estimate.names) <= 8 * _CELLS
+        )
+        self.batch_size = (
+            1024 if self.by_unit else int(np.clip(_CELLS // (n * len(estimate.names)), 1, 256))
+        )
+        self.brief, self._kept = True, dict[bytes, Any]()
+        self.doubts = few_cluster_doubts(None if clusters is None else self.count)
+        if len(absorber.factors) == 0:
+            self.doubts += single_unit_doubts(fit.units(), fit.basis.to_params, estimate)
+        unit = "row" if clusters is None else "cluster"
+        which = " of the way that has fewer" * (len(groupings.codes) > 1)
+        self.reason = (
+            f"Each {unit}{which} gets one random weight, and each draw is refitted with the fit's "
+            "own effects and covariance, so the bootstrap-t is valid in large samples."
+        )
+
+    @property
+    def null_imposed(self) -> NullImposed | None:
+        return self if self.scheme.impose_null else None
+
+    def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
+        contrasts = np.eye(len(self.estimate.names)) if contrasts is None else contrasts
+        return self._moments(batch, contrasts, np.zeros((1, len(contrasts))), joint)
+
+    def refit_under(self, batch: Batch, contrasts: Floats, gaps: Floats) -> tuple[Floats, Floats]:
+        return self._moments(batch, contrasts, gaps[None], True)
+
+    def curves(self, batch: Batch, contrasts: Floats) -> Floats:
+        """Everything is linear in the null's distance, so two distances give all of them."""
+        curves = np.empty((len(batch), len(contrasts), 5))
+        for place, contrast in enumerate(contrasts):
+            errors, products = self._moments(batch, contrast[None], np.array([[0.0], [1.0]]), True)
+            (a, end), (c, cross, _, last) = errors.T, products.reshape(-1, 4).T
+            curves[:, place] = np.column_stack(
+                [a, end - a, c, 2 * (cross - c), last - 2 * cross + c]
+            )
+        return curves
+
+    def acceleration(self, contrasts: Floats) -> Floats:
+        scores = self._weights(contrasts) * self.fit.residuals[:, None]
+        sums = scores if self.fit.clusters is None else indicator(self.fit.clusters.codes) @ scores
+        return self.scheme._skewness * skewness_of_sum(sums) / 6
+
+    @property
+    def _rows_of_scores(self) -> int:
+        n = len(self.fit.residuals)
+        return sum(n if codes is None else int(codes.max()) + 1 for codes in self.groupings.codes)
+
+    @cached_property
+    def _summing(self) -> list[Any]:
+        return [None if codes is None else indicator(codes) for codes in self.groupings.codes]
+
+    def _weights(self, contrasts: Floats) -> Floats:
+        return self.fit.basis.q @ (contrasts @ self.fit.basis.to_params).T
+
+    def _moments(
+        self, batch: Batch, contrasts: Floats, nulls: Floats, joint: bool
+    ) -> tuple[Floats, Floats]:
+        """Errors and covariances of each contrast under each null, which is a row of gaps."""
+        v = self.scheme._multipliers(batch, self.patterns is not None)(self.count)
+        if self.by_unit:
+            key = contrasts.tobytes() + nulls.tobytes()
+            kept = self._kept.get(key) or self._unit_maps(contrasts, nulls)
+            self._kept[key] = kept
+            if len(self._kept) * sum(part.size for part in kept[1]) > 4 * _CELLS:
+                self._kept = {key: kept}
+            errors, scores = kept[0] @ v, [part @ v for part in kept[1]]
+        else:
+            errors, scores = self._directly(v, contrasts, nulls)
+        form = "mgb,lgb->bml" if joint else "mgb,mgb->bm"
+        terms = zip(self.groupings.factors, scores, strict=True)
+        return errors.T, np.sum([factor * np.einsum(form, s, s) for factor, s in terms], axis=0)
+
+    def _unit_maps(self, contrasts: Floats, nulls: Floats) -> tuple[Floats, list[Floats]]:
+        """The results for each unit's multiplier alone, with many groups rotated into few."""
+        size = len(self.fit.residuals) * len(contrasts) * len(nulls)
+        parts = np.array_split(
+            np.eye(self.count), min(1 + self.count * size // _CELLS, self.count), 1
+        )
+        errors, scores = zip(
+            *(self._directly(part, contrasts, nulls) for part in parts), strict=True
+        )
+        maps = []
+        for own in zip(*scores, strict=True):
+            wide = np.concatenate(own, axis=2).transpose(1, 0, 2)
+            flat = wide.reshape(len(wide), -1)
+            flat = np.linalg.qr(flat, mode="r") if len(flat) > 2 * flat.shape[1] else flat
+            maps.append(flat.reshape(-1, *wide.shape[1:]).transpose(1, 0, 2))
+        return np.hstack(errors), maps
+
+    def _directly(self, v: Floats, contrasts: Floats, nulls: Floats) -> tuple[Floats, list[Floats]]:
+        """Errors (m, b), and for each grouping the scores (m, groups, b)."""
+        fit, weights, errors, rows = self.fit, self._weights(contrasts), [], []
+        v = v if fit.clusters is None else v.take(fit.clusters.codes, axis=0)
+        for gaps in nulls:
+            residuals = fit.residuals
+            if gaps.any():
+                residuals = residuals + weights @ np.linalg.solve(weights.T @ weights, gaps)
+            drawn = residuals[:, None] * v
+            errors.append(weights.T @ drawn)
+            left = self.absorber(drawn)
+            left -= fit.basis.q @ (fit.basis.q.T @ left)
+            rows += [left * w[:, None] for w in weights.T]
+        scores = [np.array([r if s is None else s @ r for r in rows]) for s in self._summing]
+        return np.vstack(errors), scores

@@ -1,0 +1,144 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from support import counts_of, frame, multipliers_of, quietly, resampled_rows, same, unit_codes
+
+import bootmetrics as bm
+from bootmetrics.models.ols import effects
+from bootmetrics.numerics import absorb
+
+DATA = frame(240, 14).assign(t=np.arange(240) % 17)
+R = pd.read_csv(Path(__file__).parent.parent / "reference" / "panel.csv").set_index("name")
+TERMS = ["x", "z"]
+
+
+def both(absorbed, weights=None, **options):
+    dummies = " + ".join(f"C({name})" for name in absorbed)
+    with quietly():
+        return (
+            bm.ols("y ~ x + z", DATA, weights=weights, absorb=absorbed).fit(**options),
+            bm.ols(f"y ~ x + z + {dummies}", DATA, weights=weights).fit(**options),
+        )
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"cov_type": "HC1"}, {"cluster": "g"}, {"cluster": ["g", "t"]}]
+)
+@pytest.mark.parametrize("weights", [None, "w"])
+@pytest.mark.parametrize(
+    ("absorbed", "dense"), [(["g"], 99), (["g", "t", "kind"], 99), (["t", "g"], 0)]
+)
+def test_absorbed_fit_equals_dummies(absorbed, dense, weights, options, monkeypatch):
+    monkeypatch.setattr(absorb, "_DENSE_LEVELS", dense)
+    ours, explicit = both(absorbed, weights, **options)
+    for name in ("params", "bse", "pvalues"):
+        same(getattr(ours, name), getattr(explicit, name)[TERMS])
+    for name in ("resid", "fittedvalues", "df_resid", "rsquared", "rsquared_adj", "aic"):
+        same(getattr(ours, name), getattr(explicit, name), atol=1e-8)
+
+
+@pytest.mark.parametrize("cluster", [None, "g"])
+@pytest.mark.parametrize("absorbed", [["g"], ["g", "t"]])
+@pytest.mark.parametrize("few_levels", [True, False])
+def test_absorbed_wild_results_equal_dummies(few_levels, absorbed, cluster, monkeypatch):
+    if not few_levels:
+        monkeypatch.setattr(effects, "_MOST_DUMMIES", -1)
+    scheme = bm.Wild(residuals="auto" if few_levels else "raw")
+    with quietly():
+        fits = both(absorbed, "w", cluster=cluster)
+        ours, explicit = (res.bootstrap(scheme, reps=99, rng=1) for res in fits)
+    same(ours.draws, explicit.draws[TERMS])
+    same(ours.conf_int(), explicit.conf_int(terms=TERMS), 1e-6)
+    same(*(boot.wald_test("x = 1, z = 0")._draws for boot in (ours, explicit)), 1e-6)
+
+
+@pytest.mark.parametrize("absorbed", [["g"], ["g", "kind"]])
+def test_under_pairs_a_cluster_drawn_twice_is_two_entities(absorbed):
+    res = both(absorbed, cluster="g")[0]
+    boot = res.bootstrap("pairs", reps=4, rng=1)
+    for j, counts in enumerate(counts_of(boot, 14)):
+        rows, groups = resampled_rows(unit_codes(res), counts)
+        drawn = DATA.iloc[rows].assign(g=groups).reset_index(drop=True)
+        fit = bm.ols("y ~ x + z", drawn, absorb=absorbed).fit(cluster="g")
+        same(boot.t_draws.iloc[j], (fit.params - res.params) / fit.bse)
+
+
+def test_a_hundred_thousand_levels():
+    rng, entity = np.random.default_rng(0), np.arange(300_000) // 3
+    x = rng.normal(size=300_000) + entity % 7
+    res = bm.OLS(
+        x + entity % 7 + rng.normal(size=300_000), x, absorb=[entity, np.arange(300_000) % 3]
+    )
+    boot = res.fit(cluster=entity).bootstrap(reps=39, rng=1)
+    assert boot.df_resid == 300_000 - 100_000 - 2 - 1
+    assert abs(boot.params["x1"] - 1) < 0.01
+    same(boot.std_dev, boot.bse * (2 / 3) ** 0.5, 0.3)  # CV1 counts the absorbed levels
+
+
+@pytest.mark.parametrize("shape", ["balanced", "unbalanced"])
+def test_random_effects_and_two_way_errors_equal_r(shape, grunfeld):
+    data = (
+        grunfeld
+        if shape == "balanced"
+        else grunfeld[(grunfeld.index % 7 != 0) & (grunfeld.index > 14)]
+    )
+    model = bm.random_effects("invest ~ value + capital", data, entity="firm")
+    for name, res in (
+        ("random", model.fit()),
+        ("random clustered", model.fit(cov_type="cluster")),
+        ("two-way", bm.ols("invest ~ value + capital", data).fit(cluster=["year", "firm"])),
+    ):
+        same(np.c_[res.params, res.bse], R.loc[f"{shape} {name}"])
+
+
+@pytest.mark.parametrize("reps", [5, 20])  # fewer draws than clusters, and more
+def test_two_way_draws_equal_statsmodels_under_the_null(reps):
+    res = bm.ols("y ~ x + z", DATA).fit(cluster=["t", "g"])
+    boot, x = res.bootstrap(reps=reps, rng=1), res.model.exog
+    null = sm.OLS(DATA["y"], x[:, :2]).fit()
+    for t, v in zip(boot.t_draws["z"], multipliers_of(boot, 14), strict=True):
+        y = null.fittedvalues + null.resid * v[unit_codes(res)]
+        fit = sm.OLS(y, x).fit(cov_type="cluster", cov_kwds={"groups": DATA[["g", "t"]].to_numpy()})
+        same(t, fit.tvalues.iloc[2], 1e-6)
+
+
+def test_random_effects_draws_equal_refits():
+    data = DATA.assign(fixed=DATA["g"] % 3, y=DATA["y"] + np.sin(DATA["g"]))
+    res = bm.random_effects("y ~ x + fixed", data, entity="g").fit()
+    boot = res.bootstrap(reps=4, rng=1)
+    for j, counts in enumerate(counts_of(boot, 14)):
+        rows, groups = resampled_rows(unit_codes(res), counts)
+        fit = bm.RandomEffects(res.model.endog[rows], res.model.exog[rows], entity=groups).fit(
+            cov_type="cluster"
+        )
+        same(boot.t_draws.iloc[j], (fit.params.to_numpy() - res.params) / fit.bse.to_numpy())
+
+
+def test_swallowed_terms_singletons_and_missing_labels():
+    with pytest.warns(bm.BootstrapWarning, match="Dropped 'I.g.*no variation is left within 'g'"):
+        assert list(bm.ols("y ~ x + I(g**2)", DATA, absorb="g").fit().params.index) == ["x"]
+    with pytest.warns(bm.BootstrapWarning, match="Singleton groups: 1 row"):
+        bm.ols("y ~ x", DATA.assign(g=[99, *DATA["g"][1:]]), absorb="g").fit()
+    assert "1 row dropped" in str(
+        bm.ols("y ~ x", DATA.assign(t=[None, *DATA["t"][1:]]), absorb="t").fit()
+    )
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: bm.ols("y ~ g", DATA, absorb="g").fit(), "swallow 'g'"),
+        (lambda: bm.ols("y ~ x", DATA, absorb="gg"), "Did you mean 'g'"),
+        (lambda: bm.ols("y ~ x", DATA, absorb="g").fit().predict(DATA), "not estimated"),
+        (lambda: bm.ols("y ~ x", DATA).fit(cluster=["g", "t", "kind"]), "one column"),
+        (lambda: bm.ols("y ~ x", DATA).fit(cluster=["g", "t"]).bootstrap("pairs"), "invalid"),
+        (lambda: bm.random_effects("y ~ x", DATA), "entity="),
+        (lambda: bm.random_effects("y ~ x", DATA, entity=np.arange(240)).fit(), "two variances"),
+    ],
+)
+def test_bad_input(call, message):
+    with pytest.raises(bm.InputError, match=message):
+        call()
