@@ -174,7 +174,8 @@ class ProjectedWild(Resampler):
         for own in zip(*scores, strict=True):
             wide = np.concatenate(own, axis=2).transpose(1, 0, 2)
             flat = wide.reshape(len(wide), -1)
-            flat = np.linalg.qr(flat, mode="r") if len(flat) > 2 * flat.shape[1] else flat
+            if len(flat) > 2 * flat.shape[1]:
+                flat = np.asarray(np.linalg.qr(flat, mode="r"))
             maps.append(flat.reshape(-1, *wide.shape[1:]).transpose(1, 0, 2))
         return np.hstack(errors), maps
 
