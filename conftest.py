@@ -7,7 +7,7 @@ import pytest
 from hypothesis import settings
 
 import bootmetrics as bm
-from bootmetrics.data.files import load_dataset
+from bootmetrics.data.datasets import load_dataset
 
 matplotlib.use("Agg")
 settings.register_profile(

@@ -1,14 +1,15 @@
+import json
 import shlex
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
-from support import frame
+from support import frame, same
 
 import bootmetrics as bm
-from bootmetrics import _limits
-from bootmetrics.cli import _COMMANDS, main
-from bootmetrics.data.files import read_csv
+from bootmetrics.cli import main
+from bootmetrics.cli.commands import COMMANDS
 
 MAIN_JOB = ["ols", "invest ~ value + capital", "--cluster", "firm", "--seed", "1"]
 
@@ -31,6 +32,9 @@ def test_main_job_from_a_data_set_a_file_and_python_m(grunfeld, tmp_path, capsys
         (["--dataset", "grunfield"], "Did you mean 'grunfeld'"),
         (["absent.csv"], "no file 'absent.csv'"),
         (["--dataset", "grunfeld", "--clustr", "firm"], "Did you mean '--cluster'"),
+        (["--dataset", "grunfeld", "--output", "table.doc"], "ends in one of"),
+        (["--dataset", "grunfeld", "--plot", "absent/plot.png"], "folder that exists"),
+        (["--dataset", "grunfeld", "--decimal", ","], "is for a file"),
         (["--dataset", "grunfeld", "--reps", "many"], "invalid int"),
         (["--dataset", "grunfeld", "--method", "residual"], "invalid here"),
         (["--dataset", "grunfeld", "--test", "valeu = 0"], "Did you mean 'value'"),
@@ -42,44 +46,6 @@ def test_bad_input_prints_one_line(capsys, extra, message):
     assert not printed.out
     assert message in printed.err
     assert printed.err.count("\n") == 1
-
-
-@pytest.mark.parametrize(
-    ("content", "message"),
-    [
-        (b"", "empty"),
-        (b"a;b\n1;2\n", "not separated by commas"),
-        (b"a,a\n1,2\n", "more than one column 'a'"),
-        (b"a,b\n1,2,3\n4,5,6\n", "cannot be read"),
-        ("a,b\n1,2\n".encode("utf-16"), "not UTF-8"),
-    ],
-)
-def test_bad_files(tmp_path, content, message):
-    (tmp_path / "data.csv").write_bytes(content)
-    with pytest.raises(bm.InputError, match=message):
-        read_csv(tmp_path / "data.csv")
-
-
-def test_missing_markers_and_file_limit(tmp_path, monkeypatch):
-    (tmp_path / "data.csv").write_text("\ufeffx,country\n1.5,NA\nNA,ZA\n.,BW\n", encoding="utf-8")
-    data = read_csv(tmp_path / "data.csv")
-    assert data["x"].isna().tolist() == [False, True, True]
-    assert data["country"].tolist() == ["NA", "ZA", "BW"]
-    monkeypatch.setattr(_limits, "FILE_BYTES", 10)
-    with pytest.raises(bm.InputError, match="larger than the limit"):
-        read_csv(tmp_path / "data.csv")
-
-
-def test_import_leaves_slow_libraries_alone():
-    slow = {"statsmodels", "matplotlib", "joblib", "tqdm", "scipy.stats", "scipy.optimize", "numba"}
-    code = f"import sys, bootmetrics; print(*{slow!r} & set(sys.modules))"
-    assert not subprocess.check_output([sys.executable, "-c", code]).strip()
-
-
-@pytest.mark.parametrize("labels", [["1.1", "1.10", "2"], [str(10**17 + j) for j in range(3)]])
-def test_cluster_labels_in_a_file_never_merge(tmp_path, labels):
-    (tmp_path / "data.csv").write_text("g,x\n,0\n" + "".join(f"{label},1\n" for label in labels))
-    assert read_csv(tmp_path / "data.csv", labels=["g"])["g"].nunique() == 3
 
 
 @pytest.mark.parametrize(
@@ -129,6 +95,51 @@ def test_every_model_takes_its_options(tmp_path, capsys, arguments, shown):
         ("random_effects", "idiosyncratic"),
     ],
 )
-def test_examples_in_the_help_run(name, shown, capsys):
-    assert main([name, *shlex.split(_COMMANDS[name].example)]) == 0
+def test_examples_in_the_help_run_and_save(name, shown, capsys, tmp_path):
+    saved = ["--output", str(tmp_path / "out.json"), "--plot", str(tmp_path / "out.png")]
+    assert main([name, *shlex.split(COMMANDS[name].example), *saved]) == 0
     assert shown in capsys.readouterr().out
+    content = json.loads((tmp_path / "out.json").read_text("utf-8"), parse_constant=pytest.fail)
+    assert "pvalue" in content["table"][0]
+    assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_saved_tables_hold_the_results(grunfeld, tmp_path):
+    boot = bm.ols(MAIN_JOB[1], grunfeld).fit(cluster="firm").bootstrap(rng=1)
+    for ending in ("csv", "json", "tex"):
+        saved = ["--output", str(tmp_path / f"t.{ending}"), "--test", "value = 0.1"]
+        assert main([*MAIN_JOB, "--dataset", "grunfeld", *saved]) == 0
+    same(pd.read_csv(tmp_path / "t.csv", index_col="term"), boot.to_frame())
+    content = json.loads((tmp_path / "t.json").read_text())
+    same(pd.DataFrame(content["table"]).set_index("term"), boot.to_frame())
+    assert (content["seed"], content["scheme"], content["nobs"]) == (1, "wild", 220)
+    assert content["tests"][0]["pvalue"] == boot.wald_test("value = 0.1").pvalue
+    assert (tmp_path / "t.tex").read_text().startswith(boot.summary().as_latex())
+    assert len(list(tmp_path.iterdir())) == 3
+
+
+def test_saving_spares_the_data_and_keeps_names_as_text(tmp_path, capsys):
+    path, table = tmp_path / "data.csv", tmp_path / "table.csv"
+    frame()[["y", "x"]].rename(columns={"x": "=1+1"}).to_csv(path, index=False)
+    before = path.read_bytes()
+    assert main(["ols", "y ~ .", str(path), "--output", str(path)]) == 2
+    assert "overwrite the data" in capsys.readouterr().err
+    assert path.read_bytes() == before
+    assert main(["ols", "y ~ .", str(path), "--output", str(table)]) == 0
+    assert "\n'=1+1," in table.read_text()
+
+
+def test_an_ambiguous_file_names_the_flag_that_settles_it(tmp_path, capsys):
+    path = tmp_path / "data.csv"
+    rows = "".join(f"{j % 7};{j + 1}.{j * 37 % 900 + 100}\n" for j in range(30))
+    path.write_text(f"y;Größe\n{rows}", "cp1252")
+    assert main(["ols", "y ~ Größe", str(path)]) == 2
+    assert "Give --decimal '.' or --decimal ','" in capsys.readouterr().err
+    assert main(["ols", "y ~ Größe", str(path), "--decimal", ","]) == 0
+    assert "read as cp1252, with text such as 'Größe'" in capsys.readouterr().err
+
+
+def test_a_second_cluster_is_never_ignored(capsys):
+    ways = ["--cluster", "firm", "--cluster", "year"]
+    assert main(["iv", "invest ~ [value ~ capital]", "--dataset", "grunfeld", *ways]) == 2
+    assert "takes one column" in capsys.readouterr().err

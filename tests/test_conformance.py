@@ -1,209 +1,21 @@
-"""What every model promises under every valid scheme. A new estimator adds a row to MODELS."""
+"""What every model promises under every scheme."""
 
 import pickle
+import re
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import frame, quietly, same
+from estimators import MODELS
+from maketables.extractors import get_extractor
+from statsmodels.iolib import summary2
+from support import quietly, same
 
 import bootmetrics as bm
+from bootmetrics.schemes import BY_NAME
 from bootmetrics.schemes.pairs import WithReplacement
 
-
-@dataclass(frozen=True)
-class Row:
-    fit: Callable  # from a frame with the columns of support.frame
-    valid: tuple
-    invalid: tuple = ()
-    data: pd.DataFrame = field(default_factory=lambda: frame(120, 20))
-    tolerance: float = 1e-8
-    ordered: bool = False  # a time series, whose rows cannot be shuffled or dropped at will
-    curve: bool = False  # a curve has bands, and no coefficients to test
-
-
-SERIES = ("block", bm.Block(5, kind="stationary"), "sieve", "markov")
-LIKELIHOOD = ("pairs", "parametric", "wild", bm.Multiplier(weights="mammen"))
-SMALLER = ("subsample", bm.MOutOfN(hybrid=True), bm.Subsample(contiguous=True))
-ITERATIVE = {"valid": ("pairs",), "tolerance": 1e-6}
-CHOICES = frame(300, 40).eval("y = 2 * x + z + 0.5 * y - 3").eval("x = x - 1.2")
-WILD = ("wild", bm.Wild(impose_null=False))
-MODELS = {
-    "ols": Row(
-        lambda d: bm.ols("y ~ x + z", d).fit(), (*WILD, *SMALLER, "pairs", "residual", "parametric")
-    ),
-    "ols weighted HC3": Row(
-        lambda d: bm.ols("y ~ x + z", d, weights="w").fit(cov_type="HC3"),
-        (*WILD, "pairs", "residual"),
-    ),
-    "ols clustered": Row(
-        lambda d: bm.ols("y ~ x + z", d).fit(cluster="g"),
-        (*WILD, "pairs"),
-        ("residual", "parametric"),
-    ),
-    "smoothed_lad": Row(
-        lambda d: bm.smoothed_lad("y ~ x + z", d).fit(0.4), ("pairs", "subsample"), tolerance=1e-6
-    ),
-    "smoothed_lad convolution clustered": Row(
-        lambda d: bm.smoothed_lad("y ~ x + z", d).fit(smoothing="convolution", cluster="g"),
-        **ITERATIVE,
-    ),
-    "censored_lad": Row(
-        lambda d: bm.censored_lad("np.maximum(y, 0) ~ x + z", d).fit(), **ITERATIVE
-    ),
-    "smoothed_max_score": Row(
-        lambda d: bm.smoothed_max_score("I(y > 0) ~ x + z", d).fit(), data=CHOICES, **ITERATIVE
-    ),
-    "smoothed_max_score corrected clustered": Row(
-        lambda d: bm.smoothed_max_score("I(y > 0) ~ x + z", d).fit(
-            bias_correction=True, cluster="g"
-        ),
-        data=CHOICES,
-        **ITERATIVE,
-    ),
-    # With more free terms the maximiser is a region, and which point in it is found is arbitrary.
-    "max_score": Row(
-        lambda d: bm.max_score("I(y > 0) ~ 0 + x + z", d).fit(),
-        ("reshaped", "subsample"),
-        ("pairs",),
-        CHOICES,
-    ),
-    "adaptive_lasso": Row(
-        lambda d: bm.adaptive_lasso("y ~ x + z + w", d).fit(),
-        ("residual", "wild", "parametric"),
-        data=frame(120, 20).eval("y = y + x + z"),
-    ),
-    "logit": Row(lambda d: bm.logit("I(y > 0) ~ x + z", d).fit(), LIKELIHOOD, (), CHOICES, 1e-6),
-    "probit clustered": Row(
-        lambda d: bm.probit("I(y > 0) ~ x + z", d).fit(cluster="g"),
-        ("pairs", "wild", "subsample"),
-        ("parametric",),
-        CHOICES,
-        1e-6,
-    ),
-    "poisson": Row(
-        lambda d: bm.poisson("I(2.5 * (y > 0)) ~ x + z", d).fit(),
-        ("pairs",),
-        ("parametric",),
-        tolerance=1e-6,
-    ),
-    "tobit": Row(
-        lambda d: bm.tobit("np.maximum(y, 0) ~ x + z", d).fit(), LIKELIHOOD, tolerance=1e-6
-    ),
-    **{
-        f"heckman {method}": Row(
-            lambda d, method=method: bm.heckman("w ~ z", d, selection="I(y > 0) ~ x + z").fit(
-                method
-            ),
-            ("pairs",),
-            data=CHOICES.assign(w=np.random.default_rng(0).normal(size=300)),
-            tolerance=1e-6,
-        )
-        for method in ("mle", "two-step")
-    },
-    "mle": Row(
-        lambda d: bm.MLE(
-            lambda p, z: -np.log(p["s"]) - ((z - p["z"]) / p["s"]) ** 2 / 2,
-            d["z"].to_numpy(),
-            {"z": 0, "s": d["z"].std()},
-        ).fit(),
-        ("pairs", "wild"),
-        tolerance=1e-4,
-    ),
-    "nls clustered": Row(
-        lambda d: bm.NLS(
-            lambda p, z: p["a"] * np.exp(p["z"] * z),
-            d["z"].to_numpy(),
-            {"a": 1, "z": 0},
-            endog=d["y"].to_numpy(),
-        ).fit(cluster=d["g"].to_numpy()),
-        ("wild", "pairs"),
-        ("residual",),
-        tolerance=1e-4,
-    ),
-    "ols absorbed": Row(
-        lambda d: bm.ols("y ~ x + z", d, absorb=["g", "kind"]).fit(cluster="g"),
-        (*WILD, "pairs"),
-        data=frame(240, 14),
-    ),
-    "ols two-way": Row(
-        lambda d: bm.ols("y ~ x + z", d).fit(cluster=["g", "t"]),
-        WILD,
-        ("pairs",),
-        frame(240, 14).assign(t=np.arange(240) % 17),
-    ),
-    "random effects": Row(
-        lambda d: bm.random_effects("y ~ x + z", d, entity="g").fit(), ("pairs", "subsample")
-    ),
-    "iv": Row(
-        lambda d: bm.iv("y ~ x + [z ~ w]", d).fit(),
-        (bm.Wild(impose_null=False), "pairs"),
-        data=frame(120, 20).eval("w = w + z"),
-    ),
-    "gmm": Row(
-        lambda d: bm.GMM(
-            lambda p, z: np.column_stack([z - p["z"], (z - p["z"]) ** 3 / 6]),
-            (d["z"] / d["z"].std()).to_numpy(),
-            {"z": 0},
-        ).fit(),
-        ("pairs",),
-        tolerance=1e-4,
-    ),
-    "arma": Row(
-        lambda d: bm.arma("y ~ x + z", d, order=(1, 0)).fit(),
-        ("residual", "parametric", bm.Wild(impose_null=False)),
-        tolerance=1e-4,
-        ordered=True,
-    ),
-    "ols HAC": Row(
-        lambda d: bm.ols("y ~ x + z", d).fit(cov_type="HAC"),
-        (*SERIES, "subsample"),
-        ("wild", "pairs", "m_out_of_n"),
-        ordered=True,
-    ),
-    "mean HAC": Row(
-        lambda d: bm.Mean(d[["x", "z"]]).fit(cov_type="HAC"), SERIES, ("pairs",), ordered=True
-    ),
-    "statistic HAC": Row(
-        lambda d: bm.Statistic(lambda a: {"z": a.std()}, d["z"].to_numpy()).fit(cov_type="HAC"),
-        SERIES,
-        ("pairs",),
-        ordered=True,
-    ),
-    "mean": Row(
-        lambda d: bm.Mean(d[["y", "x", "z"]]).fit(),
-        ("pairs", bm.Pairs(balanced=True), bm.Multiplier(weights="normal"), *SMALLER),
-    ),
-    "function of means clustered": Row(
-        lambda d: bm.FunctionOfMeans(
-            lambda m: {"r": m["y"] / m["x"], "z": m["z"] / m["x"]}, d[["y", "x", "z"]]
-        ).fit(cluster=d["g"]),
-        ("pairs", "multiplier", "subsample"),
-        tolerance=1e-6,
-    ),
-    **{
-        f"statistic se={se and 'given'}": Row(
-            lambda d, se=se: bm.Statistic(
-                lambda a: {"x": a[:, 0].std(), "z": a[:, 1].mean()}, d[["x", "z"]].to_numpy(), se
-            ).fit(),
-            ("pairs", "subsample"),
-        )
-        for se in (None, lambda a: a.std(axis=0) / np.sqrt(len(a)))
-    },
-    **{
-        f"local_polynomial q={q}": Row(
-            lambda d, q=q: bm.local_polynomial("y ~ z", d).fit(q=q),
-            ("wild", "residual"),
-            data=frame(120, 20).eval("y = y + 3 * sin(2 * z)"),
-            tolerance=1e-6,
-            curve=True,
-        )
-        for q in (None, 0.5)
-    },
-}
 # Schemes that draw errors have no identity resample; their models' twins stand in for it.
 RESAMPLED = {name: row for name, row in MODELS.items() if {"pairs", "reshaped"} & set(row.valid)}
 UNORDERED = {name: row for name, row in MODELS.items() if not row.ordered}
@@ -332,6 +144,20 @@ def test_results_pickle_and_report(row, method):
 
 
 @every_model
+@coarse
+def test_table_packages_show_our_inference(row):
+    res = row.fit(row.data)
+    for results in (res, res.bootstrap(reps=99, rng=1)):
+        theirs, limits = summary2.summary_params(results), results.conf_int()
+        same(theirs.iloc[:, 3:], np.column_stack([results.pvalues, limits]))
+        assert f"{results.params.iloc[0]:.4f}" in str(summary2.summary_col([results], stars=True))
+        if not row.curve:
+            assert list(theirs.index) == list(results.params.index)
+            table = get_extractor(results).coef_table(results)
+            same(table[["p", "ci95l", "ci95u"]], np.column_stack([results.pvalues, limits]))
+
+
+@every_model
 def test_missing_rows_are_dropped_and_counted(row):
     data = row.data.copy()
     data.loc[0, "z"] = np.nan
@@ -348,3 +174,21 @@ def test_invalid_schemes_are_refused_unless_forced(row, method):
     with pytest.warns(bm.BootstrapWarning, match="invalid"):
         boot = run(row, method, force=True)
     assert "invalid" in str(boot.summary())
+
+
+@every_model
+def test_every_scheme_works_or_is_refused_with_a_reason(row):
+    res = row.fit(row.data)
+    for name in BY_NAME:
+        try:
+            with quietly():
+                boot = res.bootstrap(name, reps=59, rng=1)
+                limits = boot.conf_int(0.2).to_numpy()
+        except bm.InputError as error:
+            assert re.search(
+                r": .{25,}\. (Use|Choose)|(needs|cannot|does not) .{25,}", str(error)
+            ), name
+            assert name not in row.valid
+        else:
+            assert boot.scheme.name == name
+            assert (limits[:, 0] < limits[:, 1]).any(), name

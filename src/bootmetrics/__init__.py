@@ -10,6 +10,8 @@ Examples
 """
 
 from ._errors import BootstrapWarning, InconsistentBootstrapError, InputError
+from .adapter import from_statsmodels
+from .data.files import read_data
 from .models.arma import ARMA
 from .models.binary import MaxScore, SmoothedMaxScore
 from .models.curve import LocalPolynomial
@@ -22,6 +24,7 @@ from .models.ols import OLS
 from .models.quantile import CensoredLAD, SmoothedLAD
 from .models.random_effects import RandomEffects
 from .models.statistic import Statistic
+from .report.coefficient_plot import plot_coefficients
 from .report.quantile_plot import plot_quantiles
 from .schemes import (
     Block,
@@ -95,16 +98,19 @@ __all__ = [
     "adaptive_lasso",
     "arma",
     "censored_lad",
+    "from_statsmodels",
     "heckman",
     "iv",
     "local_polynomial",
     "logit",
     "max_score",
     "ols",
+    "plot_coefficients",
     "plot_quantiles",
     "poisson",
     "probit",
     "random_effects",
+    "read_data",
     "simulate",
     "smoothed_lad",
     "smoothed_max_score",

@@ -11,7 +11,7 @@ from statsmodels.tsa.arima_process import arma_acovf
 from support import from_batches, polished, quietly, same
 
 import bootmetrics as bm
-from bootmetrics.data.files import load_dataset
+from bootmetrics.data.datasets import load_dataset
 
 R_ARIMA = pd.read_csv(Path(__file__).parent.parent / "reference" / "arima.csv")
 

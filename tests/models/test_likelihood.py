@@ -20,7 +20,7 @@ from support import (
 )
 
 import bootmetrics as bm
-from bootmetrics.data.files import load_dataset
+from bootmetrics.data.datasets import load_dataset
 from bootmetrics.engine.batch import Seed
 from bootmetrics.engine.plan import Plan
 from bootmetrics.models.likelihood.resamplers import simulated

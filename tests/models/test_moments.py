@@ -205,3 +205,24 @@ def test_j_draws_under_blocks_are_about_chi_square():
 def test_bad_input(call, message):
     with quietly(), pytest.raises(bm.InputError, match=message):
         call()
+
+
+def test_a_poor_first_step_is_reported():
+    rng = np.random.default_rng(0)
+    z1, z2, u, v, _ = rng.normal(size=(5, 500))
+    year, w = rng.integers(1990, 2020, 500), z1 + z2 + v + 0.5 * u
+    data = np.c_[-w + u + 0.2 * (z1 - z2), np.ones(500), year, w, z1, z2]
+    z = data[:, [1, 2, 4, 5]]
+    model = bm.GMM(lambda p, d: z * (d[:, 0] - d[:, 1:4] @ p)[:, None], data, [0, 0, 0])
+    with pytest.warns(bm.BootstrapWarning, match="first step lies far"):
+        model.fit()
+    assert model.fit(weight_matrix=np.linalg.inv(z.T @ z)).j_pvalue < 1e-6
+    with pytest.raises(bm.InputError, match="positive definite"):
+        model.fit(weight_matrix="optimal")
+
+
+def test_misplaced_endogenous_terms_are_named():
+    with pytest.warns(bm.BootstrapWarning, match="uses 'w', and is treated as exogenous"):
+        bm.iv("y ~ [w ~ a] + I(w**2)", DATA)
+    with pytest.raises(bm.InputError, match="outcome is among the instruments"):
+        bm.iv("y ~ [w ~ y]", DATA)

@@ -142,3 +142,30 @@ def test_swallowed_terms_singletons_and_missing_labels():
 def test_bad_input(call, message):
     with pytest.raises(bm.InputError, match=message):
         call()
+
+
+def test_an_indefinite_two_way_covariance_is_kept_as_it_is():
+    data = pd.DataFrame(np.random.default_rng(14).normal(size=(100, 4)), columns=list("abcy"))
+    data["i"], data["t"] = np.divmod(np.arange(100), 10)
+    with pytest.warns(bm.BootstrapWarning, match="not positive definite"):
+        res = bm.ols("y ~ a + b + c", data).fit(cluster=["i", "t"])
+    groups = {"groups": data[["i", "t"]].to_numpy()}
+    expected = sm.OLS(data["y"], res.model.exog).fit(cov_type="cluster", cov_kwds=groups)
+    same(res.cov_params(), expected.cov_params())
+    boot, contrast = res.bootstrap(reps=99, rng=1), [0, 0.1, -1, 0]
+    same(boot.t_test(contrast).statistic, expected.t_test(contrast).tvalue[0, 0])
+    same(boot.wald_test(contrast).statistic, boot.t_test(contrast).statistic ** 2)
+    for test in (boot.t_test, boot.wald_test):
+        with pytest.raises(bm.InputError, match="not positive"):
+            test("a = 0")
+
+
+@pytest.mark.parametrize("periods", [10, 200])
+def test_one_treated_cluster_warns_with_any_number_of_effects(periods):
+    i, t = np.divmod(np.arange(30 * periods), periods)
+    data = pd.DataFrame({"i": i, "t": t, "y": np.random.default_rng(1).normal(size=len(i))})
+    data = data.assign(d=1.0 * ((i == 0) & (t >= periods / 2)), offset=1e9 + np.sin(i))
+    with pytest.warns(bm.BootstrapWarning, match="Dropped 'offset'"):
+        res = bm.ols("y ~ d + offset", data, absorb=["i", "t"]).fit(cluster="i")
+    with pytest.warns(bm.BootstrapWarning, match="rests on a single cluster"):
+        res.bootstrap(reps=99, rng=1)

@@ -21,7 +21,7 @@ from support import (
 )
 
 import bootmetrics as bm
-from bootmetrics.data.files import load_dataset
+from bootmetrics.data.datasets import load_dataset
 from bootmetrics.numerics.losses import Objective
 
 R_FITS = pd.read_csv(Path(__file__).parents[1] / "reference" / "engel.csv").to_numpy()

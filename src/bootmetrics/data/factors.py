@@ -121,8 +121,9 @@ class Factor:
                 return factor.eval(state, inputs), unknown
         except patsy.PatsyError as error:
             cause = error.__cause__ or error
+            hint = " For fixed effects, pass absorb= in place of |." * ("|" in self.label)
             raise InputError(
-                f"The term '{self.label}' cannot be computed: {type(cause).__name__}: {cause}"
+                f"The term '{self.label}' cannot be computed: {type(cause).__name__}: {cause}{hint}"
             ) from cause
 
     def _compiled(self) -> tuple[Any, dict[str, Any], int]:

@@ -112,7 +112,9 @@ def read_clusters(rows: Rows, cluster: Any, what: str = "cluster") -> Clusters:
         if len(cluster) == 1:
             cluster = cluster[0]
         elif rows.frame is not None and set(cluster) <= set(rows.frame.columns):
-            raise InputError(f"{what} takes one column here. Only OLS has two-way clustering.")
+            raise InputError(
+                f"{what} takes one column here. Only OLS clusters by more, and by two at most."
+            )
     column = rows.column(cluster, what)
     codes, labels = pd.factorize(column if rows.kept.all() else column[rows.kept])
     if labels.dtype.kind == "O" and len(labels):

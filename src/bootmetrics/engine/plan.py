@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -27,6 +27,13 @@ _MOST_AUTOMATIC_WORKERS = 4  # each holds a batch in memory
 _run_numbers = itertools.count(1)
 
 
+class Shipped(dict[tuple[str, str], str]):
+    """Where a plan's passes left their data on a cluster: from a client and a hash to a name."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Shipped, ()
+
+
 @dataclass(frozen=True)
 class Plan:
     """Which draws to make. Running a second task on the same plan replays the same draws."""
@@ -36,6 +43,7 @@ class Plan:
     batch_size: int
     n_jobs: int | None = None
     progress: bool | Literal["auto"] = "auto"
+    shipped: Shipped = field(default_factory=Shipped, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if self.n_jobs is not None and whole_number("n_jobs", self.n_jobs, -1024, 1024) == 0:
@@ -79,6 +87,10 @@ class Plan:
         n_batches = -(-self.reps // self.batch_size)
         if n_jobs == 1 or n_batches == 1:
             yield from map(task, batches)
+        elif (backend := _dask_backend()) is not None:
+            from .cluster import on_cluster
+
+            yield from on_cluster(backend, task, list(batches), self.shipped)
         elif n_jobs is None:
             yield from _with_threads_if_long(task, batches, n_batches)
         else:
@@ -138,6 +150,15 @@ def configured_jobs() -> int | None:
 
     backend, n_jobs = get_active_backend()
     return n_jobs if n_jobs is not None or backend.default_n_jobs == 1 else backend.default_n_jobs
+
+
+def _dask_backend() -> Any:
+    if "joblib" not in sys.modules:
+        return None
+    from joblib.parallel import get_active_backend
+
+    backend = get_active_backend()[0]
+    return backend if hasattr(getattr(backend, "client", None), "register_plugin") else None
 
 
 @functools.cache

@@ -37,11 +37,14 @@ class Estimate:
     fixed: tuple[str, ...] = ()  # terms that are not estimated, whose rows of both roots are zero
     fixed_as: str = "fixed"  # why, in a word or two for a summary's row
     has_asymptotics: bool = True  # False where the estimator's limit is not normal
+    negative: Floats | None = None  # a root whose square is subtracted, as under two-way clusters
 
     @cached_property
     def se(self) -> Floats:
         """Standard errors; NaN where the data give none."""
         se = np.linalg.norm(self.root, axis=1)
+        if self.negative is not None:
+            se = np.sqrt(np.maximum(se**2 - np.square(self.negative).sum(axis=1), 0))
         return np.where(se > NEGLIGIBLE * np.linalg.norm(self.yardstick, axis=1), se, np.nan)
 
     @property
@@ -56,7 +59,8 @@ class Estimate:
     @property
     def covariance(self) -> Floats:
         """NaN for an estimator with no asymptotic covariance."""
-        return self.root @ self.root.T
+        less = 0 if self.negative is None else self.negative @ self.negative.T
+        return self.root @ self.root.T - less
 
     def combined(self, contrasts: Floats, names: tuple[str, ...]) -> "Estimate":
         """The estimate of linear combinations of the parameters."""
@@ -66,6 +70,7 @@ class Estimate:
             params=contrasts @ self.params,
             root=contrasts @ self.root,
             yardstick=contrasts @ self.yardstick,
+            negative=None if self.negative is None else contrasts @ self.negative,
         )
 
     def among(self, names: tuple[str, ...], others_are: str) -> "Estimate":

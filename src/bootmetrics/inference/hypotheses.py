@@ -87,6 +87,14 @@ def whitened(hypotheses: Hypotheses, estimate: Estimate) -> tuple[Floats, Floats
         )
     system = (left / sizes).T @ system
     left, sizes, _ = np.linalg.svd(system[:, :-1] @ estimate.root, full_matrices=False)
+    if estimate.negative is not None:
+        values, left = np.linalg.eigh(estimate.combined(system[:, :-1], ()).covariance)
+        if values[0] < -(NEGLIGIBLE**2):
+            raise InputError(
+                "The two-way covariance is not positive definite for these restrictions. Test "
+                "fewer, or cluster one way."
+            )
+        sizes = np.sqrt(np.abs(values))
     rank = np.count_nonzero(sizes > NEGLIGIBLE)
     if rank < count:
         raise InputError(

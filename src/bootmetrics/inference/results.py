@@ -1,7 +1,6 @@
 """Bootstrap results: the public face of the draws."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
@@ -13,7 +12,6 @@ from .._typing import Floats
 from ..report.summary import Column, Summary, abridged, bootstrap_summary
 from . import testing
 from .counting import ALTERNATIVES, oriented
-from .draws import Draws
 from .hypotheses import read_hypotheses, term_position
 from .intervals import KINDS, default_kind, intervals
 from .multiple import step_down
@@ -168,13 +166,7 @@ class BootstrapResults(DrawsView):
         {'ratio': 1.99}
         """
         resampler = Transformed(self._draws.resampler, func)
-        linear = self._asymptotic.combined(resampler.tangent, resampler.estimate.names)
-        return BootstrapResults(
-            Draws.make(resampler, self._draws.plan),
-            replace(linear, params=resampler.estimate.params),
-            replace(self._description, title=f"{self._description.title}, transformed"),
-            self._model,
-        )
+        return BootstrapResults(*self._derived(resampler, "transformed"))
 
     def to_frame(
         self, alpha: float = 0.05, kind: str = "auto", *, terms: Terms = None

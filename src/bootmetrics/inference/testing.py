@@ -96,6 +96,11 @@ def t_test(draws: Draws, hypotheses: Hypotheses, alternative: str) -> Hypothesis
     check_not_fixed(hypotheses, draws.estimate)
     combined = draws.estimate.combined(hypotheses.contrasts, hypotheses.sides)
     undefined = [name for name, se in zip(combined.names, combined.se, strict=True) if np.isnan(se)]
+    if undefined and combined.negative is not None:
+        raise InputError(
+            f"The two-way variance of {listed(undefined)} is not positive, so it cannot be tested. "
+            "Cluster one way."
+        )
     if undefined:
         raise InputError(
             f"The standard error of {listed(undefined)} is zero, because it rests on clusters or "

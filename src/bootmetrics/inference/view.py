@@ -1,7 +1,7 @@
 """What results of every kind have in common."""
 
 from dataclasses import replace
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,11 @@ from .counting import usable
 from .draws import Draws
 from .estimate import Estimate
 from .testing import FAILURES_WORTH_A_WARNING
+
+_OF_THE_FIT = {
+    *("rsquared", "rsquared_adj", "rsquared_within", "prsquared"),
+    *("llf", "llnull", "aic", "bic", "df_model"),
+}
 
 
 class EstimateView:
@@ -71,20 +76,51 @@ class DrawsView(EstimateView, Summarised):
     _asymptotic: Estimate
     _description: Description
     _model: Any
+    _results: Any  # the fit
 
     def __init__(
-        self, draws: Draws, asymptotic: Estimate, description: Description, model: Any
+        self,
+        draws: Draws,
+        results: Any,
+        asymptotic: Estimate | None = None,
+        description: Description | None = None,
     ) -> None:
+        """The asymptotic estimate and the description are the fit's, unless they are given."""
+        description = description or results._description()
         doubts = draws.resampler.doubts
         for doubt in (*doubts, *failure_doubts(draws, list(range(len(draws.estimate.names))))):
             warn(doubt)
         vars(self).update(
             _estimate=draws.estimate,
             _draws=draws,
-            _asymptotic=asymptotic,
+            _asymptotic=asymptotic or results._estimate,
             _description=replace(description, doubts=(*description.doubts, *doubts)),
-            _model=model,
+            _model=results._model._estimating(draws.estimate.names),
+            _results=results,
         )
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            """The fit's own statistics, which table packages look for."""
+            if name in _OF_THE_FIT and hasattr(self._results, name):
+                return getattr(self._results, name)
+            return object.__getattribute__(self, name)
+
+    def _derived(self, resampler: Any, title: str) -> tuple[Draws, Any, Estimate, Description]:
+        """The arguments of results for a function of the parameters, from the same draws."""
+        linear = self._asymptotic.combined(resampler.tangent, resampler.estimate.names)
+        return (
+            Draws.make(resampler, self._draws.plan),
+            self._results,
+            replace(linear, params=resampler.estimate.params),
+            replace(self._description, title=f"{self._description.title}, {title}"),
+        )
+
+    @property
+    def cov_type(self) -> str:
+        """The standard errors behind ``bse`` and the scheme, in words for a table's foot."""
+        return f"{self._estimate.covariance_name}; {self.scheme.name} bootstrap"
 
     @property
     def model(self) -> Any:

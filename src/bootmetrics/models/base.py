@@ -1,10 +1,10 @@
 """What every model and every fit result has."""
 
-import copy
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from types import SimpleNamespace
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -37,6 +37,7 @@ class Model:
 
     _title: ClassVar[str]
     _sample: Sample
+    _param_names: tuple[str, ...] = ()
 
     @classmethod
     def _of(cls, sample: Sample) -> Self:
@@ -45,9 +46,26 @@ class Model:
         return model
 
     def _with(self, sample: Sample) -> Self:
-        model = copy.copy(self)
-        model._sample = sample
+        model = self._of(sample)
+        vars(model).update(vars(self), _sample=sample)
         return model
+
+    def _estimating(self, names: tuple[str, ...]) -> Self:
+        """The model as results show it, whose ``data`` names their parameters."""
+        if names == self._param_names:
+            return self
+        model = self._with(self._sample)
+        model._param_names = names
+        return model
+
+    @property
+    def data(self) -> SimpleNamespace:
+        """``param_names`` and a formula's ``frame``, where table packages look for them."""
+        frame = self._sample.rows.frame
+        return SimpleNamespace(
+            param_names=list(self._param_names or self._sample.names),
+            frame=None if frame is None else frame.copy(deep=False),
+        )
 
     @property
     def endog_names(self) -> str:
@@ -84,6 +102,7 @@ class Results(EstimateView, Summarised):
     _clusters: Clusters | None
     _doubts: tuple[str, ...]
     _refusal: str | None = None  # why no scheme can run
+    _origin: str | None = None  # of a fit made from another package's
 
     def __init__(
         self,
@@ -93,6 +112,7 @@ class Results(EstimateView, Summarised):
         doubts: tuple[str, ...],
         **private: Any,
     ) -> None:
+        model = model._estimating(estimate.names)
         vars(self).update(_model=model, _estimate=estimate, _clusters=clusters, _doubts=doubts)
         vars(self).update(private)
 
@@ -236,7 +256,7 @@ class Results(EstimateView, Summarised):
         return Draws.make(resampler, plan)
 
     def _bootstrap_results(self, draws: Draws) -> Any:
-        return BootstrapResults(draws, self._estimate, self._description(), self._model)
+        return BootstrapResults(draws, self)
 
     def _subsampling(self, build: Builder, **options: Any) -> Builders:
         """The subsampling schemes, from a builder of resamplers for any scheme that picks units."""
@@ -273,6 +293,8 @@ class Results(EstimateView, Summarised):
             cause = "a missing value" + (" or zero weight" if sample.weights is not None else "")
             rows += f" ({counted(sample.rows.n_dropped, 'row')} dropped for {cause})"
         facts = [("Observations", rows)]
+        if self._origin is not None:
+            facts.insert(0, ("From", self._origin))
         if self._clusters is not None:
             facts.append(("Clusters", str(self._clusters)))
         title = f"{self._model._title}: {sample.endog_name}"

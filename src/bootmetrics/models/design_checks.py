@@ -57,7 +57,7 @@ def estimate_doubts(estimate: Estimate, basis: Basis) -> list[str]:
     lacking = np.array(estimate.names, dtype=object)[np.isnan(estimate.se)]
     fixed = set(estimate.fixed)
     undefined = [name for name in lacking if name not in fixed]
-    if len(undefined):
+    if len(undefined) and estimate.negative is None:
         doubts.append(
             warn(
                 f"There is no standard error ({estimate.covariance_name}) for {listed(undefined)}: "
@@ -81,10 +81,18 @@ def few_cluster_doubts(n_clusters: int | None) -> tuple[str, ...]:
     )
 
 
-def single_unit_doubts(units: Units, to_params: Floats, estimate: Estimate) -> tuple[str, ...]:
-    """``to_params`` takes the coordinates of the units' basis to the parameters."""
+def single_unit_doubts(
+    units: Units, to_params: Floats, estimate: Estimate, share: float | None = None
+) -> tuple[str, ...]:
+    """``to_params`` takes the coordinates of the units' basis to the parameters.
+
+    With ``share``, a term also rests on a unit that holds so much of its variation.
+    """
     free = ~np.isnan(estimate.se)
-    resting = np.array(estimate.names)[free][units.resting_on_one(to_params[free]) > 1e-10]
+    on_one = units.resting_on_one(to_params[free]) > 1e-10
+    if share is not None:
+        on_one |= units.largest_shares(to_params[free]) > share
+    resting = np.array(estimate.names)[free][on_one]
     if not len(resting):
         return ()
     return (

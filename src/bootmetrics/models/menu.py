@@ -5,12 +5,28 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .._checks import suggestion
-from .._errors import InconsistentBootstrapError, InputError
+from .._errors import InconsistentBootstrapError, InputError, listed
 from ..inference.resampler import Resampler
 from ..schemes import BY_NAME, Scheme
 
 Builder = Callable[[Any, int], Resampler]  # from a scheme and reps
 Builders = Mapping[str, Builder]
+
+_SERIES = (
+    "it is for a time series in OLS, means or Statistic with no clusters or absorbed effects, and "
+    "blocks also for GMM with cov_type='HAC'"
+)
+_SMALLER = "smaller samples would lose absorbed levels, crossed clusters or GMM's weights"
+_SCOPE = {
+    "pairs": "it resamples rows, which this fit holds fixed",
+    "residual": "it needs errors that add to a fitted mean, are independent and have one law",
+    "parametric": "it needs a law for every error, which this model does not assume",
+    "wild": "it is for the residuals of a regression on the mean, or a likelihood's scores",
+    "multiplier": "it is for means and likelihoods, where with its default weights it equals pairs",
+    "reshaped": "it is for Manski's maximum score alone",
+    **dict.fromkeys(["block", "sieve", "markov"], _SERIES),
+    **dict.fromkeys(["subsample", "m_out_of_n"], _SMALLER),
+}
 
 
 @dataclass(frozen=True)
@@ -18,6 +34,8 @@ class Menu:
     default: str
     builders: Builders
     invalid: Mapping[str, str] = field(default_factory=dict)  # why, for schemes that can be forced
+    keeps_rows: str | None = None  # why no scheme picks or reweights rows, if none does
+    ordered: bool = False  # whether that would be inconsistent
 
     def resampler(self, method: object, reps: int, force: bool) -> Resampler:
         scheme = self._scheme(method)
@@ -43,7 +61,14 @@ class Menu:
         name = method.name if isinstance(method, Scheme) else method
         if not isinstance(name, str) or name not in ("auto", *self.builders):
             offered = ["auto", *(item for item in self.builders if item not in self.invalid)]
-            raise InputError(f"This fit has no method {name!r}. {suggestion(name, offered)}")
+            if not isinstance(name, str) or name not in BY_NAME:
+                raise InputError(f"This fit has no method {name!r}. {suggestion(name, offered)}")
+            of_rows = name in ("pairs", "multiplier", "subsample", "m_out_of_n")
+            flaw = self.keeps_rows if of_rows else None
+            raise (InconsistentBootstrapError if flaw and self.ordered else InputError)(
+                f"This fit has no method {name!r}: {flaw or _SCOPE[name]}. "
+                f"Choose from {listed(offered, 12)}."
+            )
         if isinstance(method, Scheme):
             return method
         return BY_NAME[self.default if name == "auto" else name]()

@@ -122,6 +122,11 @@ class Units:
             hidden += ((exact @ directions.T) ** 2).sum(axis=0)
         return hidden / (directions**2).sum(axis=1)
 
+    def largest_shares(self, directions: Floats) -> Floats:
+        """For each direction, the largest share of its variance that comes from one unit."""
+        shares = [np.square(b.along(directions)).sum(axis=2).max(axis=0) for b in self.blocks(4096)]
+        return np.max(shares, axis=0) / (directions**2).sum(axis=1)
+
 
 def row_units(q: Floats, residuals: Floats) -> Units:
     return Units((_block(0, q[:, None], residuals[:, None]),), len(q), None)

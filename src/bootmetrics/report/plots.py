@@ -1,11 +1,13 @@
 """Plots. matplotlib is an extra, and is imported only here."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._checks import suggestion
+from .._errors import InputError
 from .._typing import Floats
 from ..numerics import distributions
 
@@ -15,14 +17,14 @@ if TYPE_CHECKING:
 BOOTSTRAP, ASYMPTOTIC = "#0072B2", "#D55E00"  # distinct under colour blindness
 
 
-def panels(count: int) -> tuple["Figure", list[Any]]:
+def panels(count: int, height: float = 2.8) -> tuple["Figure", list[Any]]:
     try:
         from matplotlib import pyplot
     except ImportError as error:
         raise ImportError("Plots need matplotlib. Run: pip install matplotlib") from error
     columns = 2 if count == 4 else min(count, 3)
     rows = -(-count // columns)
-    size = (max(3.6 * columns, 6.4), 2.8 * rows + 0.8)
+    size = (max(3.6 * columns, 6.4), height * rows + 0.8)
     figure = pyplot.figure(figsize=size, layout="constrained")
     axes = [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
     for axis in axes:
@@ -43,6 +45,19 @@ def finished(figure: "Figure") -> "Figure":
     if "inline" in pyplot.get_backend():
         pyplot.close(figure)
     return figure
+
+
+def chosen_terms(results: Collection[Any], terms: Any, in_all: bool) -> list[str]:
+    """The terms named, or else the first 12, among those of all the results or of any."""
+    owns = [set(result.params.index) for result in results]
+    seen = dict.fromkeys(name for result in results for name in result.params.index)
+    known = [name for name in seen if not in_all or all(name in own for own in owns)]
+    names = known[:12] if terms is None else [terms] if isinstance(terms, str) else list(terms)
+    for name in names or [""]:
+        if name not in known:
+            which = "Not every" if in_all else "No"
+            raise InputError(f"{which} fit has the term '{name}'. {suggestion(name, known)}")
+    return names
 
 
 def set_title(axis: Any, text: str) -> None:

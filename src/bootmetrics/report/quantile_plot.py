@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._checks import probability, strict_function, suggestion
+from .._checks import probability, strict_function
 from .._errors import InputError
-from .plots import BOOTSTRAP, finished, panels, set_title
+from .plots import BOOTSTRAP, chosen_terms, finished, panels, set_title
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,13 +45,7 @@ def plot_quantiles(
             "{q: model.fit(q=q).bootstrap() for q in (0.25, 0.5, 0.75)}."
         )
     levels = sorted(results, key=lambda q: probability("Each quantile", q))
-    known = [
-        n for n in results[levels[0]].params.index if all(n in r.params for r in results.values())
-    ]
-    names = known[:12] if terms is None else [terms] if isinstance(terms, str) else list(terms)
-    for name in names or [""]:
-        if name not in known:
-            raise InputError(f"Not every fit has the term '{name}'. {suggestion(name, known)}")
+    names = chosen_terms(results.values(), terms, in_all=True)
     limits = np.array([results[q].conf_int(alpha).loc[names] for q in levels])
     label = f"pointwise {100 * (1 - alpha):g}% interval"
     figure, axes = panels(len(names))

@@ -3,6 +3,7 @@
 import html
 import re
 import textwrap
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -17,6 +18,19 @@ _LATEX = {
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
+    "\u2212": "$-$",
+    "\u2264": r"$\le$",
+    "\u2265": r"$\ge$",
+}
+_LIKE_LATIN = {  # capitals that LaTeX has no name for
+    **{name: name[0].upper() for name in ("alpha", "beta", "epsilon", "zeta", "iota", "kappa")},
+    "mu": "M",
+    "nu": "N",
+    "omicron": "O",
+    "tau": "T",
+    "eta": "H",
+    "rho": "P",
+    "chi": "X",
 }
 
 
@@ -153,6 +167,7 @@ class Summary:
         """
         lines = [r"\begin{table}[htbp]", r"\centering\footnotesize\setlength{\tabcolsep}{3.5pt}"]
         lines += [rf"\caption{{{_latex(self._title)}}}"]
+        lines += [r"\makebox[\linewidth]{%"]  # a wide table then spills evenly into both margins
         lines += [rf"\begin{{tabular}}{{l{'r' * len(self._columns)}}}", r"\toprule"]
         if any(column.group for column in self._columns):
             groups = self._groups()
@@ -167,7 +182,7 @@ class Summary:
             cells = (_latex_number(column.cells[row]) for column in self._columns)
             lines.append(" & ".join([_latex(label), *cells]) + r" \\")
         facts = " ".join(f"{name}: {value}." for name, value in self._facts)
-        lines += [r"\bottomrule", r"\end{tabular}", r"\par\smallskip\raggedright"]
+        lines += [r"\bottomrule", r"\end{tabular}}", r"\par\smallskip\raggedright"]
         lines += [_latex(note) + r"\par" for note in (facts, *self._notes) if note]
         return "\n".join([*lines, r"\end{table}"])
 
@@ -189,7 +204,18 @@ def _paragraph(text: str, width: int, indent: int) -> list[str]:
 
 
 def _latex(text: str) -> str:
-    return "".join(_LATEX.get(symbol, symbol) for symbol in _one_line(text))
+    return "".join(map(_latex_symbol, unicodedata.normalize("NFC", _one_line(text))))
+
+
+def _latex_symbol(symbol: str) -> str:
+    """pdfLaTeX sets accented Latin letters as they are, but not Greek ones."""
+    greek = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(symbol, ""))
+    if greek is None:
+        return _LATEX.get(symbol, symbol)
+    name = greek[2].replace("LAMDA", "LAMBDA").lower()
+    if greek[1] == "SMALL":
+        return "o" if name == "omicron" else f"$\\{name}$"
+    return _LIKE_LATIN.get(name, f"$\\{name.title()}$")
 
 
 def _latex_number(cell: str) -> str:

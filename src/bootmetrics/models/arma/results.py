@@ -188,9 +188,8 @@ class ArmaResults(Results):
 
         plain = builder("gauss-newton")
         builders = {"residual": plain, "parametric": plain, "wild": builder("robust")}
-        return Menu("wild" if self._robust else "residual", builders)
+        flaw = "picking or reweighting rows destroys the order that an ARMA model is about"
+        return Menu("wild" if self._robust else "residual", builders, keeps_rows=flaw, ordered=True)
 
     def _bootstrap_results(self, draws: Draws) -> BootstrapResults:
-        results = ArmaBootstrapResults(draws, self._estimate, self._description(), self._model)
-        vars(results).update(_results=self)
-        return results
+        return ArmaBootstrapResults(draws, self)

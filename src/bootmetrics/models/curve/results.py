@@ -125,10 +125,12 @@ class CurveResults(CurveView, Results):
     def _menu(self) -> Menu:
         build = partial(CurveResampler, self._curve, self._curve.level)
         return Menu(
-            "wild" if self._curve.fit.local else "residual", {"wild": build, "residual": build}
+            "wild" if self._curve.fit.local else "residual",
+            {"wild": build, "residual": build},
+            keeps_rows="draws of rows cannot show the smoothing bias",
         )
 
     def _bootstrap_results(self, draws: Draws) -> CurveBootstrapResults:
-        results = CurveBootstrapResults(draws, self._estimate, self._description(), self._model)
+        results = CurveBootstrapResults(draws, self)
         vars(results).update(_curve=self._curve, _degree=self._degree, _unbiased=self._unbiased)
         return results

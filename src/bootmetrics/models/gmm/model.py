@@ -24,6 +24,8 @@ from ..options import read_covariance
 from .fit import Distance, Estimator, Solutions
 from .resampler import MomentResampler
 
+_WEIGHTS_APART = 3
+
 
 @strict_keywords
 class GMM(UserModel):
@@ -143,13 +145,31 @@ class GMM(UserModel):
         name = "clustered" if clusters else str(sandwich)
         estimate = Estimate(function.names, own.points[0], root, np.diag(sizes), name)
         private = {"_estimator": estimator, "_own": own, "_ordered": sandwich.kind == "HAC"}
-        return GMMResults(
-            self, estimate, clusters, (refusal,) if refusal else (), _refusal=refusal, **private
-        )
+        doubts = (refusal,) if refusal else _first_step_doubts(estimator, own, ones)
+        return GMMResults(self, estimate, clusters, doubts, _refusal=refusal, **private)
+
+
+def _first_step_doubts(estimator: Estimator, own: Solutions, ones: Floats) -> tuple[str, ...]:
+    """A poor first step spoils the second's weights, which then differ from the final ones."""
+    if not estimator.two_step or own.sums.shape[1] == own.points.shape[1]:
+        return ()
+    spread = estimator.spread(estimator.distance.values(own.points, None), ones)[0]
+    ratios = np.abs(np.linalg.eigvals(own.matrices[0] @ spread))
+    if np.abs(np.log(ratios)).max() < np.log(_WEIGHTS_APART):
+        return ()
+    return (
+        warn(
+            "The first step lies far from the second, so the weights are poor and J is unreliable. "
+            "Centre and scale the instruments, or give weight_matrix the inverse of Z'Z."
+        ),
+    )
 
 
 def _weights(given: Any, size: int) -> Floats:
-    matrix = np.eye(size) if given is None else np.asarray(given, dtype=float)
+    try:
+        matrix = np.eye(size) if given is None else np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        matrix = np.empty(0)
     if matrix.shape == (size, size) and np.isfinite(matrix).all() and (np.diag(matrix) > 0).all():
         scaled = matrix / np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))
         if np.allclose(scaled, scaled.T, atol=1e-6) and np.linalg.eigvalsh(scaled)[0] > 0:
@@ -221,9 +241,7 @@ class GMMResults(Results):
         return Menu("block", {"block": build, "pairs": build}, {"pairs": flaw})
 
     def _bootstrap_results(self, draws: Draws) -> "GMMBootstrapResults":
-        results = GMMBootstrapResults(draws, self._estimate, self._description(), self._model)
-        vars(results).update(_results=self)
-        return results
+        return GMMBootstrapResults(draws, self)
 
 
 @strict_keywords

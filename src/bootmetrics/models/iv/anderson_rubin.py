@@ -1,7 +1,7 @@
 """Inference that holds however weak the instruments are."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -24,6 +24,7 @@ from ..ols.fit import LinearFit
 from ..ols.wild import WildResampler
 from .fit import TwoStage
 
+Point = tuple[float, float]
 _ANGLES = np.arctan([0.5, 1, 1.5, 2, 2.5, 3, 4, 6, 10, 20, 50, 1e3])
 _ANGLES = np.concatenate([[-np.pi / 2], -_ANGLES[::-1], [0], _ANGLES, [np.pi / 2]])
 
@@ -37,6 +38,25 @@ def on_instruments(fit: TwoStage, y: Floats) -> tuple[LinearFit, Hypotheses]:
     return LinearFit(names, (), basis, params, y - fit.z @ params, fit.clusters), hypotheses
 
 
+def _turns(margin: Callable[[float], float], points: list[Point]) -> list[Point]:
+    """Refine each turn of the margin that comes near zero, where a narrow piece or gap may hide."""
+    from scipy import optimize
+
+    found = []
+    for (left, before), (_, at), (right, after) in zip(
+        points, points[1:], points[2:], strict=False
+    ):
+        side = 1 if at >= 0 else -1
+        if abs(at) <= min(side * before, side * after, 0.5):
+            best = optimize.minimize_scalar(
+                lambda angle, side=side: side * margin(angle),
+                bounds=(left, right),
+                options={"xatol": (right - left) / 200},
+            )
+            found.append((float(best.x), side * float(best.fun)))
+    return found
+
+
 @strict_keywords
 class IVBootstrapResults(BootstrapResults):
     """Bootstrap results with Anderson and Rubin's test and set.
@@ -48,8 +68,13 @@ class IVBootstrapResults(BootstrapResults):
     True
     """
 
-    _fit: TwoStage
-    _endogenous: tuple[str, ...]
+    @property
+    def _fit(self) -> TwoStage:
+        return self._results._fit
+
+    @property
+    def _endogenous(self) -> tuple[str, ...]:
+        return tuple(self._results._strengths)
 
     def anderson_rubin_test(self, value: Any = 0) -> testing.HypothesisTest:
         """Test the endogenous terms' coefficients: one number, or a list or dict with one for each.
@@ -64,6 +89,8 @@ class IVBootstrapResults(BootstrapResults):
         0.001
         """
         names = self._endogenous
+        if isinstance(value, str):
+            raise InputError(f"value takes numbers and not text, as in {{'{names[0]}': 1}}.")
         if isinstance(value, Mapping | pd.Series):
             value = [value[name] for name in names] if set(value.keys()) == set(names) else []
         values = [
@@ -101,6 +128,7 @@ class IVBootstrapResults(BootstrapResults):
             return float(np.sqrt(min(test.critical_value(level), 1e12)) - np.sqrt(test.statistic))
 
         points = [(angle, margin(angle)) for angle in _ANGLES.tolist()]
+        points = sorted(points + _turns(margin, points))
         edges = [-math.inf] if points[0][1] >= 0 else []
         for (left, at_left), (right, at_right) in pairwise(points):
             if (at_left >= 0) != (at_right >= 0):
@@ -118,6 +146,10 @@ class IVBootstrapResults(BootstrapResults):
 
     def _test(self, y: Floats) -> testing.HypothesisTest:
         linear, hypotheses = on_instruments(self._fit, y)
+        if linear.clusters is not None and linear.clusters.count <= len(hypotheses.contrasts):
+            raise InputError(
+                "The test needs more clusters than instruments. Use fewer instruments."
+            )
         sandwich, plan = Sandwich("HC1" if linear.clusters is None else "cluster"), self._draws.plan
         scheme = Wild(weights=self.scheme.weights) if isinstance(self.scheme, Wild) else Wild()
         resampler = WildResampler(linear, sandwich, linear.estimate(sandwich), scheme, plan.reps)

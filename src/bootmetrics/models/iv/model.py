@@ -87,7 +87,21 @@ class IV(Model):
                 for j in (1, 2)
             )
         )
+        model._check_instruments(f"{before}0{after}".partition("~")[2], found[0][1])
         return model
+
+    def _check_instruments(self, exogenous: str, endogenous: str) -> None:
+        """Warn of a term outside the brackets that is made from an endogenous column."""
+        frame = self._sample.rows.frame
+        assert frame is not None
+        outside, inside = (set(re.findall(r"[^\W\d][\w.]*", t)) for t in (exogenous, endogenous))
+        plain = {term.strip() for term in endogenous.split("+")}
+        if shared := sorted(outside & inside & plain & set(frame.columns)):
+            note = warn(
+                f"A term outside the brackets uses {listed(shared)}, and is treated as exogenous. "
+                "If it is not, move it inside and give it an instrument."
+            )
+            self._sample = replace(self._sample, notes=(*self._sample.notes, note))
 
     def _set(self, regressors: Callable[..., Sample], instruments: Callable[..., Sample]) -> None:
         """Both get the rows that are complete in each. Weights mark them."""
@@ -99,6 +113,8 @@ class IV(Model):
             x, z = (
                 replace(build(weights=both), weights=None) for build in (regressors, instruments)
             )
+        if (z.exog == z.endog[:, None]).all(axis=0).any() and np.ptp(z.endog) > 0:
+            raise InputError("The outcome is among the instruments, which it cannot be. Remove it.")
         self._sample, self._instruments = x, z
 
     def fit(
@@ -165,7 +181,10 @@ def _two_stage(
     left = np.linalg.norm(x - span @ (span.T @ x), axis=0)
     inside = left <= 1e-8 * x.std(axis=0) * np.sqrt(len(x)) + 1e-13 * np.linalg.norm(x, axis=0)
     if inside.all():
-        raise InputError("The instruments reproduce every term, so none is endogenous. Use bm.ols.")
+        raise InputError(
+            "The instruments reproduce every term, so none is endogenous. Write an endogenous term "
+            "inside the brackets alone, or use bm.ols."
+        )
     order, excluded = np.argsort(~inside, kind="stable"), span.shape[1] - int(inside.sum())
     explained = span.T @ x[:, order]
     if excluded < (~inside).sum():
@@ -250,6 +269,4 @@ class IVResults(LinearResults):
         return Menu("wild", {"wild": wild, "pairs": pairs, **smaller}, invalid)
 
     def _bootstrap_results(self, draws: Draws) -> IVBootstrapResults:
-        results = IVBootstrapResults(draws, self._estimate, self._description(), self._model)
-        vars(results).update(_fit=self._fit, _endogenous=tuple(self._strengths))
-        return results
+        return IVBootstrapResults(draws, self)

@@ -121,13 +121,14 @@ class AdaptiveLassoResults(LinearResults):
         own = partial(LassoResampler, self._fit, self._sandwich, self._corrected)
         robust = partial(LassoResampler, self._fit, Sandwich("HC1"), self._corrected)
         default = "residual" if self._sandwich.kind == "nonrobust" else "wild"
-        return Menu(default, {"residual": own, "wild": robust, "parametric": own})
+        builders = {"residual": own, "wild": robust, "parametric": own}
+        return Menu(default, builders, keeps_rows="the penalties are tied to the full design")
 
     def _bootstrap_results(self, draws: Draws) -> "LassoBootstrapResults":
         statistic = "corrected; coef is OLS on the selected terms" if self._corrected else "plain"
         description = self._description().extended([("t statistic", statistic)])
         asymptotic = self._fit.estimate(self._sandwich, self._corrected)
-        return LassoBootstrapResults(draws, asymptotic, description, self._model)
+        return LassoBootstrapResults(draws, self, asymptotic, description)
 
 
 @strict_keywords

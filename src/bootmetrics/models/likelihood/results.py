@@ -118,11 +118,7 @@ class LikelihoodResults(Results):
         return ParametricResampler(self._fit, self._sandwich, scheme, reps)
 
     def _bootstrap_results(self, draws: Draws) -> "LikelihoodBootstrapResults":
-        results = LikelihoodBootstrapResults(
-            draws, self._estimate, self._description(), self._model
-        )
-        vars(results).update(_results=self)
-        return results
+        return LikelihoodBootstrapResults(draws, self)
 
 
 @strict_keywords
@@ -156,15 +152,7 @@ class LikelihoodBootstrapResults(BootstrapResults):
                 "function of the parameters, use transform."
             )
         effects = Effects(self._draws.resampler, self._results._fit, self._model._sample)
-        linear = self._asymptotic.combined(effects.tangent, effects.estimate.names)
-        return BootstrapResults(
-            Draws.make(effects, self._draws.plan),
-            replace(linear, params=effects.estimate.params),
-            replace(
-                self._description, title=f"{self._description.title}, average marginal effects"
-            ),
-            self._model,
-        )
+        return BootstrapResults(*self._derived(effects, "average marginal effects"))
 
     def lr_test(self, hypotheses: Any, method: str = "auto") -> HypothesisTest:
         """Test linear restrictions, given as for ``wald_test``, by the likelihood ratio.

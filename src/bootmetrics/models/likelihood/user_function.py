@@ -67,6 +67,11 @@ class RowFunction(Portable):
         function = cls(func, derivative, names, observations.data)
         if several:
             shape = function._raw(func, point).shape
+            if shape[:1] != (len(function.data),):
+                raise InputError(
+                    f"The function must give {len(function.data):,} rows, one for each row of the "
+                    f"data, and a column for each moment, but gives the shape {shape}."
+                )
             function = replace(function, columns=shape[1] if len(shape) > 1 else 1)
         undefined = function.undefined(point)
         function, rows = function.on(rows, ~(undefined & ~observations.complete))

@@ -218,7 +218,7 @@ class MeanResults(Results):
     def _bootstrap_results(self, draws: Draws) -> BootstrapResults:
         many = len(self._estimate.names) > _MOST_SHOWN
         results = ManyMeansResults if many else BootstrapResults
-        return results(draws, self._estimate, self._description(), self._model)
+        return results(draws, self)
 
 
 class FunctionResults(MeanResults):

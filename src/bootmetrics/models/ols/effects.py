@@ -72,7 +72,8 @@ class Effects:
         varying = np.flatnonzero(np.ptp(sample.exog, axis=0) > 0)
         left = self.absorber(np.column_stack([x[:, varying], y]))
         sizes = np.linalg.norm(left[:, :-1], axis=0)
-        kept = sizes > 1e-7 * x[:, varying].std(axis=0) * np.sqrt(len(y))
+        spreads, means = x[:, varying].std(axis=0), np.abs(x[:, varying].mean(axis=0))
+        kept = sizes > (1e-7 * spreads + 1e-13 * means) * np.sqrt(len(y))
         lost = [
             name
             for j, name in enumerate(sample.names)

@@ -23,8 +23,8 @@ from .results import PERFECT_FIT, OLSResults
 
 _COVARIANCES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC")
 _INDEFINITE = (
-    "The two-way covariance is not positive definite. A term with a negative variance has no "
-    "standard error, and covariances are adjusted, so tests of several terms are unreliable."
+    "The two-way covariance is not positive definite. A term or combination with a negative "
+    "variance has no standard error or test, and others may be too small."
 )
 
 
@@ -144,8 +144,8 @@ class OLS(Model):
         )
         doubts = []
         if second is not None:
-            estimate, positive = Groupings.of(fit, sandwich, second).estimate(fit, estimate)
-            doubts = [] if positive else [warn(_INDEFINITE)]
+            estimate = Groupings.of(fit, sandwich, second).estimate(fit, estimate)
+            doubts = [] if estimate.negative is None else [warn(_INDEFINITE)]
         doubts += [warn(PERFECT_FIT)] if perfect else estimate_doubts(estimate, basis)
         return (OLSResults if effects is None and second is None else PanelResults)(
             self._with(sample),

@@ -17,12 +17,13 @@ from ...engine.batch import Batch
 from ...inference.estimate import Estimate
 from ...inference.resampler import NullImposed, Resampler, skewness_of_sum
 from ...numerics.absorb import Absorber, indicator
-from ...numerics.covariance import Sandwich, matrix_root
+from ...numerics.covariance import Sandwich
 from ...schemes import Wild
 from ..design_checks import few_cluster_doubts, single_unit_doubts
 from .fit import LinearFit
 
 _CELLS = 2**21
+_MOSTLY = 0.75
 
 
 @dataclass(frozen=True)
@@ -46,22 +47,17 @@ class Groupings:
         factors = tuple(sign * size for sign, size in zip((1, 1, -1), sizes, strict=False))
         return cls(tuple(codes), factors, "two-way " * bool(second) + str(sandwich))
 
-    def estimate(self, fit: LinearFit, one_way: Estimate) -> tuple[Estimate, bool]:
-        """And whether the covariance is positive. If not, only its diagonal is kept exactly."""
+    def estimate(self, fit: LinearFit, one_way: Estimate) -> Estimate:
         sums = (
             indicator(codes, fit.residuals) @ fit.basis.q
             for codes in self.codes
             if codes is not None
         )
         middle = sum(factor * s.T @ s for factor, s in zip(self.factors, sums, strict=True))
-        covariance = fit.basis.to_params @ middle @ fit.basis.to_params.T
-        sizes = np.sqrt(np.abs(np.diag(covariance))) + 1e-300
-        scaled = covariance / sizes / sizes[:, None]
-        root = matrix_root(scaled)
-        lengths = np.maximum(np.linalg.norm(root, axis=1), 1e-300)
-        root *= (np.where(np.diag(covariance) > 0, sizes, 0) / lengths)[:, None]
-        positive = bool(np.linalg.eigvalsh(scaled)[0] > -1e-9)
-        return replace(one_way, root=root, covariance_name=self.name), positive
+        values, vectors = np.linalg.eigh(middle)
+        roots, below = fit.basis.to_params @ vectors * np.sqrt(np.abs(values)), values < 0
+        negative = roots * below if values[0] < -1e-12 * np.abs(values).max() else None
+        return replace(one_way, root=roots * ~below, negative=negative, covariance_name=self.name)
 
 
 class ProjectedWild(Resampler):
@@ -95,8 +91,9 @@ class ProjectedWild(Resampler):
         )
         self.brief, self._kept = True, dict[bytes, Any]()
         self.doubts = few_cluster_doubts(None if clusters is None else self.count)
-        if len(absorber.factors) == 0:
-            self.doubts += single_unit_doubts(fit.units(), fit.basis.to_params, estimate)
+        # Effects that cut across the units spread a little of a term's variation to the others.
+        share = _MOSTLY if absorber.factors else None
+        self.doubts += single_unit_doubts(fit.units(), fit.basis.to_params, estimate, share)
         unit = "row" if clusters is None else "cluster"
         which = " of the way that has fewer" * (len(groupings.codes) > 1)
         self.reason = (

@@ -282,4 +282,4 @@ class StatisticResults(Results):
             self._estimate if self._se is None or self._se.has_covariances else draws.estimate
         )
         draws = with_pile_up_doubts(draws)
-        return BootstrapResults(draws, asymptotic, self._description(), self._model)
+        return BootstrapResults(draws, self, asymptotic)

@@ -1,0 +1,5 @@
+"""The ``bootmetrics`` command."""
+
+from .run import main
+
+__all__ = ["main"]

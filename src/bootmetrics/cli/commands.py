@@ -1,0 +1,202 @@
+"""Each model's command: its options and an example."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from .. import (
+    ARMA,
+    IV,
+    OLS,
+    AdaptiveLasso,
+    CensoredLAD,
+    Heckman,
+    LocalPolynomial,
+    Logit,
+    MaxScore,
+    Poisson,
+    Probit,
+    RandomEffects,
+    SmoothedLAD,
+    SmoothedMaxScore,
+    Tobit,
+)
+
+Options = dict[str, dict[str, Any]]  # a keyword of the Python call, and its argparse settings
+
+
+@dataclass(frozen=True)
+class Command:
+    build: Callable[..., Any]
+    about: str
+    example: str
+    model_options: Options
+    fit_options: Options
+    curve: bool = False
+    forecasts: bool = False
+    effects: bool = False
+    instruments: bool = False
+
+
+def _number_or_name(text: str) -> Any:
+    try:
+        return float(text)
+    except ValueError:
+        parts = [_number_or_name(part) for part in text.split(",") if "," in text]
+        return parts or text
+
+
+_CLUSTER: Options = {
+    "cluster": {"action": "append", "metavar": "COLUMN", "help": "column of cluster labels"}
+}
+_QUANTILE: Options = {
+    "q": {"type": float, "help": "the quantile (default: 0.5)"},
+    "bandwidth": {"type": float, "metavar": "H", "help": "in the outcome's units"},
+    "smoothing": {"metavar": "NAME", "help": "horowitz (default) or convolution"},
+    **_CLUSTER,
+}
+_NORMALIZE: Options = {"normalize": {"metavar": "TERM", "help": "the term fixed at +1 or -1"}}
+_BIAS_CORRECTION: Options = {
+    "bias_correction": {"action": "store_const", "const": True, "help": "subtract the bias"}
+}
+_LIKELIHOOD = _CLUSTER | {"cov_type": {"metavar": "NAME", "help": "nonrobust (default) or HC0"}}
+COMMANDS = {
+    "ols": Command(
+        OLS.from_formula,
+        "least squares",
+        '"invest ~ value + capital" --dataset grunfeld --cluster firm --seed 1',
+        {
+            "weights": {"metavar": "COLUMN", "help": "column of weights"},
+            "absorb": {
+                "action": "append",
+                "metavar": "COLUMN",
+                "help": "fixed effects; repeatable",
+            },
+        },
+        {
+            "cluster": {"action": "append", "metavar": "COLUMN", "help": "twice for two-way"},
+            "cov_type": {"metavar": "NAME", "help": "nonrobust, HC0 to HC3, or HAC"},
+        },
+    ),
+    "smoothed_lad": Command(
+        SmoothedLAD.from_formula,
+        "smoothed quantile regression",
+        '"foodexp ~ income" --dataset engel --q 0.75 --seed 1',
+        {},
+        _QUANTILE,
+    ),
+    "censored_lad": Command(
+        CensoredLAD.from_formula,
+        "censored quantile regression",
+        '"np.maximum(foodexp, 400) ~ income" --dataset engel --left 400 --seed 1',
+        {"left": {"type": float, "metavar": "LIMIT", "help": "the censoring point (default: 0)"}},
+        _QUANTILE,
+    ),
+    "smoothed_max_score": Command(
+        SmoothedMaxScore.from_formula,
+        "smoothed maximum score",
+        '"car ~ cost + time" trips.csv --normalize cost --seed 1',
+        _NORMALIZE,
+        {
+            "bandwidth": {"type": _number_or_name, "metavar": "H", "help": "a number, or plug-in"},
+            **_BIAS_CORRECTION,
+            **_CLUSTER,
+        },
+    ),
+    "adaptive_lasso": Command(
+        AdaptiveLasso.from_formula,
+        "the adaptive lasso",
+        '"TOTEMP ~ ." --dataset longley --unpenalized YEAR --seed 1',
+        {},
+        {
+            "penalty": {"type": float, "help": "of the second stage (default: from the data)"},
+            "initial_penalty": {"type": float, "metavar": "PENALTY", "help": "0 for OLS"},
+            "unpenalized": {"action": "append", "metavar": "TERM", "help": "a term to keep"},
+            "cov_type": {"metavar": "NAME", "help": "nonrobust (default) or HC1"},
+            "statistic": {"metavar": "NAME", "help": "corrected (default) or plain"},
+        },
+    ),
+    "local_polynomial": Command(
+        LocalPolynomial.from_formula,
+        "a local polynomial",
+        '"foodexp ~ np.log(income)" --dataset engel --seed 1',
+        {},
+        {
+            "degree": {"type": int, "help": "0 to 3 (default: 1)"},
+            "bandwidth": {
+                "type": _number_or_name,
+                "metavar": "H",
+                "help": "a number or two (as 5,0.1), cv (default), plug-in or undersmoothed",
+            },
+            "q": {"type": float, "help": "a quantile (default: the mean)"},
+            "kernel": {"metavar": "NAME", "help": "epanechnikov (default), gaussian and others"},
+            "cov_type": {"metavar": "NAME", "help": "local (default) or nonrobust"},
+            **_BIAS_CORRECTION,
+        },
+        curve=True,
+    ),
+    "arma": Command(
+        ARMA.from_formula,
+        "ARMA errors",
+        '"SUNACTIVITY ~ 1" --dataset sunspots --order 2,0 --forecast 3 --seed 1',
+        {"order": {"type": _number_or_name, "metavar": "P,Q", "help": "or bic (default)"}},
+        {
+            "estimator": {"metavar": "NAME", "help": "exact (default) or css"},
+            "cov_type": {"metavar": "NAME", "help": "opg (default), hessian or robust"},
+        },
+        forecasts=True,
+    ),
+    **{
+        name: Command(model.from_formula, about, example, options, _LIKELIHOOD, effects=True)
+        for name, model, about, example, options in (
+            ("logit", Logit, "logit", '"GRADE ~ GPA + PSI" --dataset spector --seed 1', {}),
+            ("probit", Probit, "probit", '"vote ~ age + educ" --dataset anes96 --effects', {}),
+            (
+                "poisson",
+                Poisson,
+                "Poisson regression",
+                '"TVnews ~ age + educ" --dataset anes96 --seed 1',
+                {"exposure": {"metavar": "COLUMN", "help": "column of exposures"}},
+            ),
+            (
+                "tobit",
+                Tobit,
+                "tobit",
+                '"TVnews ~ age + educ" --dataset anes96 --right 7 --seed 1',
+                {
+                    "left": {"type": float, "help": "lower limit (default: 0), or --left=-inf"},
+                    "right": {"type": float, "help": "upper limit (default: none)"},
+                },
+            ),
+        )
+    },
+    "random_effects": Command(
+        RandomEffects.from_formula,
+        "random effects",
+        '"invest ~ value + capital" --dataset grunfeld --entity firm --seed 1',
+        {"entity": {"metavar": "COLUMN", "required": True, "help": "column of entity labels"}},
+        {"cov_type": {"metavar": "NAME", "help": "nonrobust (default) or cluster"}},
+    ),
+    "iv": Command(
+        IV.from_formula,
+        "two-stage least squares",
+        '"invest ~ [value ~ capital]" --dataset grunfeld --anderson-rubin --seed 1',
+        {},
+        _CLUSTER | {"cov_type": {"metavar": "NAME", "help": "HC0 (default), HC1 or nonrobust"}},
+        instruments=True,
+    ),
+    "heckman": Command(
+        Heckman.from_formula,
+        "Heckman's selection model",
+        '"wage ~ school" wages.csv --selection "works ~ school + kids" --seed 1',
+        {"selection": {"metavar": "FORMULA", "required": True, "help": "the selection equation"}},
+        {"estimator": {"metavar": "NAME", "help": "mle (default) or two-step"}, **_LIKELIHOOD},
+    ),
+    "max_score": Command(
+        MaxScore.from_formula,
+        "Manski's maximum score",
+        '"car ~ cost + time" trips.csv --normalize cost --seed 1',
+        _NORMALIZE,
+        {},
+    ),
+}

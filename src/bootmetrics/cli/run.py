@@ -1,0 +1,93 @@
+"""Read the data, fit, bootstrap and report."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .._checks import probability
+from .._errors import BootstrapWarning, InputError
+from ..data.datasets import load_dataset
+from ..data.files import read_data
+from .arguments import FILE_OPTIONS, in_flags, read_arguments
+from .commands import COMMANDS, Command, Options
+from .output import Report, check_targets, save
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        with warnings.catch_warnings(action="ignore", category=BootstrapWarning):
+            text = _run(read_arguments(argv))  # the summary repeats every warning
+        encoding = sys.stdout.encoding or "utf-8"
+        print(text.encode(encoding, "replace").decode(encoding), flush=True)
+    except InputError as error:
+        print("bootmetrics:", *in_flags(str(error)).split(), file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("bootmetrics: interrupted.", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # as after `| head`; stop Python from complaining at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0
+
+
+def _run(args: argparse.Namespace) -> str:
+    command = COMMANDS[args.model.replace("-", "_")]
+
+    def given(options: Options) -> dict[str, Any]:
+        return {name: getattr(args, name) for name in options if getattr(args, name) is not None}
+
+    alpha = probability("--alpha", args.alpha)
+    check_targets(args.output, args.plot, args.file or args.dataset)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        data = _data(args, given(FILE_OPTIONS))
+    doubts = [in_flags(str(w.message)) for w in caught if w.category is BootstrapWarning]
+    options = given(command.fit_options)
+    if "estimator" in options:  # --method is the bootstrap's
+        options["method"] = options.pop("estimator")
+    try:
+        res = command.build(args.formula, data, **given(command.model_options)).fit(**options)
+    except InputError as error:  # a wrong guess about the file may be the cause
+        raise InputError(" ".join([str(error), *doubts])) from error
+    boot = res.bootstrap(
+        args.method, reps=args.reps, rng=args.seed, n_jobs=args.jobs, force=args.force
+    )
+    report = _report(command, args, boot, alpha)
+    save(report, args.output, args.plot)
+    for doubt in doubts:
+        print("bootmetrics: warning:", doubt, file=sys.stderr)
+    return report.as_text()
+
+
+def _report(command: Command, args: argparse.Namespace, boot: Any, alpha: float) -> Report:
+    tests = list(map(boot.curve_test if command.curve else boot.wald_test, args.test))
+    report = Report(args.formula, boot, alpha, args.kind, command.curve, tests)
+    if command.instruments and args.anderson_rubin:
+        if len(boot._endogenous) > 1:
+            raise InputError("--anderson-rubin needs one endogenous term. Leave it out.")
+        report.anderson_rubin = boot.anderson_rubin_set(alpha)
+    if command.effects and args.effects:
+        report.effects = boot.marginal_effects()
+    if command.forecasts and args.forecast is not None:
+        report.forecast = boot.forecast(args.forecast, alpha)
+    return report
+
+
+def _data(args: argparse.Namespace, options: dict[str, Any]) -> pd.DataFrame:
+    if (args.file is None) == (args.dataset is None):
+        raise InputError("Give the data once: a file's path after the formula, or --dataset NAME.")
+    if args.file is None and args.dataset.isidentifier() and not Path(args.dataset).is_file():
+        if options:
+            raise InputError(f"--{next(iter(options))} is for a file, and not for a data set.")
+        return load_dataset(args.dataset)
+    given = (getattr(args, name, None) or [] for name in ("cluster", "absorb", "entity"))
+    labels = [name for names in given for name in ([names] if isinstance(names, str) else names)]
+    if options.pop("no_value_labels", False):
+        options["value_labels"] = False
+    data = read_data(args.file or args.dataset, labels=labels, **options)
+    return data.set_axis(data.index + 1) if isinstance(data.index, pd.RangeIndex) else data

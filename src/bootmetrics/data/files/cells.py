@@ -1,0 +1,191 @@
+"""Columns of cells to numbers, truth values or labels. Nothing in a cell is evaluated."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._errors import InputError
+
+_MISSING = {"", ".", "N/A", "n/a", "N/a", "#N/A", "#NULL!", "NaN", "NULL", "<NA>"}
+_MISSING_NUMBER = _MISSING | {"NA", "na", "nan", "NAN", "null", "None", "n.a.", "N.A.", ".."}
+_MISSING_NUMBER |= {"#DIV/0!", "#VALUE!", "#NUM!", *(f".{c}" for c in "abcdefghijklmnopqrstuvwxyz")}
+_GAPS = " \u00a0\u202f\u2009'\u2019"  # between thousands
+_CURRENCIES = "$€£¥₹"
+
+
+def _pattern(point: str, group: str) -> str:
+    """A number with this decimal mark. Thousands come in threes, or in India's twos."""
+    point, group = re.escape(point), f"[{group}{_GAPS}]"
+    whole = rf"(?:[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}|\d+)"
+    digits = rf"(?:{whole}(?:{point}\d*)?|{point}\d+)(?:[eE][-+]?\d+)?"
+    money = f"[{_CURRENCIES}]"
+    amount = rf"(?:{digits}(?:[ \u00a0]?{money})?|{money}[ \u00a0]?[-\u2212]?{digits})"
+    return rf"(?:[-+\u2212]?(?:{amount}|(?i:inf(?:inity)?))|\({amount}\)|{amount}-)"
+
+
+_NUMBER = {m: re.compile(_pattern(m, g), re.ASCII) for m, g in ((".", ","), (",", "."))}
+_PLAIN = {mark: re.compile(rf"[-+\deE{mark}\n]*", re.ASCII) for mark in ".,"}
+_DATE = re.compile(r"\d\d?[./]\d\d?[./]\d{4}|\d{4}[./]\d\d?[./]\d\d?")
+
+
+def is_number(cell: Any) -> bool:
+    if not isinstance(cell, str):
+        return isinstance(cell, int | float)
+    return any(pattern.fullmatch(cell.strip()) for pattern in _NUMBER.values())
+
+
+def is_missing(cell: Any) -> bool:
+    return isinstance(cell, str) and cell.strip() in _MISSING_NUMBER
+
+
+@dataclass(frozen=True)
+class _Column:
+    """A column's distinct cells. A workbook's may be numbers and dates already."""
+
+    name: str
+    lines: pd.Index
+    codes: Any
+    cells: Any
+    missing: Any  # if the column holds numbers
+    is_text: Any
+
+    @classmethod
+    def of(cls, name: str, column: pd.Series) -> "_Column":
+        codes, distinct = pd.factorize(column.to_numpy(dtype=object), use_na_sentinel=False)
+        cells = np.array([c.strip() if type(c) is str else c for c in distinct], dtype=object)
+        missing = np.array([cell in _MISSING_NUMBER for cell in cells], dtype=bool)
+        is_text = np.array([type(cell) is str for cell in cells], dtype=bool) & ~missing
+        return cls(name, column.index, codes, cells, missing, is_text)
+
+    @cached_property
+    def readings(self) -> dict[str, Any]:
+        """The text as numbers, under each decimal mark that reads all of it."""
+        text = self.cells[self.is_text]
+        joined = "\n".join(text)
+        if joined.count("\n") >= max(len(text), 1) or sum(c in joined for c in _CURRENCIES) > 1:
+            return {}
+        found = {mark: _numbers(text, joined, mark) for mark in _NUMBER}
+        return {mark: numbers for mark, numbers in found.items() if numbers is not None}
+
+    @property
+    def is_ambiguous(self) -> bool:
+        return len(self.readings) == 2 and not np.array_equal(*self.readings.values())
+
+    def where(self, test: Any) -> str:
+        place = next(j for j in np.flatnonzero(self.is_text) if test(self.cells[j]))
+        return f"{self.cells[place]!r} in line {self.lines[np.argmax(self.codes == place)]}"
+
+
+def _numbers(text: Any, joined: str, mark: str) -> Any:
+    if joined.endswith("-") or "-\n" in joined:  # accounts may put the sign last
+        joined = re.sub(r"(?m)^(.*\d)-$", r"-\1", joined)
+    if _PLAIN[mark].fullmatch(joined):
+        try:
+            return np.array(joined.replace(",", ".").split(), dtype=float)
+        except ValueError:  # as for a date
+            return None
+    if not all(map(_NUMBER[mark].fullmatch, text)):
+        return None
+    table: dict[str, Any] = dict.fromkeys(f".,){_GAPS}{_CURRENCIES}")
+    table |= {mark: ".", "(": "-", "\u2212": "-"}
+    try:
+        return np.array(joined.translate(str.maketrans(table)).split(), dtype=float)
+    except ValueError:  # two signs
+        return None
+
+
+def typed(
+    table: pd.DataFrame, decimal: str | None, delimiter: str | None, labels: Sequence[str]
+) -> pd.DataFrame:
+    """A column that reads either way, as 1.234 does, follows the file's other columns."""
+    columns = [_Column.of(name, column) for name, column in table.items()]
+    shown = {
+        m for c in columns if len(c.readings) == 1 and c.name not in labels for m in c.readings
+    }
+    values = {}
+    for column in columns:
+        mark = decimal or _mark(column, shown, delimiter, column.name in labels)
+        if column.readings and mark not in column.readings and column.name not in labels:
+            stray = column.where(lambda cell, mark=mark: not _NUMBER[mark].fullmatch(cell))
+            raise InputError(
+                f"The column '{column.name}' has {stray}, which is no number with "
+                f"decimal='{mark}'. Leave that option out, or correct the column."
+            )
+        values[column.name] = _values(column, column.readings.get(mark), column.name in labels)
+    return pd.DataFrame(values)
+
+
+def _mark(column: _Column, shown: set[str], delimiter: str | None, is_label: bool) -> str:
+    if not column.is_ambiguous or is_label:
+        return next(iter(column.readings), ".")
+    if len(shown) == 1:
+        return next(iter(shown))
+    text = column.cells[column.is_text]
+    # Three decimals on some numbers and none on others is how thousands look.
+    usual = delimiter == "," or (delimiter == "\t" and all("." in cell for cell in text))
+    if usual and "," not in shown and not any("," in cell for cell in text):
+        return "."
+    raise InputError(
+        f"The column '{column.name}' has {column.where(lambda cell: '.' in cell or ',' in cell)}, "
+        "whose mark may separate decimals or thousands. Give decimal='.' or decimal=','."
+    )
+
+
+def _values(column: _Column, numbers: Any, is_label: bool) -> pd.Series:
+    cells, present = column.cells.copy(), ~column.missing
+    others = set(map(type, cells[present & ~column.is_text]))
+    if numbers is not None and others <= {int, float}:
+        cells[column.is_text], cells[~present] = numbers, np.nan
+        floats = cells.astype(float)
+        whole = present.all() and _are_whole(column, floats)
+        if not is_label or _stay_apart(column, floats):
+            exact = whole and np.abs(floats).max() < 2**53
+            return pd.Series(floats.astype(np.int64 if exact else float)[column.codes])
+    elif present.any() and {str(cell).lower() for cell in cells[present]} <= {"true", "false"}:
+        truths = [
+            str(c).lower() == "true" if p else np.nan for c, p in zip(cells, present, strict=True)
+        ]
+        return pd.Series(np.array(truths, dtype=bool if present.all() else object)[column.codes])
+    return pd.Series(_labels(column)[column.codes].tolist())
+
+
+def _are_whole(column: _Column, floats: Any) -> bool:
+    """As pandas reads them: 1.0 makes a column of floats."""
+    if not np.isfinite(floats).all() or (floats % 1).any():
+        return False
+    return not any(
+        re.search(r"[.,](\d{0,2}|\d{4,})$|[eE]", c) for c in column.cells[column.is_text]
+    )
+
+
+def _stay_apart(column: _Column, floats: Any) -> bool:
+    present = ~column.missing
+    spellings = {re.sub(r"\.0*$", "", str(cell)) for cell in column.cells[present]}
+    return len(spellings) == len(set(floats[present])) and not (np.abs(floats) >= 2**53).any()
+
+
+def _labels(column: _Column) -> Any:
+    """``NA`` is missing, unless it stands among codes in capitals, where it may be Namibia."""
+    cells, text = column.cells.copy(), column.cells[column.is_text]
+    among_codes = len(text) and all(re.fullmatch("[A-Z]{2,5}", cell) for cell in text)
+    markers = _MISSING | ({"NA", "nan"} - {"NA" if among_codes else ""})
+    if not len(text) or column.readings:
+        markers = _MISSING_NUMBER
+    cells[[cell in markers for cell in cells]] = np.nan
+    if len(text) and all(map(_DATE.fullmatch, text)):
+        cells[column.is_text] = _iso_dates(text)
+    return cells
+
+
+def _iso_dates(text: Any) -> Any:
+    """Day-first or month-first dates as ISO text, if only one order reads them all."""
+    dotted, slashed = "." in text[0], [cell.replace(".", "/") for cell in text]
+    orders = ["%d/%m/%Y", "%Y/%m/%d"] + ["%m/%d/%Y"] * (not dotted)
+    readings = [pd.to_datetime(slashed, format=order, errors="coerce") for order in orders]
+    valid = {tuple(dates.strftime("%Y-%m-%d")) for dates in readings if not dates.isna().any()}
+    return valid.pop() if len(valid) == 1 else text

@@ -1,0 +1,93 @@
+"""Find the table in a grid of cells: below its titles, above its notes, without empty rows."""
+
+import re
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._errors import InputError, listed, warn
+from .cells import is_missing, is_number
+
+SAMPLE_ROWS = 200
+_TOTALS = {"total", "totals", "grand total", "sum"}
+
+
+def table_in(grid: pd.DataFrame) -> pd.DataFrame:
+    """The rows under the header, with its names. The index keeps each row's line in the file."""
+    cells = grid.to_numpy(dtype=object)
+    filled = cells != ""
+    for place in (np.s_[:SAMPLE_ROWS], np.s_[-SAMPLE_ROWS:]):
+        filled[place] = np.vectorize(lambda cell: bool(str(cell).strip()), otypes=[bool])(
+            cells[place]
+        )
+    rows, columns = np.flatnonzero(filled.any(axis=1)), filled.any(axis=0)
+    if not len(rows):
+        raise InputError("It is empty. It needs a header row and data.")
+    sample = np.ix_(rows[:SAMPLE_ROWS], columns)
+    top = rows[_header(cells[sample], filled[sample], grid.index[rows[:SAMPLE_ROWS]])]
+    rows = _without_notes(rows[rows > top], cells, filled)
+    if not len(rows):
+        raise InputError("It has a header but no rows of data.")
+    columns = filled[top] | filled[rows].any(axis=0)
+    last = np.flatnonzero(filled[top])[-1]
+    if (beyond := filled[rows, last + 1 :].any(axis=1)).any():
+        raise InputError(
+            f"Line {grid.index[rows[beyond][0]]} has more cells than the header in line "
+            f"{grid.index[top]}, so it cannot be read. Name every column, and quote any value "
+            "that holds the delimiter."
+        )
+    if columns.sum() == 1:  # then an empty row is a missing value, unless they alternate
+        rows = rows if (np.diff(rows) > 1).all() else np.arange(rows[0], rows[-1] + 1)
+    names = [" ".join(str(cell).split()) or f"Unnamed: {j}" for j, cell in enumerate(cells[top])]
+    table = grid.iloc[rows].set_axis(names, axis=1).loc[:, columns]
+    if repeated := [name for name, count in Counter(table.columns).items() if count > 1]:
+        raise InputError(f"There is more than one column {listed(repeated)}. Rename them.")
+    return _without_total(table)
+
+
+def _header(cells: Any, filled: Any, lines: pd.Index) -> int:
+    """The fullest row above the first with numbers. A title fills at most half of its row."""
+    counts = filled.sum(axis=1)
+    if filled.shape[1] > 1:
+        counts += ~filled[:, 0] & filled[:, 1]  # a column of row labels has no name
+    full = np.flatnonzero(counts > counts.max() / 2)
+    numeric = [any(map(is_number, cells[row])) for row in full]
+    above = full[: numeric.index(True)] if any(numeric) else full
+    if len(above):
+        if filled.shape[1] == 1 and any(numeric):  # the last line of text that is no marker
+            return int(next((r for r in above[::-1] if not is_missing(cells[r, 0])), above[0]))
+        return int(above[np.argmax(counts[above])])
+    numbers = [str(cell).strip() for cell in cells[full[0]] if is_number(cell)]
+    steps = np.diff([int(number) if number.isdecimal() else np.nan for number in numbers])
+    words = counts[full[0]] - len(numbers)
+    below = sum(not is_number(c) for c in cells[full[1], filled[full[1]]]) if len(full) > 1 else 0
+    if words > below or (len(steps) and (steps == 1).all()):  # names such as years
+        return int(full[0])
+    raise InputError(f"Line {lines[full[0]]} holds data, with no header above it. Add the names.")
+
+
+def _without_notes(rows: Any, cells: Any, filled: Any) -> Any:
+    """Closing lines of one cell of text, such as a source, are no data."""
+    end = len(rows)
+    if not end or filled[rows[:SAMPLE_ROWS]].sum(axis=1).max() < 2:
+        return rows
+    while end and filled[rows[end - 1]].sum() == 1:
+        (cell,) = cells[rows[end - 1], filled[rows[end - 1]]]
+        if not isinstance(cell, str) or is_number(cell) or re.fullmatch(r"\S*\w\S*", cell.strip()):
+            break
+        end -= 1
+    return rows[:end]
+
+
+def _without_total(table: pd.DataFrame) -> pd.DataFrame:
+    """A last row is a total if it says so, and no other row has that label."""
+    for name, cell in table.iloc[-1].items():
+        if not str(cell).strip():
+            continue
+        if str(cell).strip().lower().rstrip(":") in _TOTALS and (table[name] == cell).sum() == 1:
+            warn(f"Line {table.index[-1]} is labelled {cell!r}, and was left out as a total.")
+            return table.iloc[:-1]
+        break
+    return table
