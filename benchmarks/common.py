@@ -62,7 +62,12 @@ def parser(about: str) -> argparse.ArgumentParser:
 
 
 def chosen(rows: Sequence, names: Sequence[str]) -> list:
-    return [row for row in rows if not names or {row.name, row.name.split()[0]} & set(names)]
+    """By full name or first word; "targets" is every numbered row."""
+
+    def spellings(name):
+        return {name, name.split()[0], *["targets"] * name[1].isdigit()}
+
+    return [row for row in rows if not names or spellings(row.name) & set(names)]
 
 
 def print_row(*cells: object) -> None:

@@ -11,3 +11,4 @@ autodoc_typehints = "none"
 autodoc_default_options = {"members": True, "inherited-members": True}
 napoleon_use_ivar, napoleon_use_param = True, False
 toc_object_entries_show_parents = "hide"
+html_static_path, html_css_files = ["site.css"], ["site.css"]

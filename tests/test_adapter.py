@@ -33,6 +33,7 @@ FITS = {
         smf.ols("y ~ x", DATA).fit().get_robustcov_results("cluster", groups=DATA["g"])
     ),
     "HAC": lambda: smf.ols("y ~ x", DATA).fit(cov_type="HAC", cov_kwds={"maxlags": 3}),
+    "HAC default": lambda: smf.ols("y ~ x", DATA).fit(cov_type="HAC", cov_kwds={"maxlags": None}),
     "subset": lambda: smf.ols("y ~ x", DATA, subset=DATA["z"] > 0).fit(),
     "wls": lambda: smf.wls("y ~ x", GAPPY, weights=GAPPY["w"]).fit(**clustered(KEPT["g"])),
     "arrays": lambda: sm.OLS(DATA["y"].to_numpy(), sm.add_constant(DATA["x"].to_numpy())).fit(),
@@ -99,6 +100,11 @@ def test_arima(options):
         )
 
 
+def test_other_intervals_are_reported():
+    with pytest.warns(bm.BootstrapWarning, match="differ in length"):
+        bm.from_statsmodels(smf.wls("y ~ x", DATA, weights=DATA["w"] * (DATA["z"] > -0.5)).fit())
+
+
 def test_a_search_that_stopped_early_is_reported():
     with pytest.warns(match="converge"):
         theirs = smf.logit("d ~ x + z", DATA).fit(method="nm", maxiter=3, disp=0)
@@ -116,6 +122,7 @@ def test_a_search_that_stopped_early_is_reported():
         (lambda: DATA, "not DataFrame"),
         (lambda: bm.ols("y ~ x", DATA).fit(), "not OLSResults"),
         (lambda: smf.ols("y ~ x", DATA).fit_regularized(alpha=0.1), "penalised"),
+        (lambda: smf.ols("y ~ x", DATA).fit_regularized(alpha=0.1, refit=True), "penalised"),
         (lambda: smf.logit("d ~ x", DATA).fit_regularized(alpha=0.1, disp=0), "penalised"),
         (lambda: smf.poisson("n ~ x + z", DATA).fit_constrained("x = z"), "constrained"),
         (lambda: smf.logit("d ~ x", DATA, offset=DATA["z"]).fit(disp=0), "offset"),

@@ -1,8 +1,27 @@
 """The rows of the benchmarks, in a module for each family of estimators."""
 
-from . import curve, lasso, likelihood, max_score, ols, panel, quantile, series, statistic
+from . import (
+    curve,
+    lasso,
+    likelihood,
+    max_score,
+    ols,
+    panel,
+    quantile,
+    scale,
+    series,
+    statistic,
+    untuned,
+)
 
 _MODULES = (ols, quantile, max_score, lasso, curve, statistic, series, likelihood, panel)
-ACCURACY = [row for module in _MODULES for row in module.ACCURACY]
-SPEED = [row for module in _MODULES for row in module.SPEED]
-SCALE = [row for module in _MODULES for row in module.SCALE]
+
+
+def _in_order(rows):
+    """Numbered rows first, by their numbers."""
+    return sorted(rows, key=lambda row: int(n) if (n := row.name.split()[0][1:]).isdigit() else 99)
+
+
+ACCURACY = _in_order(row for module in (*_MODULES, untuned) for row in module.ACCURACY)
+SPEED = _in_order(row for module in _MODULES for row in module.SPEED)
+SCALE = _in_order(row for module in (*_MODULES, scale) for row in module.SCALE)

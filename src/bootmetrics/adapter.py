@@ -15,6 +15,7 @@ from .models.ols import OLS
 from .models.quantile import SmoothedLAD
 
 _APART = 0.1  # standard errors between the two estimates, past which they are not the same
+_OTHER_WIDTH = 0.03
 _ARIMA_COVARIANCES = {
     "opg": "opg",
     "none": "opg",
@@ -59,7 +60,8 @@ def from_statsmodels(fitted: Any) -> Any:
             f"{listed(_CONVERTERS, 10)}."
         )
     kind = type(results).__name__
-    if kind.startswith(("L1", "Regularized")) or getattr(results, "constraints", None) is not None:
+    penalised = kind.startswith(("L1", "Regularized")) or getattr(fitted, "regularized", False)
+    if penalised or getattr(results, "constraints", None) is not None:
         raise InputError(f"A penalised or constrained {name} fit has no counterpart. Use fit().")
     if model.endog is None:
         raise InputError("The result's data were removed, so it cannot be refitted. Fit it again.")
@@ -78,6 +80,14 @@ def _difference(name: str, results: Any, ours: Any) -> str:
             ", refitted with a smoothed loss so that the bootstrap can refine it; the estimates "
             f"differ by up to {gap:.2f} standard errors"
         )
+    theirs = np.diff(np.asarray(results.conf_int()))[:, 0]
+    change = float(np.nan_to_num(np.abs(np.diff(ours.conf_int())[:, 0] / theirs - 1)).max())
+    if gap <= _APART and change > _OTHER_WIDTH:
+        doubt = warn(
+            f"Asymptotic intervals differ in length from statsmodels' by up to {change:.0%}. Here "
+            "rows of zero weight do not count, likelihoods use z, and Hessians are exact."
+        )
+        vars(ours).update(_doubts=(*ours._doubts, doubt))
     if gap > _APART:
         doubt = warn(
             f"The estimates differ from statsmodels' by up to {gap:.2g} standard errors. One "
@@ -158,8 +168,10 @@ def _covariance(results: Any, spread: Callable[[Any], Any], linear: bool) -> dic
         return {"cluster": ways[0] if len(ways) == 1 else ways, "cov_kwds": keywords}
     kernel = getattr(given.get("weights_func"), "__name__", "weights_bartlett")
     if kind == "hac" and linear and kernel == "weights_bartlett":
-        keywords = {"maxlags": given["maxlags"], "use_correction": bool(given["use_correction"])}
-        return {"cov_type": "HAC", "cov_kwds": keywords}
+        lags = given["maxlags"]
+        lags = int(4 * (results.nobs / 100) ** (2 / 9)) if lags is None else lags  # their default
+        corrected = bool(given["use_correction"])
+        return {"cov_type": "HAC", "cov_kwds": {"maxlags": lags, "use_correction": corrected}}
     raise InputError(
         f"The {type(results.model).__name__} fit's cov_type='{results.cov_type}' has no "
         "counterpart "

@@ -106,10 +106,20 @@ def test_stata_and_parquet(tmp_path):
     ("content", "expected"),
     [
         ("x\n1,5\n2,25\n", [1.5, 2.25]),
-        ("Rainfall\nx\n1.5\n\n2\n3\n", [1.5, np.nan, 2, 3]),
+        ("Rainfall by day\nx\n1.5\n\n2\n3\n", [1.5, np.nan, 2, 3]),
         ("x,y\n1.234,1\n2.500,1\n", [1.234, 2.5]),
         ('x,y\n"1,234",0.5\n12,1\n', [1234, 12]),
-        ('x,y\n1.234,"0,5"\n12,1\n', [1234, 12]),
+        ('x,y\n5.125,"1,2"\n6.250,3\n', [5.125, 6.25]),
+        ('y,x\n5.125,"1,2"\n6.250,3\n', ["1,2", "3"]),
+        ('x,y\n"0,5",1\n2,1\n', [0.5, 2]),
+        ("x,y\nFrance,1\nUnited States,\n", ["France", "United States"]),
+        (f"x,y\n{10**17 + 1},1\n{10**17 + 2},1\n", [10**17 + 1, 10**17 + 2]),
+        ("x,y\nYES,1\nNO,1\nNA,1\n", ["YES", "NO", np.nan]),
+        ("x,y\nmean,1\nsum,3\n", ["mean", "sum"]),
+        ("x,inf\na,3.1\n", ["a"]),
+        ("x,1990,2000\nPeru,1,2\n", ["Peru"]),
+        ("x\n<5\n7\n", ["<5", "7"]),
+        ("y x\n1 200\n3 400\n", [200, 400]),
         (",x\n0,1\n1,2\n", [1, 2]),
         ("x,1990,1991\nPeru,1.5,2\n", ["Peru"]),
         ("x,y\nNA,1\nZA,2\n", ["NA", "ZA"]),
@@ -127,9 +137,11 @@ def test_cells(read, content, expected, large, monkeypatch):
     pd.testing.assert_series_equal(read(content)["x"], pd.Series(expected, name="x"))
 
 
-def test_a_total_is_left_out_aloud(read):
-    with pytest.warns(bm.BootstrapWarning, match="Line 4 is labelled 'Total'"):
-        assert read("firm,x\na,1\nb,2\nTotal,3\n")["x"].tolist() == [1, 2]
+def test_totals_and_possible_gaps_are_left_out_aloud(read):
+    with pytest.warns(bm.BootstrapWarning, match="Line 4 on, labelled 'Total' and 'Mean'"):
+        assert read("firm,x\na,1\nb,2\nTotal,3\nMean,1.5\n")["x"].tolist() == [1, 2]
+    with pytest.warns(bm.BootstrapWarning, match="skipped, the first in line 3"):
+        assert read("y,x\n0,1\n,\n0,2\n0,3\n")["x"].tolist() == [1, 2, 3]
 
 
 @pytest.mark.parametrize("labels", [["1.1", "1.10", "2"], [str(10**17 + j) for j in range(3)]])
@@ -150,7 +162,7 @@ def test_labels_never_merge(read, labels):
         (b"a;b\n1;2\n1.200;3\n", {}, "'1.200' in line 3, whose mark may separate"),
         (b'a,b\n"1,200",2\n', {}, "decimals or thousands"),
         (b"a\tb\n1.200\t2\n950\t3\n", {}, "decimals or thousands"),
-        (b"a,b\n1.5,2\n", {"decimal": ","}, "no number with decimal=','"),
+        (b'a,b\n1.234,"0,5"\n12,1\n', {}, "decimals or thousands"),
         (b"a,b\n\xe9,2\n", {"encoding": "utf-8"}, "not utf-8 text"),
         ("a,b\néèà,1\n".encode() + b"\xe9,2\n", {}, "stray byte in line 3"),
         (b"a,b\n1,2\n", {"encoding": "klingon"}, "unknown"),

@@ -5,6 +5,8 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from support import frame, same
 
 import bootmetrics as bm
@@ -253,3 +255,33 @@ def test_predict_keeps_the_fits_reading_of_text_and_warns_of_recomputed_means():
     same(res.predict({"kind": ["1"]}), res.fittedvalues[row])
     with pytest.warns(bm.BootstrapWarning, match="recomputes a statistic"):
         bm.ols("y ~ I(x - x.mean())", data).fit().predict(data[:2])
+
+
+STORAGES = ["float64", "Float64", "double[pyarrow]", "object", "string"]
+
+
+@given(
+    seed=st.integers(0, 1000),
+    gaps=st.lists(
+        st.tuples(st.integers(0, 39), st.sampled_from(["y", "x", "w", "kind"])), max_size=6
+    ),
+    storage=st.sampled_from(STORAGES),
+    labels=st.sampled_from([int, str, "category", "Int64"]),
+    index=st.lists(st.integers(-5, 50), min_size=40, max_size=40),
+)
+def test_any_storage_index_and_gaps_give_the_fit_of_the_complete_rows(
+    seed, gaps, storage, labels, index
+):
+    data = frame(40, 8, seed)
+    for row, name in gaps:
+        data.loc[row, name] = np.nan
+    stored = data.astype({"y": "Float64", "x": "Float64", "w": "Float64"})
+    stored = stored.astype({"y": storage, "x": storage, "w": storage, "g": labels}).set_axis(index)
+    before = stored.copy()
+    actual, expected = (
+        bm.ols("y ~ x + kind", table, weights="w").fit(cluster="g")
+        for table in (stored, data.dropna())
+    )
+    same(actual.params, expected.params)
+    same(actual.bse, expected.bse)
+    pd.testing.assert_frame_equal(stored, before)

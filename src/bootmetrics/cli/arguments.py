@@ -116,6 +116,9 @@ def in_flags(message: str) -> str:
     for pattern, flag in (
         (r"^rng (must be a whole number of zero or more) or a NumPy generator", r"--seed \1"),
         (r"^n_jobs\b", "--jobs"),
+        (r"^steps\b", "--forecast"),
+        (r"Pass exog\.$", "Forecast this model from Python."),
+        (r"For one side, write '=' and pass .*", "Write '='; one-sided tests need Python."),
         (r"^cov_type\b", "--cov-type"),
         (r"(^|(?<=Raise )|(?<=Lower ))reps\b", "--reps"),
         (r"\bforce=True", "--force"),

@@ -110,7 +110,8 @@ class Report:
             return self.boot.plot(self.alpha, self.kind)
         shown = self.boot if self.effects is None else self.effects
         terms = list(shown.bse.dropna().index[:12]) or None
-        return plot_coefficients(shown, terms, self.alpha, kind=self.kind)
+        kind = self.kind if self.effects is None else "auto"  # as printed
+        return plot_coefficients(shown, terms, self.alpha, kind=kind)
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:

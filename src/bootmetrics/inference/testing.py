@@ -199,3 +199,12 @@ def _squeezed(values: Any) -> Any:
     array = np.array(values)
     array.flags.writeable = False
     return array.item() if len(array) == 1 else array
+
+
+def upper_tailed(
+    failure_cause: str, title: str, null: str, statistic: float, draws: Floats, asymptotic: float
+) -> HypothesisTest:
+    """One statistic that rejects when it is large, against random draws."""
+    tails = [Tail(statistic, draws, Counting(exact=False))]
+    statistics, pvalues = np.array([[statistic], [asymptotic]])
+    return decided(failure_cause, title, (null,), statistics, tails, pvalues, "greater")

@@ -52,6 +52,11 @@ class Criterion(ABC):
         return np.where(np.isfinite(totals), totals, -np.inf)
 
 
+def batch_size(cells: int, n_params: int) -> int:
+    """How many draws of so many numbers each stay in cache together."""
+    return int(np.clip(min(2**17 // cells, 2**18 // n_params**2), 1, 250))
+
+
 def by_unit(values: Floats, codes: Ints | None) -> Floats:
     """Sum (b, n, ...) within clusters."""
     if codes is None:

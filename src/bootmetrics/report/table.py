@@ -21,6 +21,7 @@ _LATEX = {
     "\u2212": "$-$",
     "\u2264": r"$\le$",
     "\u2265": r"$\ge$",
+    "\u2260": r"$\ne$",
 }
 _LIKE_LATIN = {  # capitals that LaTeX has no name for
     **{name: name[0].upper() for name in ("alpha", "beta", "epsilon", "zeta", "iota", "kappa")},

@@ -36,7 +36,8 @@ _DATE = re.compile(r"\d\d?[./]\d\d?[./]\d{4}|\d{4}[./]\d\d?[./]\d\d?")
 def is_number(cell: Any) -> bool:
     if not isinstance(cell, str):
         return isinstance(cell, int | float)
-    return any(pattern.fullmatch(cell.strip()) for pattern in _NUMBER.values())
+    text = cell.strip()  # "inf" is more often inflation, in a header
+    return not text.isalpha() and any(pattern.fullmatch(text) for pattern in _NUMBER.values())
 
 
 def is_missing(cell: Any) -> bool:
@@ -107,28 +108,33 @@ def typed(
     shown = {
         m for c in columns if len(c.readings) == 1 and c.name not in labels for m in c.readings
     }
-    values = {}
-    for column in columns:
-        mark = decimal or _mark(column, shown, delimiter, column.name in labels)
-        if column.readings and mark not in column.readings and column.name not in labels:
-            stray = column.where(lambda cell, mark=mark: not _NUMBER[mark].fullmatch(cell))
-            raise InputError(
-                f"The column '{column.name}' has {stray}, which is no number with "
-                f"decimal='{mark}'. Leave that option out, or correct the column."
-            )
-        values[column.name] = _values(column, column.readings.get(mark), column.name in labels)
-    return pd.DataFrame(values)
+    marks = [decimal or _mark(c, shown, delimiter, c.name in labels) for c in columns]
+    pointed = (
+        m == "." and (len(c.readings) == 1 or c.is_ambiguous)
+        for c, m in zip(columns, marks, strict=True)
+    )
+    if delimiter == "," and any(pointed):  # then "1,2" is a list or a label, and no number
+        marks = ["."] * len(marks)
+    return pd.DataFrame(
+        {
+            column.name: _values(column, column.readings.get(mark), column.name in labels)
+            for column, mark in zip(columns, marks, strict=True)
+        }
+    )
 
 
 def _mark(column: _Column, shown: set[str], delimiter: str | None, is_label: bool) -> str:
     if not column.is_ambiguous or is_label:
         return next(iter(column.readings), ".")
-    if len(shown) == 1:
-        return next(iter(shown))
     text = column.cells[column.is_text]
+    points_only = not any("," in cell for cell in text)
     # Three decimals on some numbers and none on others is how thousands look.
-    usual = delimiter == "," or (delimiter == "\t" and all("." in cell for cell in text))
-    if usual and "," not in shown and not any("," in cell for cell in text):
+    even = points_only and all("." in cell for cell in text)
+    if delimiter == "," and points_only and (even or "," not in shown):
+        return "."
+    if len(shown) == 1 and not (delimiter == "," and points_only):
+        return next(iter(shown))
+    if delimiter == "\t" and even and not shown:
         return "."
     raise InputError(
         f"The column '{column.name}' has {column.where(lambda cell: '.' in cell or ',' in cell)}, "
@@ -143,7 +149,15 @@ def _values(column: _Column, numbers: Any, is_label: bool) -> pd.Series:
         cells[column.is_text], cells[~present] = numbers, np.nan
         floats = cells.astype(float)
         whole = present.all() and _are_whole(column, floats)
-        if not is_label or _stay_apart(column, floats):
+        text = column.cells[column.is_text]
+        if (np.abs(floats) >= 2**53).any() and not others and all(map(str.isdecimal, text)):
+            longs = np.array(
+                [int(c) if p else np.nan for c, p in zip(column.cells, present, strict=True)],
+                dtype=object,
+            )
+            if present.all() and longs.max() < 2**63:  # identifiers, which floats would merge
+                return pd.Series(longs.astype(np.int64)[column.codes])
+        elif not is_label or _stay_apart(column, floats):
             exact = whole and np.abs(floats).max() < 2**53
             return pd.Series(floats.astype(np.int64 if exact else float)[column.codes])
     elif present.any() and {str(cell).lower() for cell in cells[present]} <= {"true", "false"}:
@@ -170,9 +184,9 @@ def _stay_apart(column: _Column, floats: Any) -> bool:
 
 
 def _labels(column: _Column) -> Any:
-    """``NA`` is missing, unless it stands among codes in capitals, where it may be Namibia."""
+    """``NA`` is missing, unless it stands among two-letter codes, where it may be Namibia."""
     cells, text = column.cells.copy(), column.cells[column.is_text]
-    among_codes = len(text) and all(re.fullmatch("[A-Z]{2,5}", cell) for cell in text)
+    among_codes = len(text) and all(re.fullmatch("[A-Z]{2}", cell) for cell in text)
     markers = _MISSING | ({"NA", "nan"} - {"NA" if among_codes else ""})
     if not len(text) or column.readings:
         markers = _MISSING_NUMBER

@@ -11,7 +11,9 @@ from ..._errors import InputError, listed, warn
 from .cells import is_missing, is_number
 
 SAMPLE_ROWS = 200
-_TOTALS = {"total", "totals", "grand total", "sum"}
+_TOTALS = {"total", "totals", "grand total"}
+_SUMMARIES = _TOTALS | {"sum", "average", "mean", "median", "count", "min", "max"}
+_NOTE = re.compile(r"(?i)(sources?|notes?)\b.*|\W+.*", re.DOTALL)
 
 
 def table_in(grid: pd.DataFrame) -> pd.DataFrame:
@@ -40,6 +42,13 @@ def table_in(grid: pd.DataFrame) -> pd.DataFrame:
         )
     if columns.sum() == 1:  # then an empty row is a missing value, unless they alternate
         rows = rows if (np.diff(rows) > 1).all() else np.arange(rows[0], rows[-1] + 1)
+    elif 0 < (np.diff(rows) > 1).sum() < len(rows) - 1 and all(
+        map(is_number, cells[rows[0], columns])
+    ):
+        line = grid.index[rows[np.argmax(np.diff(rows) > 1)] + 1]  # no dates would show the gap
+        warn(
+            f"Empty rows were skipped, the first in line {line}. In a time series, write NA there."
+        )
     names = [" ".join(str(cell).split()) or f"Unnamed: {j}" for j, cell in enumerate(cells[top])]
     table = grid.iloc[rows].set_axis(names, axis=1).loc[:, columns]
     if repeated := [name for name, count in Counter(table.columns).items() if count > 1]:
@@ -56,38 +65,50 @@ def _header(cells: Any, filled: Any, lines: pd.Index) -> int:
     numeric = [any(map(is_number, cells[row])) for row in full]
     above = full[: numeric.index(True)] if any(numeric) else full
     if len(above):
-        if filled.shape[1] == 1 and any(numeric):  # the last line of text that is no marker
-            return int(next((r for r in above[::-1] if not is_missing(cells[r, 0])), above[0]))
+        if filled.shape[1] == 1 and len(above) > 1 and any(numeric):
+            first, second = (str(cell).strip() for cell in cells[above[:2], 0])
+            titled = lines[above[1]] - lines[above[0]] > 1 or " " in first
+            return int(above[int(titled and second[0].isalpha() and not is_missing(second))])
         return int(above[np.argmax(counts[above])])
     numbers = [str(cell).strip() for cell in cells[full[0]] if is_number(cell)]
     steps = np.diff([int(number) if number.isdecimal() else np.nan for number in numbers])
+    years = all(re.fullmatch(r"(1[89]|20)\d\d", number) for number in numbers)
     words = counts[full[0]] - len(numbers)
     below = sum(not is_number(c) for c in cells[full[1], filled[full[1]]]) if len(full) > 1 else 0
-    if words > below or (len(steps) and (steps == 1).all()):  # names such as years
+    if words > below or (
+        len(steps) and ((steps == 1).all() or (years and (steps > 0).all()))
+    ):  # names such as years
         return int(full[0])
     raise InputError(f"Line {lines[full[0]]} holds data, with no header above it. Add the names.")
 
 
 def _without_notes(rows: Any, cells: Any, filled: Any) -> Any:
-    """Closing lines of one cell of text, such as a source, are no data."""
-    end = len(rows)
-    if not end or filled[rows[:SAMPLE_ROWS]].sum(axis=1).max() < 2:
+    """Closing lines of one cell of text are notes if they stand apart, or say that they are."""
+    if not len(rows) or filled[rows[:SAMPLE_ROWS]].sum(axis=1).max() < 2:
         return rows
-    while end and filled[rows[end - 1]].sum() == 1:
-        (cell,) = cells[rows[end - 1], filled[rows[end - 1]]]
-        if not isinstance(cell, str) or is_number(cell) or re.fullmatch(r"\S*\w\S*", cell.strip()):
-            break
-        end -= 1
-    return rows[:end]
+    first = len(rows)
+    while first > 1 and filled[rows[first - 1]].sum() == 1:
+        first -= 1
+    for place in range(first, len(rows)):
+        (column,) = np.flatnonzero(filled[rows[place]])
+        cell = cells[rows[place], column]
+        if isinstance(cell, str) and not is_number(cell) and not is_missing(cell):
+            apart = rows[place] - rows[place - 1] > 1 or is_number(cells[rows[0], column])
+            if apart or _NOTE.fullmatch(cell.strip()):
+                return rows[:place]
+    return rows
 
 
 def _without_total(table: pd.DataFrame) -> pd.DataFrame:
-    """A last row is a total if it says so, and no other row has that label."""
-    for name, cell in table.iloc[-1].items():
-        if not str(cell).strip():
-            continue
-        if str(cell).strip().lower().rstrip(":") in _TOTALS and (table[name] == cell).sum() == 1:
-            warn(f"Line {table.index[-1]} is labelled {cell!r}, and was left out as a total.")
-            return table.iloc[:-1]
-        break
-    return table
+    """Closing rows such as Total and Average, if one of them is the table's only total."""
+    labels = []
+    for row in table.iloc[:-6:-1].to_numpy():
+        label = next((str(cell).strip() for cell in row if str(cell).strip()), "")
+        if label.lower().rstrip(":") not in _SUMMARIES:
+            break
+        labels.append(label)
+    totals = [label for label in labels if label.lower().rstrip(":") in _TOTALS]
+    if not totals or len(labels) == len(table) or (table == totals[0]).to_numpy().sum() > 1:
+        return table
+    warn(f"Line {table.index[-len(labels)]} on, labelled {listed(labels[::-1])}, was left out.")
+    return table.iloc[: -len(labels)]

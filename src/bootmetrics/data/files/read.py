@@ -139,6 +139,8 @@ def _sheet(file: Path, sheet: str | int | None) -> pd.DataFrame:
                 _check_size(sum(part.file_size for part in archive.infolist()), "Unpacked, it")
         with file.open("rb") as stream, pd.ExcelFile(stream, engine="calamine") as book:
             names = list(book.sheet_names)
+            if isinstance(sheet, str) and sheet.isdecimal() and sheet not in names:
+                sheet = int(sheet)
             if sheet is not None and sheet not in (*names, *range(len(names))):
                 raise InputError(f"There is no sheet {sheet!r}. {suggestion(sheet, names)}")
             wanted = names if sheet is None else [sheet]
@@ -181,8 +183,10 @@ def _stata(file: Path, value_labels: bool) -> pd.DataFrame:
 
 def _parquet(file: Path) -> pd.DataFrame:
     try:
-        return pd.read_parquet(file)
+        frame = pd.read_parquet(file)
     except ImportError as error:
         raise InputError("Parquet files need pyarrow. Run: pip install pyarrow") from error
     except (ValueError, OSError) as error:
         raise _damaged("Parquet", error) from error
+    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    return frame.reset_index(named) if named else frame

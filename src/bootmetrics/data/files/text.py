@@ -84,16 +84,18 @@ def _if_plain(text: str, lines: list[str], labels: Sequence[str]) -> pd.DataFram
             low_memory=False,
             **options,
         )
-        ends = "".join(lines[:20]) + text.rstrip("\n").rpartition("\n")[2]
+        ends = "".join(lines[:20]) + "\n".join(text.rstrip("\n").rsplit("\n", 5)[1:])
         grid = pd.read_csv(io.StringIO(ends), header=None, dtype=object, **options)
         with warnings.catch_warnings(action="ignore"):
             table = table_in(grid)
     if list(table.index) != list(grid.index[1:]) or list(table.columns) != list(frame.columns):
         return None
     cells = frame.select_dtypes(exclude=["number", "bool"]).astype(object).fillna("")
-    rest = typed(cells, ".", ",", labels)
+    rest = typed(cells, None, ",", labels)
     has_commas = (cells[name].str.contains(",").any() for name in rest.select_dtypes("number"))
     if any(has_commas) or frame.isna().all(axis=1).any() or frame.shape[1] == 1:
+        return None
+    if (frame.select_dtypes(float).abs() >= 2**53).to_numpy().any():
         return None
     for name, column in rest.items():
         frame[name] = column
@@ -163,4 +165,8 @@ def _delimiter(lines: list[str]) -> str:
     one_column = agreement(best) < len(filled) / 3 or (
         best == "," and "," not in filled[0] and all(map(is_number, filled[1:]))
     )
+    words = [line.split() for line in filled]
+    if one_column and len(set(map(len, words))) == 1 and len(words[0]) > 1 and len(words) > 1:
+        spaced = "\t" not in filled[0] and all(map(is_number, words[1]))
+        best, one_column = (" ", False) if spaced else (best, True)
     return ";" if one_column and all(";" not in line for line in filled) else best

@@ -99,6 +99,7 @@ class ARMA(Model):
         """
         spelt = {"cls": "css", "mle": "exact"}.get(str(method).lower(), method)
         exact = choice("method", spelt, ("exact", "css")) == "exact"
+        cov_type = "robust" if cov_type == "HC0" else cov_type
         choice("cov_type", cov_type, ("opg", "hessian", "robust"))
         sample, (n, k) = self._sample, self._sample.exog.shape
         if n < _fewest_rows(k, *(self._order or (1, 0))):

@@ -1,7 +1,6 @@
-"""The GMM model and its results."""
+"""The GMM model."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,20 +8,13 @@ import numpy as np
 from ..._checks import choice, strict_keywords
 from ..._errors import InputError, counted, warn
 from ..._typing import Floats
-from ...inference.counting import Tail
-from ...inference.draws import Draws
 from ...inference.estimate import Estimate
-from ...inference.results import BootstrapResults
-from ...inference.testing import HypothesisTest, decided
-from ...numerics import distributions
 from ...numerics.covariance import matrix_root
-from ..base import Results
 from ..likelihood.user_function import RowFunction
-from ..likelihood.user_models import UserModel, steps_for
-from ..menu import Menu
+from ..likelihood.user_model import UserModel, steps_for
 from ..options import read_covariance
 from .fit import Distance, Estimator, Solutions
-from .resampler import MomentResampler
+from .results import GMMResults
 
 _WEIGHTS_APART = 3
 
@@ -99,6 +91,7 @@ class GMM(UserModel):
         )
         if isinstance(cov_kwds, dict) and {"use_correction", "df_correction"} & set(cov_kwds):
             raise InputError("GMM has no small-sample factor, so cov_kwds cannot ask for one.")
+        cov_type = "robust" if cov_type == "HC0" else cov_type
         options = read_covariance(self._sample.rows, cov_type, cov_kwds, cluster, ("robust", "HAC"))
         function, clusters, sandwich = self._function, options.clusters, options.sandwich
         given = _weights(weight_matrix, function.columns or 0)
@@ -189,92 +182,3 @@ def _near_minimum(function: RowFunction, start: Floats, weights: Floats) -> Floa
     with np.errstate(all="ignore"):
         found = optimize.least_squares(means, np.zeros(len(start)), x_scale="jac", gtol=1e-14)
     return start + units * found.x
-
-
-@strict_keywords
-class GMMResults(Results):
-    """A GMM fit.
-
-    Examples
-    --------
-    >>> bm.GMM(lambda p, x: x - p[0], wave["y"].to_numpy(), [0]).fit().converged
-    True
-    """
-
-    _estimator: Estimator
-    _own: Solutions
-    _ordered: bool
-
-    @property
-    def converged(self) -> bool:
-        """Whether the search reached a minimum. If not, the fit warned."""
-        return bool(self._own.worked[0])
-
-    @property
-    def j_statistic(self) -> float:
-        """Hansen's J; NaN unless the fit is two-step and overidentified."""
-        return float(self._own.j_statistics[0]) if self._spare else np.nan
-
-    @property
-    def j_pvalue(self) -> float:
-        """The asymptotic p-value of J. The bootstrap's ``j_test`` is more accurate."""
-        return distributions.wald_tail(self.j_statistic, self._spare or 1)
-
-    @property
-    def _spare(self) -> int:
-        return (self._own.sums.shape[1] - len(self._estimate.names)) * self._estimator.two_step
-
-    def _facts(self) -> tuple[tuple[str, str], ...]:
-        steps = "two-step" if self._estimator.two_step else "one-step"
-        return (("Moments", f"{self._own.sums.shape[1]:,}; {steps}"),)
-
-    def _fit_statistics(self) -> tuple[tuple[str, str], ...]:
-        return (("J statistic", f"{self.j_statistic:.4g} (p = {self.j_pvalue:.3g})"),) * bool(
-            self._spare
-        )
-
-    def _menu(self) -> Menu:
-        build = partial(MomentResampler, self._estimator, self._own, self._estimate)
-        if not self._ordered:
-            return Menu("pairs", {"pairs": build})
-        flaw = "it treats the rows as independent, and this fit is of a time series"
-        return Menu("block", {"block": build, "pairs": build}, {"pairs": flaw})
-
-    def _bootstrap_results(self, draws: Draws) -> "GMMBootstrapResults":
-        return GMMBootstrapResults(draws, self)
-
-
-@strict_keywords
-class GMMBootstrapResults(BootstrapResults):
-    """Bootstrap results with the test of the overidentifying restrictions."""
-
-    _results: GMMResults
-
-    def j_test(self) -> HypothesisTest:
-        """Hansen's test that all the moments hold, by the recentred bootstrap.
-
-        Examples
-        --------
-        >>> res = bm.GMM(lambda p, d: d - p[0], engel.to_numpy() / 1000, [1]).fit()
-        >>> res.bootstrap(reps=99, rng=1).j_test().pvalue
-        0.01
-        """
-        res, resampler = self._results, self._draws.resampler
-        if not res._spare:
-            raise InputError("The J test needs a two-step fit with more moments than parameters.")
-        assert isinstance(resampler, MomentResampler)
-        tail = Tail(
-            res.j_statistic,
-            self._draws.plan.run(resampler.j_statistics, "J test"),
-            self._draws.counting,
-        )
-        statistics, asymptotic = np.array([[res.j_statistic], [res.j_pvalue]])
-        return decided(
-            resampler.failure_cause,
-            "J test",
-            ("all moments hold",),
-            statistics,
-            [tail],
-            asymptotic,
-            "greater",
-        )

@@ -19,9 +19,10 @@ from ...numerics.index_likelihood import IndexLikelihood
 from ..base import Model, Results
 from ..design_checks import identified
 from ..menu import Menu
+from .choice import Probit
 from .fit import NewtonFit
-from .index_models import Probit, normal_start
 from .results import LikelihoodResults, read_options
+from .tobit import normal_start
 from .two_step import TwoStep, TwoStepResampler
 
 

@@ -23,11 +23,9 @@ FAILURE = (
 )
 
 
-def batch_size(fit: NewtonFit, width: int | None = None) -> int:
-    cells = fit.criterion.n * (
-        width or (fit.criterion.width if fit.codes is None else len(fit.point))
-    )
-    return int(np.clip(min(2**17 // cells, 2**18 // len(fit.point) ** 2), 1, 250))
+def batch_size(fit: NewtonFit) -> int:
+    width = fit.criterion.width if fit.codes is None else len(fit.point)
+    return newton.batch_size(fit.criterion.n * width, len(fit.point))
 
 
 class NewtonResampler(Resampler):

@@ -20,8 +20,8 @@ from ..menu import Builders, Menu
 from ..options import CovarianceOptions, read_covariance
 from .effects import Effects
 from .fit import NewtonFit
+from .ratio import likelihood_ratio
 from .resamplers import ParametricResampler, WeightResampler, check_weights, score_wild
-from .specification import likelihood_ratio
 
 
 def read_options(rows: Rows, cov_type: Any, cov_kwds: Any, cluster: Any) -> CovarianceOptions:

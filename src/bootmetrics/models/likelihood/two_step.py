@@ -17,7 +17,7 @@ from ...schemes import Picking
 from ..design_checks import few_cluster_doubts
 from ..ols.resamplers import REFINED
 from .fit import NewtonFit
-from .resamplers import FAILURE, batch_size, check_weights, unit_weights
+from .resamplers import FAILURE, check_weights, unit_weights
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,9 @@ class TwoStepResampler(Resampler):
     def __init__(self, fit: TwoStep, estimate: Estimate, scheme: Picking, reps: int) -> None:
         check_weights(scheme)
         self.fit, self.estimate, self.scheme, probit = fit, estimate, scheme, fit.probit
-        self.batch_size = batch_size(probit, len(estimate.names))
+        self.batch_size = newton.batch_size(
+            probit.criterion.n * (len(estimate.names)), len(probit.point)
+        )
         self.doubts = few_cluster_doubts(None if probit.clusters is None else probit.n_units)
         self.reason = (
             f"Each draw of {'rows' if probit.clusters is None else 'whole clusters'} repeats both "

@@ -13,6 +13,7 @@ from ...inference.hypotheses import Hypotheses, whitened
 from ...inference.testing import HypothesisTest
 from ...numerics import distributions
 from ...numerics.covariance import Sandwich
+from ..information_matrix import of_least_squares, plan_for
 from ..linear import LinearResults
 from ..menu import Menu
 from .fit import LinearFit
@@ -140,8 +141,6 @@ class OLSResults(LinearResults):
         >>> bm.ols("foodexp ~ income", engel).fit().information_matrix_test(rng=1).pvalue < 0.05
         True
         """
-        from ..likelihood.specification import of_least_squares, plan_for  # which builds on OLS
-
         self._refuse_if_perfect()
         plan = plan_for(self.cov_type in ("cluster", "HAC"), reps, rng, n_jobs, progress)
         return of_least_squares(self._fit.basis.q, self._fit.residuals, plan)

@@ -25,7 +25,7 @@ from ..options import read_covariance
 from ..pile_up import with_pile_up_doubts
 from .errors import StandardErrors, jackknife, studentised
 from .function import DataFunction
-from .resamplers import PickedResampler, SimulatedResampler
+from .resamplers import PickedResampler, SimulatedResampler, StatisticFit
 from .series import BlockResampler, ProcessResampler
 
 
@@ -254,8 +254,8 @@ class StatisticResults(Results):
 
     def _menu(self) -> Menu:
         model = self._model
-        parts = (model._statistic, self._se, self._data, self._estimate)
-        picked, rate, invalid = partial(PickedResampler, *parts), model._rate, {}
+        parts = StatisticFit(model._statistic, self._se, self._data, self._estimate)
+        picked, rate, invalid = partial(PickedResampler, parts), model._rate, {}
         # Draws are centred at an estimate that errs too, which matters most for a one-sided law.
         small = {} if self._se else {"powers": (0.3, 0.6)}
         if self._clusters:
@@ -266,15 +266,17 @@ class StatisticResults(Results):
             "pairs" if rate is None else "subsample",
             {
                 "pairs": picked,
-                "parametric": partial(SimulatedResampler, *parts),
+                "parametric": partial(SimulatedResampler, parts),
                 **self._subsampling(picked, fewest=2, rate=rate or "estimate", **small),
             },
             invalid,
         )
         se = self._se and self._se.for_series(self._data)
-        series = (model._statistic, se, replace(self._data, ordered=True), self._estimate)
+        series = StatisticFit(
+            model._statistic, se, replace(self._data, ordered=True), self._estimate
+        )
         default = ("block" if rate is None else "subsample") if self._data.ordered else None
-        block, process = (partial(build, *series) for build in (BlockResampler, ProcessResampler))
+        block, process = (partial(build, series) for build in (BlockResampler, ProcessResampler))
         return self._with_series(menu, block, process, default)
 
     def _bootstrap_results(self, draws: Draws) -> BootstrapResults:

@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,18 +22,19 @@ from .errors import StandardErrors, jackknife
 from .function import DataFunction
 
 
+class StatisticFit(NamedTuple):
+    statistic: DataFunction
+    se: StandardErrors | None
+    data: Observations
+    estimate: Estimate
+
+
 class StatisticResampler(Resampler):
     replayable = False
     failure_cause = "the function or its standard error was not a finite number"
 
-    def __init__(
-        self,
-        statistic: DataFunction,
-        se: StandardErrors | None,
-        data: Observations,
-        estimate: Estimate,
-    ) -> None:
-        self.statistic, self.se, self.data, self.estimate = statistic, se, data, estimate
+    def __init__(self, fit: StatisticFit) -> None:
+        self.statistic, self.se, self.data, self.estimate = statistic, se, data, _ = fit
         self.studentised = se is not None
         self.has_covariances = se is None or se.has_covariances
         most = 512 if statistic.stacking and not (se and isinstance(se.method, str)) else 50
@@ -70,16 +72,9 @@ class StatisticResampler(Resampler):
 class PickedResampler(StatisticResampler):
     scheme: Picking
 
-    def __init__(
-        self,
-        statistic: DataFunction,
-        se: StandardErrors | None,
-        data: Observations,
-        estimate: Estimate,
-        scheme: Picking,
-        reps: int,
-    ) -> None:
-        super().__init__(statistic, se, data, estimate)
+    def __init__(self, fit: StatisticFit, scheme: Picking, reps: int) -> None:
+        _, se, data, _ = fit
+        super().__init__(fit)
         self.scheme, self.bca = scheme, se is None
         drawn = f"Resampling {'rows' if data.codes is None else 'whole clusters'}"
         self.reason = (
@@ -117,16 +112,9 @@ class SimulatedResampler(StatisticResampler):
     scheme: Parametric
     truth: Floats
 
-    def __init__(
-        self,
-        statistic: DataFunction,
-        se: StandardErrors | None,
-        data: Observations,
-        estimate: Estimate,
-        scheme: Parametric,
-        reps: int,
-    ) -> None:
-        super().__init__(statistic, se, data, estimate)
+    def __init__(self, fit: StatisticFit, scheme: Parametric, reps: int) -> None:
+        statistic, _, data, estimate = fit
+        super().__init__(fit)
         self.scheme, self.law = scheme, FittedLaw.of(scheme, np.shape(data.data))
         self.truth = self.law.truth(
             lambda sample: statistic(data.like_data([sample])[0].data), estimate.params

@@ -12,31 +12,21 @@ import pandas as pd
 
 from ..._errors import InputError
 from ..._typing import Floats
-from ...data.observations import Observations
 from ...engine.batch import Batch, Seed
-from ...inference.estimate import Estimate
 from ...schemes import Block
 from ...schemes.processes import Fitting
 from ..fitted_law import settled_value
 from ..ols.series import NO_BCA
 from ..series_law import BLOCK_REASON, SeriesLaw
-from .errors import StandardErrors, columns_used, dependence_of, numeric_part, studentised
-from .function import DataFunction
-from .resamplers import PickedResampler, StatisticResampler
+from .errors import columns_used, dependence_of, numeric_part, studentised
+from .resamplers import PickedResampler, StatisticFit, StatisticResampler
 
 _REMEDY = "Divide a total by the rows, or use contiguous subsamples."
 
 
 class BlockResampler(PickedResampler):
-    def __init__(
-        self,
-        statistic: DataFunction,
-        se: StandardErrors | None,
-        data: Observations,
-        estimate: Estimate,
-        scheme: Block,
-        reps: int,
-    ) -> None:
+    def __init__(self, fit: StatisticFit, scheme: Block, reps: int) -> None:
+        statistic, se, data, estimate = fit
         scheme, fact, doubts = scheme._resolved(dependence_of(statistic, data))
         n, own = data.n_units, data
         if scheme.kind == "block-block":
@@ -45,7 +35,7 @@ class BlockResampler(PickedResampler):
         if se is not None:  # its blocks are then those that make up a draw
             se = replace(se, block=replace(scheme, length=scheme._used)) if se.block else se
             estimate = studentised(estimate.params, se, own)
-        super().__init__(statistic, se, data, estimate, scheme, reps)
+        super().__init__(fit._replace(se=se, estimate=estimate), scheme, reps)
         self.bca, self.facts, self.doubts = False, (fact,), doubts
         count = int(np.clip(2**19 // np.size(data.data), 20, 1000))
         pool = Batch(Seed((0,), None), 0, 0, count, range(count), count, count)
@@ -66,17 +56,10 @@ class BlockResampler(PickedResampler):
 class ProcessResampler(StatisticResampler):
     truth: Floats
 
-    def __init__(
-        self,
-        statistic: DataFunction,
-        se: StandardErrors | None,
-        data: Observations,
-        estimate: Estimate,
-        scheme: Fitting,
-        reps: int,
-    ) -> None:
+    def __init__(self, fit: StatisticFit, scheme: Fitting, reps: int) -> None:
+        statistic, se, data, estimate = fit
         estimate = estimate if se is None else studentised(estimate.params, se, data)
-        super().__init__(statistic, se, data, estimate)
+        super().__init__(fit._replace(se=se, estimate=estimate))
         self.used = columns_used(statistic, data)
         table = numeric_part(data)[:, self.used]
         if not table.size or not np.isfinite(table).all():

@@ -5,6 +5,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from ..._typing import Floats
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -19,3 +21,11 @@ def compiled(function: _Function) -> _Function:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no folder is writable
         return cast(_Function, numba.njit(**options)(function))
+
+
+@compiled
+def dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total

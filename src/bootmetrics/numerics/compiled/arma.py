@@ -8,17 +8,9 @@ factor L D L' gives their one-step innovations. It soon settles at the moving av
 import numpy as np
 
 from ..._typing import Floats, Mask
-from . import compiled
+from . import compiled, dot
 
 _EDGE = 1 - 1e-7  # the largest modulus of a root
-
-
-@compiled
-def _dot(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
 
 
 @compiled
@@ -183,7 +175,7 @@ def _objective(
     for t in range(settled if exact else 0):
         product *= table[t, 0]
     rows = len(y) if exact else len(y) - p
-    value = rows * np.log(_dot(e, e)) / 2 - np.log(product)
+    value = rows * np.log(dot(e, e)) / 2 - np.log(product)
     return value if np.isfinite(value) else np.inf, settled
 
 
@@ -220,12 +212,12 @@ def _products(rows: Floats, basis: Floats) -> Floats:
     result = np.empty((len(basis), len(basis)))
     for i in range(len(rows)):
         for j in range(i + 1):
-            gram[i, j] = gram[j, i] = _dot(rows[i], rows[j])
+            gram[i, j] = gram[j, i] = dot(rows[i], rows[j])
     for a in range(len(basis)):
         for j in range(len(rows)):
-            half[a, j] = _dot(basis[a], gram[j])
+            half[a, j] = dot(basis[a], gram[j])
         for b in range(a + 1):
-            result[a, b] = result[b, a] = _dot(half[a], basis[b])
+            result[a, b] = result[b, a] = dot(half[a], basis[b])
     return result
 
 
@@ -250,18 +242,18 @@ def _descend(
     value, settled = _objective(point, p, exact, y, x, table, work)
     for _ in range(300 if m and value < np.inf else 0):
         _slopes(point, p, exact, x, table, settled, work, fresh)
-        variance = _dot(work[1], work[1]) / rows
+        variance = dot(work[1], work[1]) / rows
         for j in range(size):
             if j < k:
-                full[j] = -_dot(work[1], work[2 + j]) / variance
+                full[j] = -dot(work[1], work[2 + j]) / variance
                 continue
             trial[:] = point
             trial[j] += 3e-8
             full[j] = (_objective(trial, p, exact, y, x, table, spare)[0] - value) / 3e-8
         for a in range(m):
-            previous[a], gradient[a] = gradient[a], _dot(basis[a], full)
+            previous[a], gradient[a] = gradient[a], dot(basis[a], full)
             previous[a] = gradient[a] - previous[a]
-        bend = _dot(step, previous)
+        bend = dot(step, previous)
         if fresh:
             matrix, inverse = _products(work[2:], basis), np.eye(m)
             for a in range(m):
@@ -271,16 +263,16 @@ def _descend(
             _solve(matrix, inverse)
         elif bend > 0:
             for a in range(m):
-                turned[a] = _dot(inverse[a], previous)
-            stretch = 1 + _dot(previous, turned) / bend
+                turned[a] = dot(inverse[a], previous)
+            stretch = 1 + dot(previous, turned) / bend
             for a in range(m):
                 for b in range(m):
                     inverse[a, b] += (
                         stretch * step[a] * step[b] - turned[a] * step[b] - step[a] * turned[b]
                     ) / bend
         for a in range(m):
-            step[a] = -_dot(inverse[a], gradient)
-        promised = -_dot(step, gradient)
+            step[a] = -dot(inverse[a], gradient)
+        promised = -dot(step, gradient)
         if promised < tolerance**2:
             return value, promised > -np.inf
         reached = np.inf

@@ -7,7 +7,7 @@ itself, or is empty where that would be too large, and entries are then made as 
 import numpy as np
 
 from ..._typing import Floats, Ints, Mask
-from . import compiled
+from . import compiled, dot
 
 _RIDGE = 1e-13
 _TOLERANCE = 1e-11  # on the optimality conditions, relative to the largest correlation
@@ -23,14 +23,6 @@ def _nonzero(values: Floats) -> Floats:
 
 
 @compiled
-def _dot(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
-
-
-@compiled
 def _part_of_gram(columns: Floats, gram: Floats, chosen: Ints) -> Floats:
     part = np.empty((len(chosen), len(chosen)))
     for a in range(len(chosen)):
@@ -41,7 +33,7 @@ def _part_of_gram(columns: Floats, gram: Floats, chosen: Ints) -> Floats:
                 row[b] = source[np.uint64(chosen[b])]
         else:
             for b in range(a + 1):
-                row[b] = part[b, a] = _dot(columns[chosen[a]], columns[chosen[b]])
+                row[b] = part[b, a] = dot(columns[chosen[a]], columns[chosen[b]])
     return part
 
 
@@ -150,7 +142,7 @@ def lasso(
                 _subtract_rows(fitted, columns, point)
                 for j in range(p):
                     if limits[j] < 1e300:
-                        gradient[j] += _dot(columns[j], fitted)
+                        gradient[j] += dot(columns[j], fitted)
             worst, size, active = 0.0, largest, 0
             for j in range(p):
                 excess[j] = abs(gradient[j]) - limits[j]
@@ -159,7 +151,7 @@ def lasso(
                     size, active = max(size, abs(point[j])), active + 1
                 worst = max(worst, excess[j])
             if worst <= _TOLERANCE * size:
-                solved[draw] = np.isfinite(_dot(point, point))
+                solved[draw] = np.isfinite(dot(point, point))
                 break
             # Admit the worst offenders alone, so that the working set stays near the support.
             bar = 0.0

@@ -8,15 +8,7 @@ has each term's exponents. ``kernel`` is (a, b, reach): (1 - |v|^a)^b, or the no
 import numpy as np
 
 from ..._typing import Floats, Ints
-from . import compiled
-
-
-@compiled
-def _dot(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
+from . import compiled, dot
 
 
 @compiled
@@ -57,14 +49,14 @@ def _window(
                 for _ in range(powers[j, axis]):
                     for i in range(size):
                         term[i] *= x[rows[i], axis] - at[axis]
-            whole = _dot(term, term)
+            whole = dot(term, term)
             for other in range(j):
-                overlap = _dot(term, basis[other])
+                overlap = dot(term, basis[other])
                 for i in range(size):
                     term[i] -= overlap * basis[other, i]
                 for i in range(j):
                     to_terms[i, j] -= overlap * to_terms[i, other]
-            rest = _dot(term, term)
+            rest = dot(term, term)
             independent = independent and rest > 1e-10 * whole
             for i in range(size):
                 term[i] *= 1 / np.sqrt(rest)
@@ -152,10 +144,10 @@ def _quantile_fit(
         for i in range(n):
             signs[i] = weights[i] * (q * (residuals[i] > 0) + (q - 1) * (residuals[i] < 0))
         for j in range(k):
-            pull[j] = _dot(signs, basis[j])
+            pull[j] = dot(signs, basis[j])
         edge, way, descent = -1, 1.0, 0.0
         for j in range(k):
-            slope = _dot(edges[j], pull)
+            slope = dot(edges[j], pull)
             if step < k and j == step:  # the first k steps each find a row to pass through
                 edge, way, descent = j, 1.0 if slope > 0 else -1.0, abs(slope)
             elif step >= k:
@@ -232,7 +224,7 @@ def local_quantiles(
                 residuals[i] = roots[i] * y[draw, rows[i]]
             for j in range(k):
                 if draw == 0:  # a little aside, so that no residual starts at zero
-                    start[j] = _dot(residuals, basis[j]) * (1 + 1e-3 / (j + np.pi))
+                    start[j] = dot(residuals, basis[j]) * (1 + 1e-3 / (j + np.pi))
                 for i in range(len(rows)):
                     residuals[i] -= start[j] * basis[j, i]
             moved = _quantile_fit(basis, roots, residuals, q, work, spare)

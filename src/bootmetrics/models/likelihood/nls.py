@@ -1,4 +1,4 @@
-"""Maximum likelihood and nonlinear least squares, from the user's own function."""
+"""Nonlinear least squares, from the user's own mean function."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,163 +13,19 @@ from ..._errors import InputError, warn
 from ..._typing import Floats
 from ...data.columns import as_numbers
 from ...data.observations import Observations
-from ...data.rows import Clusters, Rows
-from ...data.sample import Sample
 from ...engine.batch import Batch
 from ...inference.resampler import skewness_of_sum
 from ...numerics import newton
 from ...numerics.covariance import Sandwich
 from ...schemes import Parametric, Residual, Wild
-from ..base import Model, Results
+from ..base import Results
 from ..menu import Menu
 from ..ols.resamplers import REFINED
 from ..options import read_covariance
 from .fit import NewtonFit
 from .resamplers import NewtonResampler, WeightResampler
-from .results import LikelihoodResults, read_options
-from .user_function import RowFunction, UserLikelihood, UserSquares
-
-_FLAT = (
-    "The data do not identify {}: the criterion is flat in some direction at the best point found. "
-    "Remove a redundant parameter, centre the regressors, or start elsewhere."
-)
-_REMEDY = "Try other starting values. The function must be smooth, and no parameter on a bound."
-
-
-class UserModel(Model):
-    _function: RowFunction
-    _start: Floats
-
-    def _set(
-        self, function: RowFunction, rows: Rows, start: Floats, y: Floats | None, name: str
-    ) -> None:
-        names = function.names
-        blank = np.broadcast_to(np.nan, (len(function.data), len(names)))
-        self._function, self._start = function, start
-        outcome = blank[:, 0] if y is None else y
-        self._sample = Sample(outcome, blank, None, name, names, np.arange(len(names)), rows)
-
-    @property
-    def exog(self) -> Any:
-        """A copy of the data."""
-        return self._function.data.copy()
-
-    def _polished(
-        self, build: Callable[[Floats], Any], point: Floats, clusters: Clusters | None
-    ) -> NewtonFit:
-        """Newton's method, with steps for its differences that the last round's curvature sets."""
-        names, n = self._function.names, len(self._function.data)
-        steps = np.diag(steps_for(self._function, point))
-        for _ in range(2):
-            fit = NewtonFit.of(build(steps), names, (), np.eye(len(names)), clusters, point[None])
-            if not fit.converged or fit.unidentified.any():
-                break
-            point, steps = fit.point, 1e-4 * np.sqrt(n) * fit.free
-        if fit.converged:
-            fit.refuse_unidentified(np.zeros(len(names)), _FLAT)
-            sizes = np.linalg.norm(fit.free, axis=1, keepdims=True)
-            if np.linalg.cond(fit.free / sizes) > 1e6:
-                raise InputError(_FLAT.format("every parameter"))
-        return fit
-
-
-def _is_smooth(fit: NewtonFit) -> bool:
-    """At a kink, the curvature found depends on the size of the differences."""
-    assert isinstance(fit.criterion, UserLikelihood)
-    coarse = replace(fit.criterion, steps=5 * fit.criterion.steps)
-    information = coarse.derivatives(fit.point[None], np.ones((1, coarse.n)), None)[1][0]
-    return bool(np.abs(fit.free.T @ information @ fit.free - np.eye(len(fit.point))).max() < 0.2)
-
-
-def steps_for(function: RowFunction, point: Floats) -> Floats:
-    """For each parameter, a step that moves the rows by about 1e-4 of their spread."""
-    steps, centre = 1e-4 * np.where(point != 0, np.abs(point), 1), function(point)
-    aim = 1e-4 * (centre.std() or np.abs(centre).mean() or 1)
-    for j, axis in enumerate(np.eye(len(point))):
-        for _ in range(4):
-            moved = np.sqrt(np.mean((function(point + steps[j] * axis) - centre) ** 2))
-            steps[j] *= (
-                np.clip(aim / moved, 1e-3, 1e3) if 0 < moved < np.inf else 1e-3 if moved else 30
-            )
-    return steps
-
-
-@strict_keywords
-class MLE(UserModel):
-    """Maximum likelihood, from your own log-likelihood for each observation.
-
-    Parameters
-    ----------
-    loglike : function of (params, data)
-        Returns one value for each row, and NaN for parameters that are not allowed. ``params`` is
-        an array that can also be read by name. Rows must be independent.
-    data : array-like, Series or data frame
-    start : dict or list
-        Starting values. A dict names the parameters.
-    score : function of (params, data), optional
-        The derivatives, rows by parameters. By default they are numerical.
-
-    Examples
-    --------
-    >>> def exponential(p, x):
-    ...     return -np.log(p["mean"]) - x / p["mean"]
-    >>> bm.MLE(exponential, engel["income"].to_numpy(), {"mean": 100}).fit().params.round().tolist()
-    [982.0]
-    """
-
-    _title = "Maximum likelihood"
-
-    def __init__(
-        self, loglike: Callable[..., Any], data: Any, start: Any, *, score: Any = None
-    ) -> None:
-        name = getattr(loglike, "__name__", "<lambda>").replace("<lambda>", "your model")
-        self._set(*RowFunction.read(loglike, score, data, start), None, name)
-
-    def fit(
-        self,
-        *,
-        cov_type: str | None = None,
-        cov_kwds: dict[str, Any] | None = None,
-        cluster: Any = None,
-    ) -> LikelihoodResults:
-        """Find the maximum near the starting values. The options are as for ``Logit``.
-
-        Examples
-        --------
-        >>> model = bm.MLE(lambda p, y: -((y - p[0]) ** 2) / 2, wave["y"].to_numpy(), [1])
-        >>> model.fit(cov_type="HC0").bootstrap(reps=99, rng=1).n_failed
-        0
-        """
-        from scipy import optimize
-
-        options, function = (
-            read_options(self._sample.rows, cov_type, cov_kwds, cluster),
-            self._function,
-        )
-
-        def loss(moves: Floats, origin: Floats, units: Floats) -> float:
-            total = -function(origin + units * moves).mean()
-            return total if np.isfinite(total) else np.inf
-
-        point = self._start
-        for method in ("Nelder-Mead", "BFGS"):
-            units, zeros = 1e4 * steps_for(function, point), np.zeros(len(point))
-            simplex = {"initial_simplex": np.vstack([zeros, np.eye(len(point)) / 2])}
-            with np.errstate(all="ignore"):
-                found = optimize.minimize(
-                    loss, zeros, (point, units), method, options=simplex if method != "BFGS" else {}
-                )
-            point = point + units * found.x if found.fun <= loss(zeros, point, units) else point
-        function.check_derivative(
-            point + steps_for(function, point), np.diag(steps_for(function, point)), "score"
-        )
-        fit = self._polished(partial(UserLikelihood, function), point, options.clusters)
-        if fit.converged and not _is_smooth(fit):
-            fit = replace(fit, maximum=replace(fit.maximum, converged=np.array([False])))
-        unknown = "A log-likelihood does not say how to draw new data. Use another method."
-        return LikelihoodResults._made(
-            self, fit, options.sandwich, [], _REMEDY, _no_simulation=unknown
-        )
+from .user_function import RowFunction, UserSquares
+from .user_model import REMEDY, UserModel, steps_for
 
 
 @strict_keywords
@@ -259,7 +115,7 @@ class NLS(UserModel):
         fit = self._polished(
             partial(UserSquares, function, y=y, scale=scale), point, options.clusters
         )
-        refusal = None if fit.converged else warn(f"The fit did not converge. {_REMEDY}")
+        refusal = None if fit.converged else warn(f"The fit did not converge. {REMEDY}")
         estimate = fit.estimate(options.sandwich)
         estimate = replace(
             estimate, df=len(y) - len(point) if options.sandwich.kind == "nonrobust" else None

@@ -1,0 +1,5 @@
+"""Random effects."""
+
+from .model import RandomEffects
+
+__all__ = ["RandomEffects"]

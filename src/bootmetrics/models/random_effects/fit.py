@@ -1,0 +1,124 @@
+"""Random effects fits from each entity's means and its products within."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._typing import Floats
+from ...data.rows import Clusters
+from ...engine.batch import Batch
+from ...inference.estimate import Estimate
+from ...inference.resampler import Resampler, skewness_of_sum
+from ...numerics.absorb import indicator
+from ...numerics.batched import gram_inverse
+from ...numerics.covariance import Sandwich
+from ...numerics.m_estimation import weighted_grams
+from ...schemes import Picking
+from ..design_checks import few_cluster_doubts
+from ..ols.resamplers import REFINED
+
+CV1 = Sandwich("cluster")
+
+
+@dataclass(frozen=True)
+class Refits:
+    moves: Floats  # (b, k), from the pooled estimate
+    breads: Floats
+    scores: Floats  # (b, entities, k)
+    variances: Floats  # (b, 3): within, of the effects, and of the transformed residuals
+    known: Floats
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Columns are an orthonormal basis of the terms, and then the pooled residuals, of length 1."""
+
+    within: Floats  # (entities, k + 1, k + 1)
+    means: Floats  # (entities, k + 1)
+    sizes: Floats
+    to_params: Floats
+
+    @classmethod
+    def of(cls, columns: Floats, entities: Clusters, to_params: Floats) -> "Panel":
+        summing, sizes = indicator(entities.codes), entities.sizes.astype(float)
+        means = summing @ columns / sizes[:, None]
+        left = columns - means[entities.codes]
+        within = np.stack([summing @ (left * column[:, None]) for column in left.T], axis=1)
+        return cls(within, means, sizes, to_params)
+
+    def refit(self, counts: Floats, directions: Floats) -> Refits:
+        """Swamy and Arora's variances, in Baltagi and Chang's form for unbalanced panels."""
+        size, weights, none = self.means.shape[1], counts * self.sizes, directions[:0]
+        rows, entities = weights.sum(axis=1), counts.sum(axis=1)
+        within = (counts @ self.within.reshape(len(self.means), -1)).reshape(-1, size, size)
+
+        def regress(grams: Floats, asked: Floats) -> tuple[Floats, Floats, Floats, Any, Any]:
+            inverses, ranks, known = gram_inverse(grams[:, :-1, :-1], asked)
+            slopes = np.einsum("bkl,bl->bk", inverses, grams[:, :-1, -1])
+            return (
+                slopes,
+                grams[:, -1, -1] - (slopes * grams[:, :-1, -1]).sum(axis=1),
+                inverses,
+                ranks,
+                known,
+            )
+
+        _, squares, _, ranks, _ = regress(within, none)
+        noise = squares / np.where(rows - entities > ranks, rows - entities - ranks, np.nan)
+        _, squares, inverses, ranks, _ = regress(weighted_grams(self.means, weights), none)
+        traces = np.einsum(
+            "bkl,bkl->b", inverses, weighted_grams(self.means[:, :-1], weights * self.sizes)
+        )
+        room = np.where(rows - traces > 1e-6, rows - traces, np.nan)
+        effects = np.maximum((squares - (entities - ranks) * noise) / room, 0)
+        defined = (noise > 1e-14 / rows) & np.isfinite(effects)
+        kept = self.sizes / (1 + self.sizes * np.where(defined, effects / noise, 0)[:, None])
+        moves, squares, breads, ranks, known = regress(
+            within + weighted_grams(self.means, counts * kept), directions
+        )
+        combined = np.column_stack([-moves, np.ones(len(moves))])
+        scores = (combined @ self.within[:, :-1].reshape(-1, size).T).reshape(
+            len(moves), -1, size - 1
+        )
+        scores += (kept * (combined @ self.means.T))[:, :, None] * self.means[:, :-1]
+        variances = np.column_stack([noise, effects, squares / (rows - ranks)])
+        return Refits(
+            moves, breads, scores, variances, np.where(known & defined[:, None], 1, np.nan)
+        )
+
+    def clustered(self, refits: Refits, counts: Floats, sandwich: Sandwich) -> Floats:
+        factors = sandwich.factor(counts @ self.sizes, self.means.shape[1] - 1, counts.sum(axis=1))
+        meats = (refits.scores * counts[:, :, None]).transpose(0, 2, 1) @ refits.scores
+        return refits.breads @ meats @ refits.breads * factors[:, None, None]
+
+
+class EntityResampler(Resampler):
+    scheme: Picking
+    failure_cause = "the draw had too few distinct entities to identify the term or the variances"
+    reason = (
+        "Resampling whole entities, with a repeated one counted as two, assumes only that they are "
+        f"independent; both variances and the clustered t are recomputed, so {REFINED}."
+    )
+
+    def __init__(self, panel: Panel, estimate: Estimate, scheme: Picking, reps: int) -> None:
+        self.panel, self.estimate, self.scheme = panel, estimate, scheme
+        self.own = panel.refit(np.ones((1, len(panel.sizes))), panel.to_params)
+        self.batch_size = int(
+            np.clip(min(2**19 // panel.means.size, 2**19 // panel.within[0].size), 1, 512)
+        )
+        self.doubts = few_cluster_doubts(len(panel.sizes))
+
+    def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
+        panel = self.panel
+        counts = self.scheme._counts(batch, len(panel.sizes)).astype(float)
+        directions = panel.to_params if contrasts is None else contrasts @ panel.to_params
+        with np.errstate(all="ignore"):
+            refits = panel.refit(counts, directions)
+        half = directions @ panel.clustered(refits, counts, CV1)
+        errors = refits.known * ((refits.moves - self.own.moves) @ directions.T)
+        return errors, half @ directions.T if joint else (half * directions).sum(axis=2)
+
+    def acceleration(self, contrasts: Floats) -> Floats:
+        influence = self.own.scores[0] @ self.own.breads[0] @ (contrasts @ self.panel.to_params).T
+        return skewness_of_sum(influence) / 6

@@ -1,0 +1,140 @@
+"""The random effects model and its results."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ..._checks import choice, strict_keywords
+from ..._errors import InputError, counted, warn
+from ..._typing import Floats
+from ...data import sample as samples
+from ...data.rows import read_clusters
+from ...data.sample import Sample
+from ...inference.estimate import Estimate
+from ...numerics.covariance import matrix_root
+from ..base import Model
+from ..design_checks import estimate_doubts, identified
+from ..linear import LinearResults
+from ..menu import Menu
+from .fit import CV1, EntityResampler, Panel
+
+
+@strict_keywords
+class RandomEffects(Model):
+    """A linear model with a random effect for each entity, unrelated to the regressors.
+
+    Parameters
+    ----------
+    endog : array-like, shape (n,)
+    exog : array-like, shape (n, k)
+        No constant is added.
+    entity : array-like
+        One label for each row. The panel may be unbalanced.
+
+    Examples
+    --------
+    >>> x = grunfeld[["value", "capital"]].assign(const=1)
+    >>> res = bm.RandomEffects(grunfeld["invest"], x, entity=grunfeld["firm"]).fit()
+    >>> round(float(res.params["capital"]), 2)
+    0.31
+    """
+
+    _title = "Random effects"
+
+    def __init__(self, endog: Any, exog: Any, *, entity: Any = None) -> None:
+        self._set(samples.from_arrays(endog, exog), entity)
+
+    @classmethod
+    def from_formula(cls, formula: str, data: Any, *, entity: Any = None) -> Self:
+        """Build the model from a patsy formula; also called as ``bm.random_effects``.
+
+        Examples
+        --------
+        >>> bm.random_effects("invest ~ value", grunfeld, entity="firm").fit().nobs
+        220
+        """
+        model = cls.__new__(cls)
+        model._set(samples.from_formula(formula, data), entity)
+        return model
+
+    def _set(self, sample: Sample, entity: Any) -> None:
+        if entity is None:
+            raise InputError("Name the column that identifies each entity, as entity='id'.")
+        self._sample, self._entities = sample, read_clusters(sample.rows, entity, "entity")
+
+    def fit(self, *, cov_type: str = "nonrobust") -> "RandomEffectsResults":
+        """Feasible GLS with Swamy and Arora's variances, as in R's plm.
+
+        ``cov_type`` is ``"nonrobust"``, or ``"cluster"`` for the entities.
+
+        Examples
+        --------
+        >>> model = bm.random_effects("invest ~ value", grunfeld, entity="firm")
+        >>> model.fit(cov_type="cluster").bootstrap(reps=999, rng=1).scheme.name
+        'pairs'
+        """
+        clustered = choice("cov_type", cov_type, ("nonrobust", "cluster")) == "cluster"
+        (sample, basis), entities = identified(self._sample), self._entities
+        pooled = sample.endog @ basis.q
+        residuals = sample.endog - basis.q @ pooled
+        scale = float(np.linalg.norm(residuals)) or 1.0
+        panel = Panel.of(
+            np.column_stack([basis.q, residuals / scale]), entities, basis.to_params * scale
+        )
+        ones = np.ones((1, entities.count))
+        refit = panel.refit(ones, panel.to_params)
+        if np.isnan(refit.known).any() or scale <= 1e-13 * np.linalg.norm(sample.endog):
+            raise InputError(
+                "The two variances cannot be estimated from "
+                f"{counted(entities.count, 'entity group')} and "
+                f"{counted(len(residuals), 'row')}. They need more entities than terms, and noise "
+                "between the rows of an entity."
+            )
+        params, noise = (
+            basis.to_params @ pooled + panel.to_params @ refit.moves[0],
+            refit.variances[0],
+        )
+        plain = panel.to_params @ matrix_root(refit.breads[0] * noise[2])
+        root = panel.to_params @ matrix_root(panel.clustered(refit, ones, CV1)[0])
+        robust = Estimate(sample.names, params, root, plain, str(CV1), None, sample.dropped_names)
+        estimate = robust if clustered else replace(robust, root=plain, covariance_name="nonrobust")
+        doubts = estimate_doubts(estimate, basis)
+        if noise[1] == 0:
+            doubts.append(
+                warn("The effects' variance is estimated as zero, so this is pooled OLS.")
+            )
+        own = {"_panel": panel, "_robust": robust, "_variances": noise[:2] * scale**2}
+        return RandomEffectsResults(self._with(sample), estimate, entities, tuple(doubts), **own)
+
+
+@strict_keywords
+class RandomEffectsResults(LinearResults):
+    """A random effects fit. Fitted values leave out the effects.
+
+    Examples
+    --------
+    >>> list(bm.random_effects("invest ~ value", grunfeld, entity="firm").fit().variances.index)
+    ['idiosyncratic', 'entity']
+    """
+
+    _default_reps = 9999
+    _panel: Panel
+    _robust: Estimate
+    _variances: Floats
+
+    @property
+    def variances(self) -> pd.Series:
+        """Of the rows' own errors, and of the entities' effects."""
+        return pd.Series(self._variances, index=["idiosyncratic", "entity"], copy=True)
+
+    def _facts(self) -> tuple[tuple[str, str], ...]:
+        return (("Variances", "idiosyncratic {:.4g}, entity {:.4g}".format(*self._variances)),)
+
+    def _menu(self) -> Menu:
+        build = partial(EntityResampler, self._panel, self._robust)
+        return Menu(
+            "pairs", {"pairs": build, **self._subsampling(build, fewest=len(self.params) + 2)}
+        )
