@@ -124,7 +124,7 @@ ACCURACY = [
         "the same with AR(1) data of 0.5, n = 200",
         partial(hall_horowitz, n=200, ar=[0.5]),
         _ROUGH,
-        300,
+        1000,
         cov_type="HAC",
     ),
     Accuracy(

@@ -166,7 +166,16 @@ ACCURACY = [
             "delta method": lambda m: bm.FunctionOfMeans(correlation, m).fit(),
         },
         _ROUGH,
-        1000,
+        4000,
+    ),
+    Accuracy(
+        "Means heavy tail",
+        "30 lognormals, where the sample often lacks the tail",
+        lambda rng: rng.lognormal(-0.5, 1, 30),
+        1,
+        {"bootmetrics": bootstrap(bm.Mean, reps=999), "Student's t": lambda x: bm.Mean(x).fit()},
+        _ROUGH,
+        4000,
     ),
     Accuracy(
         "Statistic median",

@@ -155,9 +155,9 @@ def quartile(rng, n, more):
 def rows(name, small, large, sizes, truth=SLOPES, reps=199, samples=400, large_truth=None):
     """``small`` and ``large`` are each a description and a function that makes the fit."""
 
-    def limits(res, rng, truth):
-        boot = res.bootstrap(reps=reps, rng=rng)
-        if truth is _CURVE:
+    def limits(seed, rng, fit, truth):  # the fit is made here, so that a refusal counts as a miss
+        boot = fit(np.random.default_rng(seed)).bootstrap(reps=reps, rng=rng)
+        if name == "curve":
             return boot.conf_band(at=GRID)
         skip = len(SLOPES) - np.size(truth) if "score" in name else 0  # the normalised term
         return boot.conf_int(terms=list(boot.params.index[skip : skip + np.size(truth)]))
@@ -167,9 +167,9 @@ def rows(name, small, large, sizes, truth=SLOPES, reps=199, samples=400, large_t
         Accuracy(
             f"Untuned {name} {n}",
             f"{about}; B = {reps}",
-            partial(fit, n=n, more=more),
+            lambda rng: rng.integers(2**62),
             own,
-            {"bootmetrics": partial(limits, truth=own)},
+            {"bootmetrics": partial(limits, fit=partial(fit, n=n, more=more), truth=own)},
             (0.92, 1),
             samples,
         )

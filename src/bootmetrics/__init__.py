@@ -9,23 +9,11 @@ Examples
 (3, 2)
 """
 
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
+
 from ._errors import BootstrapWarning, InconsistentBootstrapError, InputError
-from .adapter import from_statsmodels
-from .data.files import read_data
-from .models.arma import ARMA
-from .models.binary import MaxScore, SmoothedMaxScore
-from .models.curve import LocalPolynomial
-from .models.gmm import GMM
-from .models.iv import IV
-from .models.lasso import AdaptiveLasso
-from .models.likelihood import MLE, NLS, Heckman, Logit, Poisson, Probit, Tobit
-from .models.means import FunctionOfMeans, Mean
 from .models.ols import OLS
-from .models.quantile import CensoredLAD, SmoothedLAD
-from .models.random_effects import RandomEffects
-from .models.statistic import Statistic
-from .report.coefficient_plot import plot_coefficients
-from .report.quantile_plot import plot_quantiles
 from .schemes import (
     Block,
     Markov,
@@ -39,25 +27,81 @@ from .schemes import (
     Subsample,
     Wild,
 )
-from .simulation import simulate
 
 __version__ = "0.1.0"
 
 ols = OLS.from_formula
-smoothed_lad = SmoothedLAD.from_formula
-censored_lad = CensoredLAD.from_formula
-smoothed_max_score = SmoothedMaxScore.from_formula
-max_score = MaxScore.from_formula
-logit = Logit.from_formula
-probit = Probit.from_formula
-poisson = Poisson.from_formula
-tobit = Tobit.from_formula
-heckman = Heckman.from_formula
-iv = IV.from_formula
-random_effects = RandomEffects.from_formula
-arma = ARMA.from_formula
-adaptive_lasso = AdaptiveLasso.from_formula
-local_polynomial = LocalPolynomial.from_formula
+
+# The rest is imported on first use, which keeps `import bootmetrics` quick.
+if TYPE_CHECKING:
+    from .adapter import from_statsmodels
+    from .data.files import read_data
+    from .models.arma import ARMA
+    from .models.binary import MaxScore, SmoothedMaxScore
+    from .models.curve import LocalPolynomial
+    from .models.gmm import GMM
+    from .models.iv import IV
+    from .models.lasso import AdaptiveLasso
+    from .models.likelihood import MLE, NLS, Heckman, Logit, Poisson, Probit, Tobit
+    from .models.means import FunctionOfMeans, Mean
+    from .models.quantile import CensoredLAD, SmoothedLAD
+    from .models.random_effects import RandomEffects
+    from .models.statistic import Statistic
+    from .report.coefficient_plot import plot_coefficients
+    from .report.quantile_plot import plot_quantiles
+    from .simulation import simulate
+
+    smoothed_lad = SmoothedLAD.from_formula
+    censored_lad = CensoredLAD.from_formula
+    smoothed_max_score = SmoothedMaxScore.from_formula
+    max_score = MaxScore.from_formula
+    logit = Logit.from_formula
+    probit = Probit.from_formula
+    poisson = Poisson.from_formula
+    tobit = Tobit.from_formula
+    heckman = Heckman.from_formula
+    iv = IV.from_formula
+    random_effects = RandomEffects.from_formula
+    arma = ARMA.from_formula
+    adaptive_lasso = AdaptiveLasso.from_formula
+    local_polynomial = LocalPolynomial.from_formula
+
+_HOMES = {
+    ".adapter": ("from_statsmodels",),
+    ".data.files": ("read_data",),
+    ".models.arma": ("ARMA",),
+    ".models.binary": ("MaxScore", "SmoothedMaxScore"),
+    ".models.curve": ("LocalPolynomial",),
+    ".models.gmm": ("GMM",),
+    ".models.iv": ("IV",),
+    ".models.lasso": ("AdaptiveLasso",),
+    ".models.likelihood": ("MLE", "NLS", "Heckman", "Logit", "Poisson", "Probit", "Tobit"),
+    ".models.means": ("FunctionOfMeans", "Mean"),
+    ".models.quantile": ("CensoredLAD", "SmoothedLAD"),
+    ".models.random_effects": ("RandomEffects",),
+    ".models.statistic": ("Statistic",),
+    ".report.coefficient_plot": ("plot_coefficients",),
+    ".report.quantile_plot": ("plot_quantiles",),
+    ".simulation": ("simulate",),
+}
+
+
+def _lazily(name: str) -> object:
+    for home, names in _HOMES.items() if name in __all__ else ():
+        for own in names:
+            if own.lower().replace("_", "") == name.lower().replace("_", ""):
+                found = getattr(_import_module(home, __name__), own)
+                globals()[name] = found if own == name else found.from_formula
+                return globals()[name]
+    raise AttributeError(f"module 'bootmetrics' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+if not TYPE_CHECKING:
+    __getattr__ = _lazily
 
 __all__ = [
     "ARMA",

@@ -172,3 +172,12 @@ def test_parametric_draws_are_centred_at_the_distributions_own_value():
 def test_bad_input(call, message):
     with pytest.raises(bm.InputError, match=message):
         call()
+
+
+def test_skewness_is_noted_and_then_warned_of():
+    x = np.random.default_rng(0).uniform(1, 2, 40)
+    assert "Skewness" not in str(bm.Mean(x).fit().bootstrap(reps=99, rng=1))
+    assert "Skewness" in str(bm.Mean(np.append(x, [4, 4])).fit().bootstrap(reps=99, rng=1))
+    for model in (bm.Mean, lambda x: bm.FunctionOfMeans(lambda m: m[0] ** 2, x)):
+        with pytest.warns(bm.BootstrapWarning, match="very skewed"):
+            model(np.append(x, 9)).fit().bootstrap(reps=99, rng=1)

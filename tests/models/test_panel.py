@@ -169,3 +169,16 @@ def test_one_treated_cluster_warns_with_any_number_of_effects(periods):
         res = bm.ols("y ~ d + offset", data, absorb=["i", "t"]).fit(cluster="i")
     with pytest.warns(bm.BootstrapWarning, match="rests on a single cluster"):
         res.bootstrap(reps=99, rng=1)
+
+
+@pytest.mark.parametrize("method", ["wild", bm.Wild(residuals="leverage"), "pairs"])
+@pytest.mark.parametrize("weights", [None, "w"])
+def test_many_rows_in_each_cell_give_the_draws_of_the_full_rows(method, weights, monkeypatch):
+    data = frame(3000, 14).assign(t=np.arange(3000) % 5)
+    res = bm.ols("y ~ x + z", data, absorb=["g", "t"], weights=weights).fit(cluster="g")
+    assert len(effects.by_cell(res._fit, res._effects.codes, None)[0].residuals) < 200
+    fast = res.bootstrap(method, reps=99, rng=1)
+    monkeypatch.setattr(effects, "by_cell", lambda *_: None)
+    slow = res.bootstrap(method, reps=99, rng=1)
+    same(fast.t_draws, slow.t_draws)
+    same(fast.to_frame(), slow.to_frame(), 1e-7)

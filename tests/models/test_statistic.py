@@ -25,7 +25,7 @@ def test_intervals_agree_with_r_boot_and_scipy(row):
     boot = bm.Statistic(func, X).fit().bootstrap(reps=99_999, rng=1)
     ours, error = boot.conf_int(0.1, row.kind).iloc[0], 0.04 * boot.bse.iloc[0]
     theirs = stats.bootstrap(
-        (X,), func, n_resamples=99_999, confidence_level=0.9, method=row.kind, rng=2
+        (X,), func, n_resamples=99_999, confidence_level=0.9, method=row.kind, random_state=2
     )
     same(ours, [row.lower, row.upper], atol=error)
     same(ours, theirs.confidence_interval, atol=error)

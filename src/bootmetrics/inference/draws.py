@@ -75,7 +75,7 @@ class Draws:
     def estimate(self) -> Estimate:
         return self.resampler.estimate
 
-    @property
+    @cached_property
     def counting(self) -> Counting:
         return Counting(self.resampler.patterns is not None, self.resampler.hybrid)
 
@@ -167,7 +167,12 @@ def _studentised(
     resampler: Resampler, contrasts: Floats | None, estimate: Estimate, batch: Batch
 ) -> Floats:
     errors, variances = resampler.refit(batch, contrasts, joint=False)
-    return np.stack([errors, studentise(errors, variances, estimate.se)], axis=1)
+    known = ~np.isnan(estimate.se)
+    if known.all():
+        return np.stack([errors, studentise(errors, variances, estimate.se)], axis=1)
+    both = np.stack([errors, np.full(errors.shape, np.nan)], axis=1)  # as for a lasso's many zeros
+    both[:, 1, known] = studentise(errors[:, known], variances[:, known], estimate.se[known])
+    return both
 
 
 def _under_null(resampler: Resampler, plan: Plan, contrast: Floats, t: float) -> Floats | None:

@@ -144,7 +144,7 @@ def _sheet(file: Path, sheet: str | int | None) -> pd.DataFrame:
             if sheet is not None and sheet not in (*names, *range(len(names))):
                 raise InputError(f"There is no sheet {sheet!r}. {suggestion(sheet, names)}")
             wanted = names if sheet is None else [sheet]
-            grids = book.parse(wanted, header=None, dtype=object, na_filter=False)
+            grids = pd.read_excel(book, wanted, header=None, dtype=object, na_filter=False)
     except (CalamineError, zipfile.BadZipFile) as error:
         raise _damaged("Excel", error) from error
     filled = {name: grid for name, grid in grids.items() if grid.size}

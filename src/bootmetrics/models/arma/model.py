@@ -133,7 +133,9 @@ class ARMA(Model):
             raise InputError(f"Terms cannot be called {listed(names[len(x) :])}. Rename them.")
         units = Units.of(names, sample.dropped_names, to_slopes, pilot, scale)
         estimate, doubts = units.estimate(fit, cov_type), _doubts(fit)
-        if np.isnan(estimate.se).any():
+        # The scores vanish at a moving average unit root, which leaves their product to rounding.
+        on_circle = cov_type == "opg" and fit.problem.roots(fit.point)[1] > 0.999
+        if on_circle or np.isnan(estimate.se).any():
             estimate = units.estimate(fit, "gauss-newton")
             doubts.append(
                 f"The {cov_type} covariance is singular here, so Gauss-Newton's is shown."

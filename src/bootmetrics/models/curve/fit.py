@@ -69,8 +69,8 @@ class CurveFit:
 
     def variances_of(self, y: Floats, means: Floats) -> Floats:
         """For the mean, from responses (n, b) and their cells' means."""
-        variances = _floored(self._averaged(self._differences.mean_squares(y, means)))
-        return np.maximum(variances, self._one_step, out=variances) if self.local else variances
+        squares = self._differences.mean_squares(y, means)
+        return _floored(self._averaged(squares), self._one_step if self.local else 0.0)
 
     def with_own_variances(self, errors: Floats) -> Floats:
         """Rescale a mean's residuals to the estimated variances, which leave out its bias."""
@@ -133,5 +133,6 @@ class CurveFit:
         return running_mean(self.smoother.cells, _NEIGHBOURS)
 
 
-def _floored(variances: Floats) -> Floats:
-    return np.maximum(variances, _LEAST_VARIANCE * variances.mean(axis=0) + 1e-300)
+def _floored(variances: Floats, least: float = 0.0) -> Floats:
+    floors = np.maximum(_LEAST_VARIANCE * variances.mean(axis=0) + 1e-300, least)
+    return np.maximum(variances, floors)

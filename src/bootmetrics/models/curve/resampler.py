@@ -9,6 +9,7 @@ from ..._typing import Floats
 from ...engine.batch import Batch
 from ...inference.estimate import Estimate
 from ...inference.resampler import Resampler
+from ...numerics.banded import Banded
 from ...numerics.smoother import Derivative
 from ...schemes import Residual, Wild
 from .curve import Curve
@@ -28,8 +29,9 @@ class CurveResampler(Resampler):
         smoother = fit.smoother
         self.estimate: Estimate = curve.estimate(derivative)
         self.at = curve.axes.standardised(curve.grid)
-        self.weights, self.unit = smoother.weights(self.at, derivative), curve.unit(derivative)
-        self.squares = np.square(self.unit * self.weights) / smoother.cells.counts
+        weights, self.unit = smoother.weights(self.at, derivative), curve.unit(derivative)
+        self.weights = Banded.of(weights)
+        self.squares = Banded.of(np.square(self.unit * weights) / smoother.cells.counts)
         self.values = fit.values(self.at, derivative)
         if any(derivative):  # the truth in the draws is the fitted curve's own derivative
             if curve.is_discrete:

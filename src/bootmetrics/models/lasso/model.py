@@ -147,7 +147,7 @@ class AdaptiveLasso(Model):
 
 def _category_doubts(names: Sequence[str], left_out: Sequence[str]) -> list[str]:
     def factors(terms: Sequence[str]) -> Counter[str]:
-        found = (re.fullmatch(r"([^:\[]*)\[T\.[^:]*\]", term) for term in terms)
+        found = (re.fullmatch(r"([^:\[]*)\[T\.[^:]*\]", term) for term in terms if "[" in term)
         return Counter(match[1] for match in found if match)
 
     levels = factors(names)

@@ -28,11 +28,11 @@ class Stages:
     whitening: Floats | None  # times its transpose, the inverse Gram matrix; for OLS alone
 
     def solve(self, correlations: Floats, near: Solutions | None = None) -> Solutions:
-        """From ``responses @ columns.T``, starting at the first solution of ``near``."""
+        """From ``responses @ columns.T``, starting both at the final solution of ``near``."""
         from ...numerics.compiled import lasso
 
         columns, gram = self.design.columns, self.design.gram
-        initial, solved = self.first(correlations, None if near is None else near.initial[0])
+        initial, solved = self.first(correlations, None if near is None else near.final[0])
         thresholds = np.full(initial.shape, _LEFT_OUT)
         np.divide(self.penalty / 2, np.abs(initial), out=thresholds, where=initial != 0)
         start = np.zeros(len(columns)) if near is None else near.final[0]

@@ -25,7 +25,13 @@ from ..design_checks import check_magnitudes
 from ..menu import Builders, Menu
 from ..options import read_covariance
 from ..pile_up import with_pile_up_doubts
-from .resamplers import MeansFit, MultiplierResampler, PairsResampler, ParametricResampler
+from .resamplers import (
+    MeansFit,
+    MultiplierResampler,
+    PairsResampler,
+    ParametricResampler,
+    add_skewness_doubts,
+)
 from .series import BlockResampler, ProcessResampler
 
 _MOST_SHOWN, _SHOWN = 40, 15
@@ -216,6 +222,7 @@ class MeanResults(Results):
         return _SHOWN_FACT if len(self._estimate.names) > _MOST_SHOWN else ()
 
     def _bootstrap_results(self, draws: Draws) -> BootstrapResults:
+        add_skewness_doubts(draws.resampler)
         many = len(self._estimate.names) > _MOST_SHOWN
         results = ManyMeansResults if many else BootstrapResults
         return results(draws, self)

@@ -14,6 +14,7 @@ from ...data.rows import Clusters
 from ...data.sample import Sample
 from ...numerics.absorb import Absorber
 from ...numerics.covariance import Sandwich
+from .cells import by_cell
 from .fit import LinearFit
 
 _MOST_DUMMIES, _MOST_CELLS = 150, 2**25
@@ -69,10 +70,11 @@ class Effects:
 
     def cleared(self, sample: Sample, x: Floats, y: Floats) -> tuple[Sample, Floats, Floats]:
         """The sample without the terms that the effects swallow, and what is left of x and y."""
-        varying = np.flatnonzero(np.ptp(sample.exog, axis=0) > 0)
-        left = self.absorber(np.column_stack([x[:, varying], y]))
-        sizes = np.linalg.norm(left[:, :-1], axis=0)
-        spreads, means = x[:, varying].std(axis=0), np.abs(x[:, varying].mean(axis=0))
+        varying = np.flatnonzero([np.ptp(column) > 0 for column in sample.exog.T])
+        x = x[:, varying]
+        left = self.absorber(np.column_stack([x, y]))
+        sizes = np.sqrt(np.einsum("nk,nk->k", left, left)[:-1])
+        spreads, means = x.std(axis=0), np.abs(x.mean(axis=0))
         kept = sizes > (1e-7 * spreads + 1e-13 * means) * np.sqrt(len(y))
         lost = [
             name
@@ -93,7 +95,8 @@ class Effects:
                 f"{listed(self.names)} does not identify single rows."
             )
         notes = [warn(f"Dropped {swallowed}")] if lost else []
-        alone = np.any([np.bincount(codes)[codes] == 1 for codes in self.codes], axis=0).sum()
+        singles = [(np.bincount(codes) == 1, codes) for codes in self.codes]
+        alone = np.any([single[codes] for single, codes in singles if single.any()], axis=0).sum()
         if alone:
             notes.append(
                 warn(
@@ -104,22 +107,28 @@ class Effects:
             )
         return sample.with_columns(varying[kept], *notes), left[:, :-1][:, kept], left[:, -1]
 
-    def as_dummies(self, fit: LinearFit, sandwich: Sandwich) -> tuple[LinearFit, Sandwich] | None:
+    def as_dummies(
+        self, fit: LinearFit, sandwich: Sandwich, keep_rows: bool = False
+    ) -> tuple[LinearFit, Sandwich] | None:
         """The fit with hidden columns for the effects that cut across clusters, if they are few.
 
         Effects within clusters need none: their part of every draw's residuals is zero already.
         """
-        n, k = fit.basis.q.shape
         nested = [_is_nested(codes, fit.clusters) for codes in self.codes]
-        across = [codes for codes, within in zip(self.codes, nested, strict=True) if not within]
-        count = sum(int(codes.max()) + 1 for codes in across)
-        if count > _MOST_DUMMIES or count * n > _MOST_CELLS:
+        count = sum(
+            int(c.max()) + 1 for c, within in zip(self.codes, nested, strict=True) if not within
+        )
+        if not 0 < count <= _MOST_DUMMIES:
+            return None if count else (fit, sandwich)
+        factors, roots = self.codes, self.absorber.roots
+        if not keep_rows and (fewer := by_cell(fit, factors, roots)) is not None:
+            fit, factors, roots = fewer
+        n, k = fit.basis.q.shape
+        if count * n > _MOST_CELLS:
             return None
-        if not across:
-            return fit, sandwich
-        roots = self.absorber.roots
+        across = [codes for codes, within in zip(factors, nested, strict=True) if not within]
         inner = Absorber.of(
-            [c for c, within in zip(self.codes, nested, strict=True) if within],
+            [c for c, within in zip(factors, nested, strict=True) if within],
             None if roots is None else roots**2,
         )
         dummies, first = np.zeros((n, count)), 0

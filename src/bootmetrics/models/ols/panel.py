@@ -107,7 +107,9 @@ class PanelResults(OLSResults):
 
     def _wild(self, scheme: Wild, reps: int) -> Resampler:
         (fit, sandwich, estimate), effects = self._robust, self._effects
-        explicit = None if effects is None or self._second else effects.as_dummies(fit, sandwich)
+        explicit = None
+        if effects is not None and self._second is None:
+            explicit = effects.as_dummies(fit, sandwich, keep_rows=scheme.residuals == "leverage")
         if explicit is not None:
             return WildResampler(*explicit, estimate, scheme, reps)
         absorber = Absorber(()) if effects is None else effects.absorber
