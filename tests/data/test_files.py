@@ -89,7 +89,7 @@ def test_excel(tmp_path):
 def test_stata_and_parquet(tmp_path):
     CLEAN.to_parquet(tmp_path / "data.parquet")
     pd.testing.assert_frame_equal(
-        bm.read_data(tmp_path / "data.parquet").fillna(0), CLEAN.fillna(0)
+        bm.read_data(tmp_path / "data.parquet").fillna({"city": ""}), CLEAN.fillna({"city": ""})
     )
     labels = {"urban": {0: "no", 1: "yes"}, "count": {0: "none"}}
     data, path = CLEAN.astype({"urban": int}).fillna({"city": ""}), tmp_path / "data.dta"

@@ -7,7 +7,7 @@ import statsmodels.api as sm
 from support import counts_of, frame, multipliers_of, quietly, resampled_rows, same, unit_codes
 
 import bootmetrics as bm
-from bootmetrics.models.ols import effects
+from bootmetrics.models.ols import effects, projected
 from bootmetrics.numerics import absorb
 
 DATA = frame(240, 14).assign(t=np.arange(240) % 17)
@@ -103,6 +103,27 @@ def test_two_way_draws_equal_statsmodels_under_the_null(reps):
         y = null.fittedvalues + null.resid * v[unit_codes(res)]
         fit = sm.OLS(y, x).fit(cov_type="cluster", cov_kwds={"groups": DATA[["g", "t"]].to_numpy()})
         same(t, fit.tvalues.iloc[2], 1e-6)
+
+
+@pytest.mark.parametrize("widest", [0, 2000])  # draw by draw, and by quadratic forms
+@pytest.mark.parametrize(
+    ("absorbed", "cluster"), [(None, ["t", "g"]), ("t", ["t", "g"]), ("t", "g")]
+)
+def test_scores_too_many_to_store_give_the_same_results(absorbed, cluster, widest, monkeypatch):
+    def results():
+        with quietly():
+            model = bm.ols("y ~ x + z", DATA.assign(z=DATA["z"] * 1e6), absorb=absorbed)
+            boot = model.fit(cluster=cluster).bootstrap(reps=199, rng=1)
+            ends = boot.conf_int(0.2).div(boot.bse, axis=0)
+            joint = boot.wald_test("x = 1, z = 0")._draws
+        return np.r_[np.ravel(boot.t_draws), np.ravel(ends), np.ravel(joint)]
+
+    monkeypatch.setattr(effects, "_MOST_DUMMIES", -1)
+    stored = results()
+    monkeypatch.setattr(projected, "_CELLS", 50)
+    monkeypatch.delattr(projected.ProjectedWild, "_unit_maps")
+    monkeypatch.setattr(projected, "_WIDEST_FORM", widest)
+    same(results(), stored, 1e-6)
 
 
 def test_random_effects_draws_equal_refits():

@@ -6,6 +6,7 @@ from .._typing import Floats
 from .starts import search_generator
 
 _LARGEST_ROOT = 0.995
+_ROWS_AT_ONCE = 2048
 
 
 def lagged(series: Floats, order: int, first: int | None = None) -> Floats:
@@ -18,12 +19,18 @@ def lagged(series: Floats, order: int, first: int | None = None) -> Floats:
 def order_by_aic(series: Floats, least: int, most: int) -> int:
     """With Hurvich and Tsai's correction, and every order scored on the same rows."""
     later, k = series[most:] - series[most:].mean(axis=0), series.shape[1]
-    lags, n = lagged(series, most), len(later)
-    coordinates = np.linalg.qr(lags - lags.mean(axis=0))[0].T @ later
-    criteria = []
+    n, products, sums = len(later), np.zeros((most * k, (most + 1) * k)), np.zeros(most * k)
+    for first in range(0, n, _ROWS_AT_ONCE):
+        lags = lagged(series[first : first + _ROWS_AT_ONCE + most], most)
+        products += np.hstack([lags.T @ lags, lags.T @ later[first : first + _ROWS_AT_ONCE]])
+        sums += lags.sum(axis=0)
+    gram = products[:, :-k] - np.outer(sums, sums / n)
+    ridge = 1e-11 * np.diag(products).max() * np.eye(most * k)  # for lags that are collinear
+    coordinates = np.linalg.solve(np.linalg.cholesky(gram + ridge), products[:, -k:])
+    total, criteria = later.T @ later, []
     for order in range(least, most + 1):
         explained = coordinates[: order * k]
-        left = (later.T @ later - explained.T @ explained) / n + 1e-10 * np.eye(k)
+        left = (total - explained.T @ explained) / n + 1e-10 * np.eye(k)
         size = order * k + 1
         criteria.append(np.linalg.slogdet(left)[1] + k * (n + size) / (n - size - k - 1))
     return least + int(np.argmin(criteria))

@@ -76,6 +76,7 @@ class _TwoStageResampler(Resampler):
 
     def __init__(self, fit: TwoStage, sandwich: Sandwich) -> None:
         self.fit, self.sandwich, self.estimate = fit.compressed(), sandwich, fit.estimate(sandwich)
+        self.fit = replace(self.fit, z=np.asfortranarray(self.fit.z))
         rows, width = self.fit.z.shape
         self.batch_size = int(np.clip(min(2**18 // rows, 2**19 // width**2), 1, 1024))
         self.doubts = few_cluster_doubts(None if fit.clusters is None else fit.n_units)
@@ -103,12 +104,12 @@ class _TwoStageResampler(Resampler):
     def _variances(
         self, loadings: Floats, residuals: Floats, counts: Floats | None, joint: bool
     ) -> Floats:
-        """Residuals are (rows, b), and counts (units, b)."""
+        """Residuals are (b, rows), and counts (units, b)."""
         fit, scores, variances = self.fit, [], []
-        for direction in loadings.transpose(2, 1, 0):
-            rows = fit.z @ direction
+        for direction in loadings.transpose(2, 0, 1):
+            rows = direction @ fit.z.T
             rows *= residuals
-            sums = rows if self._summing is None else self._summing @ rows
+            sums = rows.T if self._summing is None else self._summing @ rows.T
             sums = sums if counts is None else sums * np.sqrt(counts)
             variances.append(np.einsum("gb,gb->b", sums, sums))
             scores += [sums] * joint
@@ -153,8 +154,9 @@ class WildResampler(_TwoStageResampler):
         apart = errors - z @ (errors @ z)
         slopes = apart @ endogenous / max(apart @ apart, 1e-300)
         explained = z @ (z.T @ endogenous - np.outer(errors @ z, slopes))
-        self.errors, self.noise = errors, endogenous - explained
-        self.mean = np.hstack([self.fit.x[:, : self.fit.n_exogenous], explained])
+        self.shocks = np.ascontiguousarray([errors, *(endogenous - explained).T])
+        self.mean = np.asfortranarray(np.hstack([self.fit.x[:, : self.fit.n_exogenous], explained]))
+        self.cross = z.T @ self.mean
 
     def under(self, contrasts: Floats, gaps: Floats) -> Resampler:
         world, shift = copy.copy(self), np.linalg.lstsq(contrasts @ self.fit.to_params, gaps)[0]
@@ -164,17 +166,14 @@ class WildResampler(_TwoStageResampler):
     def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
         fit, z, first = self.fit, self.fit.z, self.fit.n_exogenous
         v = self._by_row(self.scheme._multipliers(batch, self.patterns is not None)(fit.n_units))
-        cross = np.tile(z.T @ self.mean, (len(batch), 1, 1))
-        for place, noise in enumerate(self.noise.T, first):
-            cross[:, :, place] += v.T @ (z * noise[:, None])
-        moves, errors, loadings = self._solve(
-            cross, cross, v.T @ (z * self.errors[:, None]), contrasts
-        )
-        residuals = np.column_stack([self.errors, self.noise]) @ np.vstack(
-            [np.ones(len(batch)), -moves[:, first:].T]
-        )
+        v, few = np.ascontiguousarray(v.T), len(batch) < z.shape[1]
+        sums = np.stack([(v * e) @ z if few else v @ (z.T * e).T for e in self.shocks], 2)
+        cross = np.tile(self.cross, (len(batch), 1, 1))
+        cross[:, :, first:] += sums[:, :, 1:]
+        moves, errors, loadings = self._solve(cross, cross, sums[:, :, 0], contrasts)
+        residuals = np.column_stack([np.ones(len(batch)), -moves[:, first:]]) @ self.shocks
         residuals *= v
-        residuals -= self.mean @ moves.T
+        residuals -= moves @ self.mean.T
         return errors, self._variances(loadings, residuals, None, joint)
 
     def acceleration(self, contrasts: Floats) -> Floats:
@@ -201,9 +200,7 @@ class PairsResampler(_TwoStageResampler):
         cross = grams[:, :width, width:-1]
         stages = gram_inverse(grams[:, :width, :width], np.empty((0, width)))[0] @ cross
         moves, errors, loadings = self._solve(stages, cross, grams[:, :width, -1], contrasts)
-        return errors, self._variances(
-            loadings, fit.residuals[:, None] - fit.x @ moves.T, counts, joint
-        )
+        return errors, self._variances(loadings, fit.residuals - moves @ fit.x.T, counts, joint)
 
     def acceleration(self, contrasts: Floats) -> Floats:
         return self._skewness(contrasts)

@@ -6,6 +6,7 @@ linear in the multipliers, so with few units they are found once for each unit a
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,9 @@ from .fit import LinearFit
 
 _CELLS = 2**21
 _MOSTLY = 0.75
+_WIDEST_FORM = 2000
+
+Scores = list[tuple[float, Floats]]  # each grouping's factor, and its scores (m, groups, b)
 
 
 @dataclass(frozen=True)
@@ -82,10 +86,7 @@ class ProjectedWild(Resampler):
         self.count = n if clusters is None else clusters.count
         self.scheme = replace(scheme._resolved(self.count, clusters is not None), residuals="raw")
         self.patterns = self.scheme._patterns(self.count, reps)
-        self.by_unit = (
-            self.count <= min(reps, 500)
-            and self.count * self._rows_of_scores * len(estimate.names) <= 8 * _CELLS
-        )
+        self.by_unit = self.count <= min(reps, 500)
         self.batch_size = (
             1024 if self.by_unit else int(np.clip(_CELLS // (n * len(estimate.names)), 1, 256))
         )
@@ -145,49 +146,102 @@ class ProjectedWild(Resampler):
     ) -> tuple[Floats, Floats]:
         """Errors and covariances of each contrast under each null, which is a row of gaps."""
         v = self.scheme._multipliers(batch, self.patterns is not None)(self.count)
-        if self.by_unit:
-            key = contrasts.tobytes() + nulls.tobytes()
-            kept = self._kept.get(key) or self._unit_maps(contrasts, nulls)
-            self._kept[key] = kept
-            if len(self._kept) * sum(part.size for part in kept[1]) > 4 * _CELLS:
-                self._kept = {key: kept}
-            errors, scores = kept[0] @ v, [part @ v for part in kept[1]]
+        width = len(contrasts) * len(nulls)
+        storable = self.count * self._rows_of_scores * width <= 2 * _CELLS
+        if self.by_unit and (storable or not joint or self.count * width <= _WIDEST_FORM):
+            key = contrasts.tobytes() + nulls.tobytes() + bytes(joint)
+            if (kept := self._kept.get(key)) is None:
+                kept = (
+                    self._unit_maps(contrasts, nulls)
+                    if storable
+                    else self._maps_from_forms(batch, contrasts, nulls, joint)
+                )
+                if len(self._kept) * sum(part.size for _, part in kept[1]) > 4 * _CELLS:
+                    self._kept = {}
+                self._kept[key] = kept
+            results: Any = [(kept[0] @ v, [(factor, part @ v) for factor, part in kept[1]])]
         else:
-            errors, scores = self._directly(v, contrasts, nulls)
-        form = "mgb,lgb->bml" if joint else "mgb,mgb->bm"
-        terms = zip(self.groupings.factors, scores, strict=True)
-        return errors.T, np.sum([factor * np.einsum(form, s, s) for factor, s in terms], axis=0)
+            results = (self._directly(part, contrasts, nulls) for part in self._parts(v, width))
+        form, errors, variances = "mgb,lgb->bml" if joint else "mgb,mgb->bm", [], []
+        for own, scores in results:
+            batch.checkpoint()
+            errors.append(own.T)
+            variances.append(sum(factor * np.einsum(form, s, s) for factor, s in scores))
+        return np.concatenate(errors), np.concatenate(variances)
 
-    def _unit_maps(self, contrasts: Floats, nulls: Floats) -> tuple[Floats, list[Floats]]:
-        """The results for each unit's multiplier alone, with many groups rotated into few."""
-        size = len(self.fit.residuals) * len(contrasts) * len(nulls)
-        parts = np.array_split(
-            np.eye(self.count), min(1 + self.count * size // _CELLS, self.count), 1
+    def _parts(self, v: Floats, width: int) -> list[Floats]:
+        draws = v.shape[1]
+        return np.array_split(
+            v, min(1 + draws * len(self.fit.residuals) * width // _CELLS, draws), 1
         )
+
+    def _unit_maps(self, contrasts: Floats, nulls: Floats) -> tuple[Floats, Scores]:
+        """The results for each unit's multiplier alone, with many groups rotated into few."""
+        parts = self._parts(np.eye(self.count), len(contrasts) * len(nulls))
         errors, scores = zip(
             *(self._directly(part, contrasts, nulls) for part in parts), strict=True
         )
         maps = []
-        for own in zip(*scores, strict=True):
-            wide = np.concatenate(own, axis=2).transpose(1, 0, 2)
+        for factor, *own in zip(self.groupings.factors, *scores, strict=True):
+            wide = np.concatenate([part for _, part in own], axis=2).transpose(1, 0, 2)
             flat = wide.reshape(len(wide), -1)
             if len(flat) > 2 * flat.shape[1]:
                 flat = np.asarray(np.linalg.qr(flat, mode="r"))
-            maps.append(flat.reshape(-1, *wide.shape[1:]).transpose(1, 0, 2))
+            maps.append((factor, flat.reshape(-1, *wide.shape[1:]).transpose(1, 0, 2)))
         return np.hstack(errors), maps
 
-    def _directly(self, v: Floats, contrasts: Floats, nulls: Floats) -> tuple[Floats, list[Floats]]:
-        """Errors (m, b), and for each grouping the scores (m, groups, b)."""
+    def _maps_from_forms(
+        self, batch: Batch, contrasts: Floats, nulls: Floats, joint: bool
+    ) -> tuple[Floats, Scores]:
+        """The same where the units' scores would fill the memory.
+
+        A covariance is a quadratic form in the multipliers. Its matrix is the map from multipliers
+        to scores followed by its own transpose, so it can be found a few columns at a time.
+        """
+        weights, clusters = self._weights(contrasts), self.fit.clusters
+        pairs = [(self._under(weights, gaps), w) for gaps in nulls for w in weights.T]
+        to_units = indicator(np.arange(self.count) if clusters is None else clusters.codes)
+        roots = []
+        for together in [pairs] if joint else [[pair] for pair in pairs]:
+            columns = []
+            for (u, w), v in product(together, self._parts(np.eye(self.count), 4)):
+                batch.checkpoint()
+                rows = self._left(u[:, None] * (to_units.T @ v)) * w[:, None]
+                back = sum(
+                    factor * rows if s is None else s.T @ (factor * (s @ rows))
+                    for factor, s in zip(self.groupings.factors, self._summing, strict=True)
+                )
+                column = [
+                    to_units @ (a[:, None] * self._left(b[:, None] * back)) for a, b in together
+                ]
+                columns.append(np.vstack(column))
+            form = np.hstack(columns)
+            sizes = np.abs(np.diag(form)).reshape(len(together), -1).max(axis=1)  # units differ
+            scales = np.repeat(np.sqrt(np.where(sizes > 0, sizes, 1)), self.count)
+            values, vectors = np.linalg.eigh(form / np.outer(scales, scales))
+            signed = np.sqrt(np.maximum([values, -values], 0))[:, :, None] * vectors.T * scales
+            roots.append(signed.reshape(2, len(form), len(together), -1).swapaxes(1, 2))
+        above, below = np.concatenate(roots, axis=1)
+        return np.array([to_units @ (u * w) for u, w in pairs]), [(1.0, above), (-1.0, below)]
+
+    def _under(self, weights: Floats, gaps: Floats) -> Floats:
+        if not gaps.any():
+            return self.fit.residuals
+        return self.fit.residuals + weights @ np.linalg.solve(weights.T @ weights, gaps)
+
+    def _left(self, columns: Floats) -> Floats:
+        left, q = self.absorber(columns), self.fit.basis.q
+        left -= q @ (q.T @ left)
+        return left
+
+    def _directly(self, v: Floats, contrasts: Floats, nulls: Floats) -> tuple[Floats, Scores]:
+        """Errors (m, b) and scores."""
         fit, weights, errors, rows = self.fit, self._weights(contrasts), [], []
         v = v if fit.clusters is None else v.take(fit.clusters.codes, axis=0)
         for gaps in nulls:
-            residuals = fit.residuals
-            if gaps.any():
-                residuals = residuals + weights @ np.linalg.solve(weights.T @ weights, gaps)
-            drawn = residuals[:, None] * v
+            drawn = self._under(weights, gaps)[:, None] * v
             errors.append(weights.T @ drawn)
-            left = self.absorber(drawn)
-            left -= fit.basis.q @ (fit.basis.q.T @ left)
+            left = self._left(drawn)
             rows += [left * w[:, None] for w in weights.T]
-        scores = [np.array([r if s is None else s @ r for r in rows]) for s in self._summing]
-        return np.vstack(errors), scores
+        scores = (np.array([r if s is None else s @ r for r in rows]) for s in self._summing)
+        return np.vstack(errors), list(zip(self.groupings.factors, scores, strict=True))

@@ -1,6 +1,7 @@
 """Random effects fits from each entity's means and its products within."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ CV1 = Sandwich("cluster")
 class Refits:
     moves: Floats  # (b, k), from the pooled estimate
     breads: Floats
-    scores: Floats  # (b, entities, k)
+    scores: Floats  # (b, k, entities)
     variances: Floats  # (b, 3): within, of the effects, and of the transformed residuals
     known: Floats
 
@@ -46,6 +47,15 @@ class Panel:
         left = columns - means[entities.codes]
         within = np.stack([summing @ (left * column[:, None]) for column in left.T], axis=1)
         return cls(within, means, sizes, to_params)
+
+    @cached_property
+    def _means(self) -> Floats:
+        return np.ascontiguousarray(self.means.T)
+
+    @cached_property
+    def _slopes(self) -> Floats:
+        """From a combination of the columns to the scores within: (k + 1, k * entities)."""
+        return np.ascontiguousarray(self.within[:, :-1].T).reshape(self.means.shape[1], -1)
 
     def refit(self, counts: Floats, directions: Floats) -> Refits:
         """Swamy and Arora's variances, in Baltagi and Chang's form for unbalanced panels."""
@@ -68,7 +78,7 @@ class Panel:
         noise = squares / np.where(rows - entities > ranks, rows - entities - ranks, np.nan)
         _, squares, inverses, ranks, _ = regress(weighted_grams(self.means, weights), none)
         traces = np.einsum(
-            "bkl,bkl->b", inverses, weighted_grams(self.means[:, :-1], weights * self.sizes)
+            "bkl,bkl->b", inverses, weighted_grams(self.means, weights * self.sizes)[:, :-1, :-1]
         )
         room = np.where(rows - traces > 1e-6, rows - traces, np.nan)
         effects = np.maximum((squares - (entities - ranks) * noise) / room, 0)
@@ -78,10 +88,8 @@ class Panel:
             within + weighted_grams(self.means, counts * kept), directions
         )
         combined = np.column_stack([-moves, np.ones(len(moves))])
-        scores = (combined @ self.within[:, :-1].reshape(-1, size).T).reshape(
-            len(moves), -1, size - 1
-        )
-        scores += (kept * (combined @ self.means.T))[:, :, None] * self.means[:, :-1]
+        scores = (combined @ self._slopes).reshape(len(moves), size - 1, -1)
+        scores += (kept * (combined @ self._means))[:, None] * self._means[:-1]
         variances = np.column_stack([noise, effects, squares / (rows - ranks)])
         return Refits(
             moves, breads, scores, variances, np.where(known & defined[:, None], 1, np.nan)
@@ -89,7 +97,7 @@ class Panel:
 
     def clustered(self, refits: Refits, counts: Floats, sandwich: Sandwich) -> Floats:
         factors = sandwich.factor(counts @ self.sizes, self.means.shape[1] - 1, counts.sum(axis=1))
-        meats = (refits.scores * counts[:, :, None]).transpose(0, 2, 1) @ refits.scores
+        meats = (refits.scores * counts[:, None]) @ refits.scores.transpose(0, 2, 1)
         return refits.breads @ meats @ refits.breads * factors[:, None, None]
 
 
@@ -104,9 +112,9 @@ class EntityResampler(Resampler):
     def __init__(self, panel: Panel, estimate: Estimate, scheme: Picking, reps: int) -> None:
         self.panel, self.estimate, self.scheme = panel, estimate, scheme
         self.own = panel.refit(np.ones((1, len(panel.sizes))), panel.to_params)
-        self.batch_size = int(
-            np.clip(min(2**19 // panel.means.size, 2**19 // panel.within[0].size), 1, 512)
-        )
+        cells = max(panel.means.size, panel.within[0].size)
+        least = np.clip(2**21 // cells, 1, 8)  # a batch reads every entity's products twice
+        self.batch_size = int(np.clip(2**19 // cells, least, 512))
         self.doubts = few_cluster_doubts(len(panel.sizes))
 
     def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
@@ -120,5 +128,5 @@ class EntityResampler(Resampler):
         return errors, half @ directions.T if joint else (half * directions).sum(axis=2)
 
     def acceleration(self, contrasts: Floats) -> Floats:
-        influence = self.own.scores[0] @ self.own.breads[0] @ (contrasts @ self.panel.to_params).T
+        influence = self.own.scores[0].T @ self.own.breads[0] @ (contrasts @ self.panel.to_params).T
         return skewness_of_sum(influence) / 6

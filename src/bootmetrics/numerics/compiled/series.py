@@ -10,13 +10,16 @@ from . import compiled
 def autoregress(coefficients: Floats, series: Floats) -> None:
     """Turn innovations (b, n, k) into a series in place. ``coefficients`` is (lags, k, k)."""
     lags, k = coefficients.shape[:2]
-    for t in range(1, series.shape[1]):
-        for lag in range(min(lags, t)):
+    oldest_first = np.ascontiguousarray(coefficients[::-1].copy().reshape(-1, k).T)
+    values = np.zeros((lags + series.shape[1]) * k)  # of one draw, after its zero start
+    for draw in range(len(series)):
+        for t in range(series.shape[1]):
+            past = values[t * k :]
             for i in range(k):
-                for j in range(k):
-                    factor = coefficients[lag, j, i]
-                    for draw in range(len(series)):
-                        series[draw, t, i] += factor * series[draw, t - 1 - lag, j]
+                value = series[draw, t, i]
+                for j in range(lags * k):
+                    value += oldest_first[i, j] * past[j]
+                past[lags * k + i] = series[draw, t, i] = value
 
 
 @compiled
