@@ -35,7 +35,8 @@ def imports():
 
 
 def test_packages_import_in_the_documented_order():
-    order = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/architecture.md").read_text("utf-8"), re.M)
+    opening = (ROOT / "docs/architecture.md").read_text("utf-8").split("\n## ")[0]
+    order = re.findall(r"^\| `(\w+)` \|", opening, re.M)
 
     def rank(module):
         top = [*module.split("."), ""][1]

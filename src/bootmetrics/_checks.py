@@ -34,7 +34,9 @@ def suggestion(name: object, known: Iterable[object], closeness: float = 0.6) ->
     by_spelling = {str(item).lower(): item for item in known}
     if _USUAL_NAMES.get(str(name), "\0").lower() in by_spelling:
         return f"Did you mean '{_USUAL_NAMES[str(name)]}'?"
-    close = difflib.get_close_matches(str(name).lower(), by_spelling, 1, closeness)
+    typed = str(name).lower()
+    unopposed = [item for item in by_spelling if typed != f"non{item}"]
+    close = difflib.get_close_matches(typed, unopposed, 1, closeness)
     if close:
         return f"Did you mean '{by_spelling[close[0]]}'?"
     return f"Choose from {listed(by_spelling.values(), 12)}." if by_spelling else "There are none."

@@ -1,4 +1,5 @@
 import warnings
+from decimal import Decimal, localcontext
 from pathlib import Path
 
 import numpy as np
@@ -63,6 +64,61 @@ def test_fit_equals_r(method, theirs):
     res = bm.ARMA(y, order=(2, 1)).fit(method, cov_type="hessian")
     same(res.params[r.index], r["estimate"], 1e-4)
     same(res.bse[r.index[:4]], r["se"][:4], 0.01)
+
+
+def persistent(name):
+    if name == "twice summed":
+        return np.random.default_rng(2).normal(size=500).cumsum().cumsum()
+    macro = load_dataset("macrodata")
+    return np.log(macro["pop"]).to_numpy() if name == "log pop" else macro[name].to_numpy()
+
+
+def second_order_rows(y, mean, first, second, variance):
+    """Each row's log-likelihood in an AR(2), in 60 digits."""
+    u, rho = [Decimal(value) - mean for value in y], first / (1 - second)
+    later = [u[t] - first * u[t - 1] - second * u[t - 2] for t in range(2, len(u))]
+    spreads = [variance / (1 - second**2) / (1 - rho**2), variance / (1 - second**2)]
+    logs = [spread.ln() for spread in spreads] + [variance.ln()] * len(later)
+    rows = zip(
+        [u[0], u[1] - rho * u[0], *later], spreads + [variance] * len(later), logs, strict=True
+    )
+    return np.array([-(log + e * e / spread) / 2 for e, spread, log in rows])
+
+
+@pytest.mark.parametrize("name", ["cpi", "realcons", "log pop", "twice summed"])
+def test_covariances_near_a_double_unit_root(name):
+    y = persistent(name)
+    with quietly():
+        fits = {
+            kind: bm.ARMA(y, order=(2, 0)).fit(cov_type=kind)
+            for kind in ("opg", "hessian", "robust")
+        }
+    with localcontext(prec=60):
+        point, step = np.array([*map(Decimal, fits["opg"].params)]), Decimal("1e-20")
+        moves = np.eye(4, dtype=int).astype(object) * step
+
+        def scores(at):
+            rows = [
+                second_order_rows(y, *(at + m)) - second_order_rows(y, *(at - m)) for m in moves
+            ]
+            return np.array(rows) / (2 * step)
+
+        hessian = np.array([(scores(point - m) - scores(point + m)).sum(axis=1) for m in moves])
+        information = {"opg": scores(point) @ scores(point).T, "hessian": hessian / (2 * step)}
+        gradient = scores(point).sum(axis=1).astype(float)
+    assert gradient @ fits["hessian"].cov_params().to_numpy() @ gradient < 1e-4
+    for kind, matrix in information.items():
+        same(fits[kind].bse, np.diag(np.linalg.inv(matrix.astype(float))) ** 0.5, 0.01)
+
+
+def test_robust_errors_of_a_persistent_series_rest_on_rows_with_all_their_lags():
+    y = persistent("cpi")
+    y = y - y.mean()
+    with quietly():
+        res = bm.arma("y ~ 0", {"y": y}, order=(2, 0)).fit(cov_type="robust")
+    lags = np.column_stack([y[1:-1], y[:-2]])
+    influence = np.linalg.pinv(lags) * (y[2:] - lags @ res.params.to_numpy()[:2])
+    same(res.bse[:2], np.linalg.norm(influence, axis=1), 1e-6)
 
 
 def slow_covariance(y, x, params):

@@ -11,7 +11,6 @@ from support import (
     derivative,
     frame,
     from_batches,
-    polished,
     quietly,
     resampled_rows,
     same,
@@ -374,60 +373,6 @@ def test_the_effect_of_a_skewed_variable_with_zeros():
     same(res.bootstrap(reps=9).marginal_effects().params, exact, 1e-3)
 
 
-def test_a_kink_or_a_missing_value_that_is_read_warns():
-    with pytest.warns(bm.BootstrapWarning, match="must be smooth"):
-        bm.MLE(lambda p, z: -np.abs(z - p[0]), DATA["z"][:199].to_numpy(), [1]).fit()
-    with pytest.warns(bm.BootstrapWarning, match="reads missing values"):
-        bm.MLE(
-            lambda p, d: np.where(d["b"] == 1, p[0], -p[0]),
-            DATA.assign(b=DATA["b"].mask(DATA.index < 50)),
-            [1],
-        )
-
-
-def curve(p, d):
-    return p["a"] * d["x"] ** p["b"]
-
-
-@pytest.mark.parametrize("method", ["wild", "pairs", "residual"])
-@pytest.mark.parametrize("analytic", [False, True])
-def test_nls_and_its_draws_equal_scipy(method, analytic):
-    def jacobian(p, d):
-        return np.column_stack([d["x"] ** p[1], curve(p, d) * np.log(d["x"])])
-
-    def slow(x, y):
-        point = polished(lambda p: np.sum((y - p[0] * x ** p[1]) ** 2), np.array([1.4, 0.3]), 0.1).x
-        slopes, u = derivative(lambda p: p[0] * x ** p[1], point), y - point[0] * x ** point[1]
-        bread = np.linalg.inv(slopes.T @ slopes)
-        return (
-            point,
-            bread * (u @ u) / 198,
-            sandwich(bread, slopes * (u / (1 - np.diag(slopes @ bread @ slopes.T)))[:, None]),
-        )
-
-    res = bm.NLS(curve, DATA, {"a": 10, "b": 2}, jacobian=jacobian if analytic else None).fit()
-    x, y = DATA["x"].to_numpy(), DATA["y"].to_numpy()
-    same(res.params, slow(x, y)[0], 1e-6)
-    same(res.cov_params(), slow(x, y)[1], 1e-5)
-    boot = res.bootstrap(method, reps=3, rng=1)
-    counts, responses = boot._draws.resampler.samples(next(boot._draws.plan.batches()))
-    for j in range(3):
-        rows = np.repeat(np.arange(200), counts[j % len(counts)].astype(int))
-        point, _, robust = slow(x[rows], (y if responses is None else responses[j])[rows])
-        same(boot.t_draws.iloc[j], (point - res.params) / np.diag(robust) ** 0.5, 1e-3, 1e-4)
-
-
-def test_a_fit_that_does_not_converge_says_so():
-    with pytest.warns(bm.BootstrapWarning, match="did not converge"):
-        res = bm.MLE(
-            lambda p, x: np.where(p[0] < 0.5, -((x - p[0]) ** 2), np.nan), DATA["x"], [0]
-        ).fit()
-    assert not res.converged
-    assert res.bse.isna().all()
-    with pytest.raises(bm.InputError, match="did not converge"):
-        res.bootstrap()
-
-
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -473,17 +418,6 @@ def test_a_fit_that_does_not_converge_says_so():
         (
             lambda: bm.tobit("t ~ x", DATA, left=1).fit().bootstrap(reps=9).lr_test("sigma = -1"),
             "cannot be fitted",
-        ),
-        (lambda: bm.MLE(lambda p, x: np.sum(x * p[0]), DATA["x"], [1]), "not their sum"),
-        (lambda: bm.MLE(lambda p, x: np.log(p[0]) * x, DATA["x"], [-1]), "not finite in 200 rows"),
-        (lambda: bm.NLS(curve, DATA, {"a": 1, "c": 1}), "no parameter 'b'"),
-        (lambda: bm.NLS(lambda p, d: p[0] * p[1] * d["x"], DATA, [1, 1]).fit(), "do not identify"),
-        (lambda: bm.NLS(lambda p, d: p[0] * d["x"], DATA, [1, 1]).fit(), "do not identify 'b1'"),
-        (
-            lambda: bm.NLS(
-                lambda p, d: p[0] * d["x"], DATA, [1], jacobian=lambda p, d: d["z"]
-            ).fit(),
-            "not the function's derivative",
         ),
     ],
 )

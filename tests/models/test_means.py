@@ -181,3 +181,5 @@ def test_skewness_is_noted_and_then_warned_of():
     for model in (bm.Mean, lambda x: bm.FunctionOfMeans(lambda m: m[0] ** 2, x)):
         with pytest.warns(bm.BootstrapWarning, match="very skewed"):
             model(np.append(x, 9)).fit().bootstrap(reps=99, rng=1)
+    with pytest.warns(bm.BootstrapWarning, match="very skewed"):
+        bm.Mean(np.append(x, 9)).fit().bootstrap("multiplier", reps=99, rng=1)

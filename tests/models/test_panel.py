@@ -138,6 +138,33 @@ def test_random_effects_draws_equal_refits():
         same(boot.t_draws.iloc[j], (fit.params.to_numpy() - res.params) / fit.bse.to_numpy())
 
 
+@pytest.mark.parametrize("spread", [1, 1e3, 1e6])
+@pytest.mark.parametrize("wobble", [0, 1e-6])
+def test_random_effects_are_least_squares_on_quasi_demeaned_rows(spread, wobble):
+    rng, g = np.random.default_rng(0), np.repeat(np.arange(40), 5)
+    x = np.column_stack([np.ones(200), rng.normal(size=200), rng.normal(size=40)[g]])
+    x[:, 2] += wobble * rng.normal(size=200)
+    y = x[:, 1] + spread * rng.normal(size=40)[g] + rng.normal(size=200)
+    res = bm.RandomEffects(y, x, entity=g).fit(cluster=g + 7)
+
+    def less(share, z):
+        return z - share * pd.DataFrame(z).groupby(g).transform("mean").to_numpy().reshape(z.shape)
+
+    varying = less(1, x[:, 1 : 2 + bool(wobble)])
+    noise = sm.OLS(less(1, y), varying).fit().ssr / (160 - varying.shape[1])
+    same(res.variances["idiosyncratic"], noise, 1e-4)
+    share = 1 - np.sqrt(noise / (noise + 5 * res.variances["entity"]))
+    slow = sm.OLS(less(share, y), less(share, x)).fit(cov_type="cluster", cov_kwds={"groups": g})
+    same((res.params - slow.params) / slow.bse, np.zeros(3), atol=1e-4)
+    same(res.bse, slow.bse, 1e-4)
+    assert res.bootstrap(reps=99, rng=1).n_failed == 0
+
+
+def test_random_effects_refuse_other_clusters():
+    with pytest.raises(bm.InputError, match="entities alone"):
+        bm.random_effects("y ~ x", DATA, entity="g").fit(cluster="t")
+
+
 def test_swallowed_terms_singletons_and_missing_labels():
     with pytest.warns(bm.BootstrapWarning, match="Dropped 'I.g.*no variation is left within 'g'"):
         assert list(bm.ols("y ~ x + I(g**2)", DATA, absorb="g").fit().params.index) == ["x"]

@@ -8,6 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -100,13 +101,7 @@ class CurvePivot(Pivot):
         margin = self._margin(needed, alternative, rivals)
         grid = np.unique(np.append(_GRID, at_zero))
         points = [(t, margin(t, False)) for t in grid.tolist()]
-        edges = [-math.inf] if points[0][1] >= 0 else []
-        for (left, at_left), (right, at_right) in pairwise(points):
-            if (at_left >= 0) != (at_right >= 0):
-                inside, outside = (left, right) if at_left >= 0 else (right, left)
-                edges.append(edge(lambda t: margin(t, True), inside, outside))
-        edges += [math.inf] if points[-1][1] >= 0 else []
-        return list(zip(edges[::2], edges[1::2], strict=True))
+        return accepted_pieces(points, partial(edge, lambda t: margin(t, True)))
 
     def _margin(
         self, needed: int, alternative: str, rivals: Floats | None
@@ -157,6 +152,18 @@ def _ceilings(curves: Floats) -> Floats:
     squares = np.full(len(a), np.inf)
     np.divide(a * a * f - a * b * e + b * b * c, determinant, out=squares, where=regular)
     return np.sqrt(np.abs(squares)) * (1 + 1e-6)
+
+
+def accepted_pieces(
+    points: list[tuple[float, float]], boundary: Callable[[float, float], float]
+) -> Pieces:
+    """Where a margin, known at sorted points, is not negative; ``boundary(inside, outside)``."""
+    edges = [-math.inf] if points[0][1] >= 0 else []
+    for (left, at_left), (right, at_right) in pairwise(points):
+        if (at_left >= 0) != (at_right >= 0):
+            edges.append(boundary(left, right) if at_left >= 0 else boundary(right, left))
+    edges += [math.inf] if points[-1][1] >= 0 else []
+    return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 def edge(

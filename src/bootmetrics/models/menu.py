@@ -19,8 +19,9 @@ _SERIES = (
 _SMALLER = "smaller samples would lose absorbed levels, crossed clusters or GMM's weights"
 _SCOPE = {
     "pairs": "it resamples rows, which this fit holds fixed",
-    "residual": "it needs errors that add to a fitted mean, are independent and have one law",
-    "parametric": "it needs a law for every error, which this model does not assume",
+    "residual": "it needs errors that add to a fitted mean, are independent and have one law, "
+    "with no absorbed effects",
+    "parametric": "it needs a law for every error, which this fit does not assume",
     "wild": "it is for the residuals of a regression on the mean, or a likelihood's scores",
     "multiplier": "it is for means and likelihoods, where with its default weights it equals pairs",
     "reshaped": "it is for Manski's maximum score alone",

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Floats, Ints
+from .absorb import indicator
 from .long_run import plug_in_length
 
 FULL_LEVERAGE = 1e-9  # one minus a leverage below this is rounding: the row fits itself exactly
@@ -66,9 +67,7 @@ def meat(design: Floats, residuals: Floats, codes: Ints | None) -> Floats:
             scores = design[rows] * residuals[rows, None]
             total += scores.T @ scores
         return total
-    from scipy import sparse
-
-    cluster_scores = sparse.csc_array((residuals, codes, np.arange(len(codes) + 1))) @ design
+    cluster_scores = indicator(codes, residuals) @ design
     return cluster_scores.T @ cluster_scores
 
 

@@ -11,6 +11,7 @@ from ...numerics.batched import gram_inverse
 from ...numerics.starts import search_generator
 
 DRAW_TOLERANCE, _TOLERANCE = 1e-4, 1e-6  # standard errors from the optimum
+_MOVE = 1e-2  # standard errors, in the differences for the likelihood's derivatives
 _ON_EDGE = 3e-6  # a null this far outside the stable region is tested as its limit
 
 
@@ -106,6 +107,14 @@ def _from_partials(partials: Floats) -> Floats:
     return coefficients
 
 
+def _to_partials(coefficients: Floats) -> Floats:
+    partials = coefficients.copy()
+    for last in range(len(partials) - 1, 0, -1):
+        earlier, partial = partials[:last], partials[last]
+        partials[:last] = (earlier + partial * earlier[::-1]) / (1 - partial**2)
+    return partials
+
+
 def covariances(linear: Floats, robust: bool) -> tuple[Floats, Floats]:
     """Variances (b,), and covariances of the points and variances, with no law assumed.
 
@@ -159,31 +168,43 @@ class ArmaFit:
         """NaN where the likelihood's curvature gives none, as on the edge of the region."""
         if kind in ("gauss-newton", "robust"):
             return covariances(self.linear, kind == "robust")[1][0]
-        full, problem = self.full, self.problem
-        steps = 1e-4 * np.sqrt(np.diag(self.covariance("gauss-newton"))).clip(max=1)
-        steps[-1] = 1e-4 * full[-1]
-        steps[len(problem.x) :][: problem.p] = steps[len(problem.x) :][: problem.p].clip(
-            max=(1 - problem.roots(self.point)[0]) / 1e3
-        )
+        full, moves = self.full, self._small_moves()
 
         def scores(at: Floats) -> Floats:
-            moves = np.diag(steps)
-            changes = [self.log_likelihoods(at + m) - self.log_likelihoods(at - m) for m in moves]
-            return np.array(changes) / (2 * steps[:, None])
+            return np.array(
+                [self.log_likelihoods(at + m / 2) - self.log_likelihoods(at - m / 2) for m in moves]
+            )
 
         with np.errstate(all="ignore"):
             if kind == "opg":
                 information = scores(full) @ scores(full).T
             else:
-                rows = [
-                    (scores(full - m) - scores(full + m)).sum(axis=1) for m in 30 * np.diag(steps)
-                ]
-                information = np.array(rows) / (60 * steps[:, None])
+                information = np.array(
+                    [(scores(full - m / 2) - scores(full + m / 2)).sum(axis=1) for m in moves]
+                )
             sizes = np.outer(*[np.sqrt(np.diag(information))] * 2)
             scaled = (information + information.T) / (2 * sizes)
         if not np.isfinite(scaled).all() or np.linalg.eigvalsh(scaled)[0] < 1e-10:
             return np.full(scaled.shape, np.nan)
-        return np.linalg.inv(scaled) / sizes
+        return moves.T @ (np.linalg.inv(scaled) / sizes) @ moves
+
+    def _small_moves(self) -> Floats:
+        """Rows that each change the likelihood about equally, and stay in the stationary region.
+
+        Near a unit root, no step along one coefficient is both inside it and well above rounding.
+        """
+        problem, size = self.problem, self.problem.size
+        reach, ar = np.eye(size), slice(len(problem.x), len(problem.x) + problem.p)
+        if problem.exact and problem.p:
+            partials = _to_partials(self.point[ar])
+            moved = [_from_partials(partials + unit) for unit in np.eye(problem.p)]
+            reach[ar, ar] = (moved - _from_partials(partials)).T * (1 - partials**2)
+        slopes, moves = reach.T @ self.linear[0, 2:], np.zeros((size + 1, size + 1))
+        bounded = np.eye(size)[len(problem.x) :]  # these terms never move by more than their reach
+        root = np.linalg.qr(np.vstack([slopes.T / np.sqrt(self.full[-1]), bounded]), mode="r")
+        moves[:-1, :-1] = np.linalg.solve(np.transpose(root), reach.T)
+        moves[-1, -1] = self.full[-1] / np.sqrt(len(problem.y))
+        return _MOVE * moves
 
     def restricted(self, contrasts: Floats, targets: Floats) -> "ArmaFit | None":
         """The fit with ``contrasts @ point == targets``; None if no stable point is found there.

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from ..._typing import Floats
 from ...inference import testing
 from ...inference.draws import Draws
 from ...inference.hypotheses import Hypotheses
-from ...inference.pivots import edge
+from ...inference.pivots import accepted_pieces, edge
 from ...inference.results import BootstrapResults
 from ...numerics.basis import Basis
 from ...numerics.covariance import Sandwich
@@ -128,17 +127,14 @@ class IVBootstrapResults(BootstrapResults):
             return float(np.sqrt(min(test.critical_value(level), 1e12)) - np.sqrt(test.statistic))
 
         points = [(angle, margin(angle)) for angle in _ANGLES.tolist()]
-        points = sorted(points + _turns(margin, points))
-        edges = [-math.inf] if points[0][1] >= 0 else []
-        for (left, at_left), (right, at_right) in pairwise(points):
-            if (at_left >= 0) != (at_right >= 0):
-                inside, outside = (left, right) if at_left >= 0 else (right, left)
-                edges.append(centre + se * math.tan(edge(margin, inside, outside, 1e-6)))
-        edges += [math.inf] * (len(edges) % 2)
-        if not edges:
+        pieces = accepted_pieces(
+            sorted(points + _turns(margin, points)),
+            lambda inside, outside: centre + se * math.tan(edge(margin, inside, outside, 1e-6)),
+        )
+        if not pieces:
             warn("The Anderson-Rubin set is empty: the instruments contradict each other.")
-        index = pd.Index([name] * (len(edges) // 2))
-        return pd.DataFrame(np.reshape(edges, (-1, 2)), index, ["lower", "upper"])
+        index = pd.Index([name] * len(pieces))
+        return pd.DataFrame(np.reshape(pieces, (-1, 2)), index, ["lower", "upper"])
 
     @property
     def _columns(self) -> Floats:

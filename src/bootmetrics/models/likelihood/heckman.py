@@ -170,7 +170,7 @@ class Heckman(Model):
             options.clusters,
             np.array(starts),
         )
-        missing = "Drawing outcomes needs their regressors in every row. Use another method."
+        missing = "Drawing outcomes needs their regressors in every row. Use method='pairs'."
         remedy = "If rho has run to 1 or -1, try method='two-step'."
         return HeckmanResults._made(
             model,

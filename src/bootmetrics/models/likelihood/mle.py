@@ -87,7 +87,7 @@ class MLE(UserModel):
         fit = self._polished(partial(UserLikelihood, function), point, options.clusters)
         if fit.converged and not _is_smooth(fit):
             fit = replace(fit, maximum=replace(fit.maximum, converged=np.array([False])))
-        unknown = "A log-likelihood does not say how to draw new data. Use another method."
+        unknown = "A log-likelihood does not say how to draw new data. Use method='pairs'."
         return LikelihoodResults._made(
             self, fit, options.sandwich, [], REMEDY, _no_simulation=unknown
         )

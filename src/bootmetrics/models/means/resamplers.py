@@ -12,6 +12,7 @@ from ...data.rows import Clusters
 from ...engine.batch import Batch
 from ...inference.estimate import Estimate
 from ...inference.resampler import Resampler, skewness_of_sum
+from ...numerics.absorb import indicator
 from ...numerics.covariance import Sandwich
 from ...numerics.long_run import bartlett_root
 from ...numerics.m_estimation import weighted_grams
@@ -41,11 +42,7 @@ class MeansFit:
         """Each unit's deviations, summed: (units, k)."""
         if self.clusters is None:
             return self.deviations
-        from scipy import sparse
-
-        rows = np.arange(len(self.deviations))
-        members = sparse.csr_array((np.ones(len(rows)), (self.clusters.codes, rows)))
-        return np.asfortranarray(members @ self.deviations)
+        return np.asfortranarray(indicator(self.clusters.codes) @ self.deviations)
 
     @cached_property
     def estimate(self) -> Estimate:
@@ -153,7 +150,7 @@ class PairsResampler(FromSums):
 def add_skewness_doubts(resampler: Resampler) -> None:
     """No bootstrap can draw a tail that the sample lacks, and skewness is the sign of one."""
     names = np.array(resampler.estimate.names)
-    if resampler.scheme.name != "pairs" or len(names) > _MOST_CHECKED:
+    if resampler.scheme.name not in ("pairs", "multiplier") or len(names) > _MOST_CHECKED:
         return
     skewness = np.abs(6 * resampler.acceleration(np.eye(len(names))))  # of each estimate
     if (skewness > _VERY_SKEWED).any():

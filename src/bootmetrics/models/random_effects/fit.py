@@ -20,6 +20,7 @@ from ..design_checks import few_cluster_doubts
 from ..ols.resamplers import REFINED
 
 CV1 = Sandwich("cluster")
+_CONSTANT = 1e-15  # a smaller share of a column's squares within entities is rounding
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,11 @@ class Refits:
 
 @dataclass(frozen=True)
 class Panel:
-    """Columns are an orthonormal basis of the terms, and then the pooled residuals, of length 1."""
+    """Columns are an orthonormal basis of the terms, and then the pooled residuals, of length 1.
+
+    The basis is also orthogonal within entities. So rescaling its columns keeps every Gram matrix
+    near the identity, however large the effects are beside the noise.
+    """
 
     within: Floats  # (entities, k + 1, k + 1)
     means: Floats  # (entities, k + 1)
@@ -45,8 +50,15 @@ class Panel:
         summing, sizes = indicator(entities.codes), entities.sizes.astype(float)
         means = summing @ columns / sizes[:, None]
         left = columns - means[entities.codes]
+        turn = np.linalg.eigh(left[:, :-1].T @ left[:, :-1])[1]
+        means[:, :-1], left[:, :-1] = means[:, :-1] @ turn, left[:, :-1] @ turn
+        left[:, :-1] *= np.einsum("nk,nk->k", left, left)[:-1] > _CONSTANT
         within = np.stack([summing @ (left * column[:, None]) for column in left.T], axis=1)
-        return cls(within, means, sizes, to_params)
+        return cls(within, means, sizes, to_params @ turn)
+
+    @cached_property
+    def _within_squares(self) -> Floats:
+        return np.einsum("gkk->k", self.within)[:-1]
 
     @cached_property
     def _means(self) -> Floats:
@@ -63,8 +75,13 @@ class Panel:
         rows, entities = weights.sum(axis=1), counts.sum(axis=1)
         within = (counts @ self.within.reshape(len(self.means), -1)).reshape(-1, size, size)
 
-        def regress(grams: Floats, asked: Floats) -> tuple[Floats, Floats, Floats, Any, Any]:
-            inverses, ranks, known = gram_inverse(grams[:, :-1, :-1], asked)
+        def regress(
+            grams: Floats, asked: Floats, squares: Floats
+        ) -> tuple[Floats, Floats, Floats, Any, Any]:
+            scales = np.where(squares > 0, squares, 1) ** -0.5
+            outer = np.outer(scales, scales)
+            inverses, ranks, known = gram_inverse(grams[:, :-1, :-1] * outer, asked * scales)
+            inverses *= outer
             slopes = np.einsum("bkl,bl->bk", inverses, grams[:, :-1, -1])
             return (
                 slopes,
@@ -74,18 +91,23 @@ class Panel:
                 known,
             )
 
-        _, squares, _, ranks, _ = regress(within, none)
+        _, squares, _, ranks, _ = regress(within, none, self._within_squares)
         noise = squares / np.where(rows - entities > ranks, rows - entities - ranks, np.nan)
-        _, squares, inverses, ranks, _ = regress(weighted_grams(self.means, weights), none)
+        between = weighted_grams(self.means, weights)
+        _, squares, inverses, ranks, _ = regress(between, none, np.ones(size - 1))
         traces = np.einsum(
             "bkl,bkl->b", inverses, weighted_grams(self.means, weights * self.sizes)[:, :-1, :-1]
         )
         room = np.where(rows - traces > 1e-6, rows - traces, np.nan)
         effects = np.maximum((squares - (entities - ranks) * noise) / room, 0)
         defined = (noise > 1e-14 / rows) & np.isfinite(effects)
-        kept = self.sizes / (1 + self.sizes * np.where(defined, effects / noise, 0)[:, None])
+        ratios = np.where(defined, effects / noise, 0)
+        kept = self.sizes / (1 + self.sizes * ratios[:, None])
+        usual = (
+            self._within_squares + self._means[:-1] ** 2 @ kept[np.argsort(ratios)[len(kept) // 2]]
+        )
         moves, squares, breads, ranks, known = regress(
-            within + weighted_grams(self.means, counts * kept), directions
+            within + weighted_grams(self.means, counts * kept), directions, usual
         )
         combined = np.column_stack([-moves, np.ones(len(moves))])
         scores = (combined @ self._slopes).reshape(len(moves), size - 1, -1)

@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ..._checks import choice, strict_keywords
+from ..._checks import strict_keywords
 from ..._errors import InputError, counted, warn
 from ..._typing import Floats
 from ...data import sample as samples
-from ...data.rows import read_clusters
+from ...data.rows import Clusters, read_clusters
 from ...data.sample import Sample
 from ...inference.estimate import Estimate
 from ...numerics.covariance import matrix_root
@@ -19,6 +19,7 @@ from ..base import Model
 from ..design_checks import estimate_doubts, identified
 from ..linear import LinearResults
 from ..menu import Menu
+from ..options import read_covariance
 from .fit import CV1, EntityResampler, Panel
 
 
@@ -65,10 +66,11 @@ class RandomEffects(Model):
             raise InputError("Name the column that identifies each entity, as entity='id'.")
         self._sample, self._entities = sample, read_clusters(sample.rows, entity, "entity")
 
-    def fit(self, *, cov_type: str = "nonrobust") -> "RandomEffectsResults":
+    def fit(self, *, cov_type: str | None = None, cluster: Any = None) -> "RandomEffectsResults":
         """Feasible GLS with Swamy and Arora's variances, as in R's plm.
 
-        ``cov_type`` is ``"nonrobust"``, or ``"cluster"`` for the entities.
+        ``cov_type`` is ``"nonrobust"`` by default, or ``"cluster"`` for the entities. Naming the
+        entities as ``cluster`` does the same.
 
         Examples
         --------
@@ -76,7 +78,15 @@ class RandomEffects(Model):
         >>> model.fit(cov_type="cluster").bootstrap(reps=999, rng=1).scheme.name
         'pairs'
         """
-        clustered = choice("cov_type", cov_type, ("nonrobust", "cluster")) == "cluster"
+        clustered = cov_type == "cluster" and cluster is None
+        if not clustered:
+            given = read_covariance(self._sample.rows, cov_type, None, cluster, ("nonrobust",))
+            clustered = given.clusters is not None
+            if given.clusters is not None and not _alike(given.clusters, self._entities):
+                raise InputError(
+                    "Random effects are clustered by their entities alone. Use "
+                    "cov_type='cluster', or bm.ols for other clusters."
+                )
         (sample, basis), entities = identified(self._sample), self._entities
         pooled = sample.endog @ basis.q
         residuals = sample.endog - basis.q @ pooled
@@ -108,6 +118,11 @@ class RandomEffects(Model):
             )
         own = {"_panel": panel, "_robust": robust, "_variances": noise[:2] * scale**2}
         return RandomEffectsResults(self._with(sample), estimate, entities, tuple(doubts), **own)
+
+
+def _alike(first: Clusters, second: Clusters) -> bool:
+    pairs = np.unique(first.codes * second.count + second.codes)
+    return first.count == second.count == len(pairs)
 
 
 @strict_keywords

@@ -15,7 +15,10 @@ _EDGE = 1 - 1e-7  # the largest modulus of a root
 
 @compiled
 def _solve(matrix: Floats, columns: Floats) -> None:
-    """Gauss-Jordan with pivoting, in place. A singular matrix gives infinities."""
+    """Elimination with pivoting, in place. A singular matrix gives infinities.
+
+    Near a unit root, the likelihood needs the small residuals that back substitution leaves.
+    """
     for j in range(len(matrix)):
         best = j
         for i in range(j, len(matrix)):
@@ -23,13 +26,15 @@ def _solve(matrix: Floats, columns: Floats) -> None:
         for side in (matrix, columns):
             for c in range(side.shape[1]):
                 side[j, c], side[best, c] = side[best, c], side[j, c]
-        for i in range(len(matrix)):
-            factor = (matrix[i, j] - (i == j)) / matrix[j, j] if i != j else 0.0
+        for i in range(j + 1, len(matrix)):
+            factor = matrix[i, j] / matrix[j, j]
             for side in (matrix, columns):
                 for c in range(side.shape[1]):
                     side[i, c] -= factor * side[j, c]
-    for j in range(len(matrix)):
+    for j in range(len(matrix) - 1, -1, -1):
         for c in range(columns.shape[1]):
+            for i in range(j + 1, len(matrix)):
+                columns[j, c] -= matrix[j, i] * columns[i, c]
             columns[j, c] /= matrix[j, j]
 
 
@@ -181,18 +186,12 @@ def _objective(
 
 @compiled
 def _slopes(
-    point: Floats,
-    p: int,
-    exact: bool,
-    x: Floats,
-    table: Floats,
-    settled: int,
-    work: Floats,
-    every: bool,
+    point: Floats, p: int, x: Floats, table: Floats, settled: int, work: Floats, every: bool
 ) -> None:
     """Minus the innovations' derivatives, in ``work[2:]``; conditional ones for the ARMA terms.
 
-    The exact ones vanish where a moving average root reaches the unit circle.
+    The exact ones vanish where a moving average root reaches the unit circle. The first p rows
+    count for nothing: with only some of its lags, a row of a persistent series would look decisive.
     """
     k, n = x.shape
     ar, ma = point[k : k + p], point[k + p :]
@@ -201,7 +200,7 @@ def _slopes(
     for j in range(len(point) - k if every else 0):
         row, source, lag = work[2 + k + j], work[0 if j < p else 1], 1 + (j if j < p else j - p)
         for t in range(n):
-            row[t] = source[t - lag] if t >= max(lag, 0 if exact else p) else 0.0
+            row[t] = source[t - lag] if t >= max(lag, p) else 0.0
         _undo_average(ma, row, 0)
 
 
@@ -241,7 +240,7 @@ def _descend(
     inverse, fresh = np.eye(m), True
     value, settled = _objective(point, p, exact, y, x, table, work)
     for _ in range(300 if m and value < np.inf else 0):
-        _slopes(point, p, exact, x, table, settled, work, fresh)
+        _slopes(point, p, x, table, settled, work, fresh)
         variance = dot(work[1], work[1]) / rows
         for j in range(size):
             if j < k:
@@ -327,7 +326,7 @@ def linearise(y: Floats, x: Floats, points: Floats, p: int, exact: bool) -> Floa
     table = np.empty((y.shape[1], max(p, size - len(x) - p) + 1))
     for draw in range(len(y)):
         settled = _objective(points[draw], p, exact, y[draw], x, table, out[draw])[1]
-        _slopes(points[draw], p, exact, x, table, settled, out[draw], True)
+        _slopes(points[draw], p, x, table, settled, out[draw], True)
         for t in range(y.shape[1]):
             out[draw, 0, t] = 1 / table[t, 0] if t < settled and exact else 1.0
     return out
