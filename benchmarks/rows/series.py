@@ -95,6 +95,15 @@ ACCURACY = [
     arma_row("A10 ARMA ma", "the same", _ARMA, (1, 1), "ma.L1", 0.4, _A10, 2000),
     arma_row("ARMA mean", "of A10's AR(1)", _NEAR_ONE, (1, 0), "const", 0, _ROUGH, 500),
     Accuracy(
+        "ARMA persistent",
+        "AR(2) with both roots 0.95, T = 200, cov_type='robust'; B = 199",
+        partial(process, n=200, ar=[1.9, -0.9025]),
+        0,
+        {"bootmetrics": accepts((2, 0), "ar.L1 = 1.9", cov_type="robust")},
+        _ROUGH,
+        500,
+    ),
+    Accuracy(
         "ARMA wild",
         "AR(1) with 0.5 and ARCH innovations, T = 300; B = 199",
         lambda rng: signal.lfilter([1], [1, -0.5], arch(rng)),
