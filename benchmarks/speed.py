@@ -1,5 +1,6 @@
 """Time beside the peers, memory and growth: python -m benchmarks.speed [rows]."""
 
+import compileall
 import statistics
 import subprocess
 import sys
@@ -7,6 +8,8 @@ import time
 import tracemalloc
 import warnings
 from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
 
 from .common import (
     MissingPeerError,
@@ -96,6 +99,7 @@ def report_scale(row: Scale) -> None:
 
 
 def report_import() -> None:
+    compileall.compile_dir(Path(find_spec("bootmetrics").origin).parent, quiet=1)  # as pip does
     code = "import time; t = time.perf_counter(); import {}; print(time.perf_counter() - t)"
     modules = ("bootmetrics", "pandas, patsy, scipy.linalg")
     runs = [[in_new_process(code.format(names)) for names in modules] for _ in range(9)]
