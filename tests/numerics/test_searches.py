@@ -5,7 +5,14 @@ import pytest
 from scipy import integrate, optimize
 from support import horowitz_kink, same
 
-from bootmetrics.numerics.losses import EPANECHNIKOV, HOROWITZ, TRIWEIGHT, Objective, Smoothing
+from bootmetrics.numerics.losses import (
+    EPANECHNIKOV,
+    HOROWITZ,
+    TRIWEIGHT,
+    Objective,
+    Search,
+    Smoothing,
+)
 from bootmetrics.numerics.quantile import quantile_regression
 from bootmetrics.numerics.step_search import Climb
 
@@ -51,6 +58,24 @@ def test_density_is_a_kernel_of_the_stated_order(polynomial):
     density = Smoothing(polynomial, H).density(u)
     second = 0 if polynomial == HOROWITZ else H**2 / 5
     same([np.trapezoid(density, u), np.trapezoid(u * u * density, u)], [1, second], atol=1e-7)
+
+
+@pytest.mark.parametrize("family", ["censored", "step on sphere"])
+@pytest.mark.parametrize("n", [60, 1100])  # one block of rows, and two
+def test_search_equals_separate_descents_from_the_best_starts(family, n):
+    rng = np.random.default_rng(0)
+    x, noise, starts = rng.normal(size=(n, 3)), rng.logistic(size=n), rng.normal(size=(30, 3))
+    starts /= np.linalg.norm(starts, axis=1, keepdims=True)
+    y = np.maximum(x[:, 0] + noise, 0)
+    if family == "censored":
+        objective = Objective(family, Smoothing(HOROWITZ, 0.2), x, y, y)
+    else:
+        objective = Objective(family, Smoothing(TRIWEIGHT, 0.2), x, 0 * y, 2.0 * (y > 0) - 1)
+    counts = rng.poisson(size=(20, n)).astype(np.uint8)
+    at_starts = counts @ objective.derivatives(objective.residuals(starts))[0].T
+    each = np.column_stack([objective.minimise(Search(start, 1), counts)[1] for start in starts])
+    tried = np.take_along_axis(each, at_starts.argsort(axis=1)[:, :6], axis=1)
+    same(objective.minimise(Search(starts, 6), counts)[1], tried.min(axis=1))
 
 
 @pytest.mark.parametrize("q", [0.02, 0.5, 0.8])

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._typing import Floats
 
-_ROWS = 12  # fewer would save arithmetic, but slow the matrix products
+_ROWS = 24  # fewer would save arithmetic, but slow the matrix products
 
 
 @dataclass(frozen=True)

@@ -22,9 +22,10 @@ def local_minima(
 def perturbed_minima(objective: Objective, search: Search, count: int) -> Floats:
     """Minima under random weights: the places where a bootstrap draw's minimum is likely to be."""
     rng, n = search_generator(), len(objective.target)
-    found = []
-    for _ in range(count):
-        points, _, converged = objective.minimise(search, rng.poisson(size=(1, n)).astype(np.uint8))
+    found, size = [], 1 + 2**19 // n
+    for first in range(0, count, size):
+        weights = rng.poisson(size=(min(size, count - first), n)).astype(np.uint8)
+        points, _, converged = objective.minimise(search, weights)
         found.append(points[converged])
     return np.concatenate(found)
 

@@ -10,6 +10,29 @@ import numpy as np
 from ..._typing import Floats, Ints
 from . import compiled, dot
 
+_EXPONENTIAL = tuple(-1 / n for n in range(13, 0, -1))  # Taylor's series, exact for s up to 0.4
+
+
+@compiled
+def _weigh(weights: Floats, gaps: Floats, width: float, kernel: Floats) -> None:
+    """Multiply weights by the kernel. The loops have no branch or call, so they vectorise."""
+    a, b, reach = int(kernel[0]), int(kernel[1]), kernel[2]
+    if a == 0:
+        for i in range(len(gaps)):
+            v = min(abs(gaps[i]) / width, 2 * reach)
+            s, root = v * v / 128, 1.0  # the normal curve is exp(-s) to the power 64
+            for term in _EXPONENTIAL:
+                root = 1 + s * term * root
+            for _ in range(6):
+                root *= root
+            weights[i] *= root * (v <= reach)
+        return
+    for i in range(len(gaps)):
+        v = abs(gaps[i]) / width
+        base = 1 - v * (v if a > 1 else 1.0) * (v if a > 2 else 1.0)
+        value = (base if b > 0 else 1.0) * (base if b > 1 else 1.0) * (base if b > 2 else 1.0)
+        weights[i] = weights[i] * value if v <= reach else 0.0
+
 
 @compiled
 def _window(
@@ -20,26 +43,30 @@ def _window(
 
     The window grows until the terms are independent in it. If they never are, the matrix is NaN.
     """
-    (k, d), a, b, stretch = powers.shape, int(kernel[0]), int(kernel[1]), 1.0
+    (k, d), stretch = powers.shape, 1.0
     while True:
         reach = stretch * width[0] * kernel[2]
         first = np.searchsorted(x[:, 0], at[0] - reach)
         last = np.searchsorted(x[:, 0], at[0] + reach, side="right")
-        rows, roots, size = np.empty(last - first, np.int64), np.empty(last - first), 0
-        for row in range(first, last):
-            weight = counts[row] * (row != skip)
-            for axis in range(d):
-                v = abs(x[row, axis] - at[axis]) / (stretch * width[axis])
-                if v > kernel[2]:
-                    weight = 0.0
-                elif a == 0:
-                    weight *= np.exp(-v * v / 2)
-                else:
-                    base = 1 - (v if a == 1 else v * v if a == 2 else v * v * v)
-                    for _ in range(b):
-                        weight *= base
-            rows[size], roots[size] = row, np.sqrt(weight)
-            size += weight > 0
+        near, own, size = x[first:last], counts[first:last], last - first
+        rows, roots, gaps = np.empty(size, np.int64), np.empty(size), np.empty((d, size))
+        for i in range(size):
+            rows[i], roots[i] = first + i, own[i] * (first + i != skip)
+        for axis in range(d):
+            for i in range(size):
+                gaps[axis, i] = near[i, axis] - at[axis]
+            _weigh(roots, gaps[axis], stretch * width[axis], kernel)
+        empty = 0
+        for i in range(size):
+            roots[i] = np.sqrt(roots[i])
+            empty += roots[i] == 0
+        if empty:
+            size = 0
+            for i in range(len(rows)):
+                rows[size], roots[size] = rows[i], roots[i]
+                for axis in range(d):
+                    gaps[axis, size] = gaps[axis, i]
+                size += roots[i] > 0
         basis, to_terms, independent = np.empty((k, size)), np.zeros((k, k)), size >= k
         for j in range(k):
             term, to_terms[j, j] = basis[j], 1.0
@@ -48,7 +75,7 @@ def _window(
             for axis in range(d):
                 for _ in range(powers[j, axis]):
                     for i in range(size):
-                        term[i] *= x[rows[i], axis] - at[axis]
+                        term[i] *= gaps[axis, i]
             whole = dot(term, term)
             for other in range(j):
                 overlap = dot(term, basis[other])
@@ -93,10 +120,10 @@ def local_means(
         rows, roots, basis, to_terms = _window(
             x, counts, at[point], widths[point], kernel, powers, -1
         )
+        for i in range(len(rows)):
+            roots[i] *= y[rows[i]]
         for j in range(len(powers)):
-            coordinate = 0.0
-            for i in range(len(rows)):
-                coordinate += basis[j, i] * roots[i] * y[rows[i]]
+            coordinate = dot(basis[j], roots)
             for term in range(len(powers)):
                 coefficients[point, term] += to_terms[term, j] * coordinate
             leverage[point] += to_terms[0, j] ** 2

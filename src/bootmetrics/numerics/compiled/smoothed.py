@@ -14,6 +14,7 @@ from . import compiled
 CHECK, CENSORED, STEP, STEP_ON_SPHERE = range(4)  # STEP holds the first coordinate fixed
 _BLOCK = 1024
 _MOST_STEPS = 300
+_SAME_HILL = 0.01  # bandwidths between a Newton step's end and a known minimum
 _RUNAWAY = 1e3  # bandwidths from the start, past which a step function's search has diverged
 
 
@@ -56,7 +57,7 @@ def _dot(a: Floats, b: Floats, length: int) -> float:
 def _evaluate(
     family: int, q: float, shape: Floats, blocks: Floats, point: Floats, work: Floats, sums: Floats
 ) -> float:
-    """The objective. Unless ``sums`` is empty, it gets the Hessian and then the downhill gradient.
+    """The objective. ``sums`` gets the Hessian and then the downhill gradient.
 
     ``blocks`` is (blocks, k + 3, rows): the design's columns, the target, extra and the weights.
     """
@@ -73,8 +74,6 @@ def _evaluate(
                 u[i] -= coordinate * block[j, i]
         row_losses(family, q, shape, u, block[k + 1], work)
         total += _dot(work[0], block[k + 2], length)
-        if len(sums) == 0:
-            continue
         for j in range(k):
             gradient = 0.0
             for i in range(length):
@@ -87,7 +86,7 @@ def _evaluate(
                 for i in range(length):
                     entry += scaled[i] * block[other, i]
                 sums[j, other] += entry
-    if family >= STEP and len(sums) > 0:
+    if family >= STEP:
         _restrict(sums, point, family == STEP_ON_SPHERE)
     return total
 
@@ -152,9 +151,18 @@ def _solve(sums: Floats, ridge: float, factor: Floats, step: Floats) -> float:
 
 @compiled
 def _descend(
-    family: int, q: float, shape: Floats, blocks: Floats, point: Floats, tolerance: float
+    family: int,
+    q: float,
+    shape: Floats,
+    blocks: Floats,
+    point: Floats,
+    tolerance: float,
+    known: Floats,
 ) -> tuple[float, bool]:
-    """Move ``point`` to a local minimum. Returns the objective there, and whether it got there."""
+    """Move ``point`` to a local minimum. Returns the objective there, and whether it got there.
+
+    A descent that is heading for one of the ``known`` minima ends early, and returns infinity.
+    """
     k, h = len(point), shape[0]
     work, factor = np.empty((5, blocks.shape[2])), np.empty((k, k))
     sums, next_sums = np.empty((k + 1, k)), np.empty((k + 1, k))
@@ -168,6 +176,14 @@ def _descend(
         if 0 <= length <= tolerance * h:
             _move(family, point, step, point)
             return value - _dot(step, sums[k], k) / 2, True
+        if length >= 0 and len(known):
+            _move(family, point, step, trial)
+            for other in range(len(known)):
+                gap = 0.0
+                for j in range(k):
+                    gap += (trial[j] - known[other, j]) ** 2
+                if gap < (_SAME_HILL * h) ** 2:
+                    return np.inf, False
         if pull <= least_ridge * h or radius < 1e-3 * tolerance * h:
             return value, True  # flat, or as close as rounding can tell
         while not 0 <= length <= radius:
@@ -212,6 +228,34 @@ def _drawn_rows(table: Floats, counts: Ints) -> Floats:
 
 
 @compiled
+def _at_starts(
+    family: int, q: float, shape: Floats, table: Floats, counts: Ints, starts: Floats
+) -> Floats:
+    """Objectives (draws, starts). A row's loss at a start is the same in every draw."""
+    k, n = starts.shape[1], table.shape[1]
+    values = np.zeros((len(counts), len(starts)))
+    weights, work = np.empty((len(counts), _BLOCK)), np.empty((4, _BLOCK))
+    for first in range(0, n, _BLOCK):
+        length = min(_BLOCK, n - first)
+        u, rows = work[3, :length], slice(first, first + length)
+        for draw in range(len(counts)):
+            for i in range(length):
+                weights[draw, i] = counts[draw, first + i]
+        for start in range(len(starts)):
+            target = table[k, rows]
+            for i in range(length):
+                u[i] = target[i]
+            for j in range(k):
+                coordinate, column = starts[start, j], table[j, rows]
+                for i in range(length):
+                    u[i] -= coordinate * column[i]
+            row_losses(family, q, shape, u, table[k + 1, rows], work)
+            for draw in range(len(counts)):
+                values[draw, start] += _dot(work[0], weights[draw], length)
+    return values
+
+
+@compiled
 def search(
     family: int,
     q: float,
@@ -230,22 +274,13 @@ def search(
     k = starts.shape[1]
     points, values = np.zeros((len(counts), k)), np.full(len(counts), np.inf)
     converged = np.zeros(len(counts), np.bool_)
-    scores, point, no_sums, last = (
-        np.zeros(len(starts)),
-        np.empty(k),
-        np.empty((0, k)),
-        len(stages) - 1,
-    )
+    at_starts, point, last = np.zeros((len(counts), len(starts))), np.empty(k), len(stages) - 1
+    known = np.empty((n_staged + min(n_tried, len(starts)), k))
+    if 0 < n_tried < len(starts):
+        at_starts = _at_starts(family, q, stages[last], table, counts, starts)
     for draw in range(len(counts)):
-        blocks = _drawn_rows(table, counts[draw])
-        work = np.empty((5, blocks.shape[2]))
-        for start in range(len(starts)):
-            scores[start] = 0.0
-            if 0 < n_tried < len(starts):
-                scores[start] = _evaluate(
-                    family, q, stages[last], blocks, starts[start], work, no_sums
-                )
-        for attempt in range(n_staged + min(n_tried, len(starts))):
+        blocks, scores, found = _drawn_rows(table, counts[draw]), at_starts[draw], 0
+        for attempt in range(len(known)):
             start = attempt
             if attempt >= n_staged:
                 start = int(np.argmin(scores))
@@ -253,8 +288,12 @@ def search(
             for j in range(k):
                 point[j] = starts[start, j]
             for stage in range(last if attempt < n_staged else 0):
-                _descend(family, q, stages[stage], blocks, point, 0.05)
-            value, arrived = _descend(family, q, stages[last], blocks, point, 1e-5)
+                _descend(family, q, stages[stage], blocks, point, 0.05, known[:0])
+            value, arrived = _descend(family, q, stages[last], blocks, point, 1e-5, known[:found])
+            if arrived:
+                for j in range(k):
+                    known[found, j] = point[j]
+                found += 1
             if value < values[draw]:
                 values[draw], converged[draw] = value, arrived
                 for j in range(k):
