@@ -1,9 +1,11 @@
 """Time beside the peers, memory and growth: python -m benchmarks.speed [rows]."""
 
 import compileall
+import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 import tracemalloc
 import warnings
@@ -40,36 +42,44 @@ def warm(*jobs) -> list[float]:
     return [statistics.median(times) for times in zip(*rounds, strict=True)]
 
 
-def in_new_process(code: str) -> float:
-    return float(subprocess.check_output([sys.executable, "-W", "ignore", "-c", code]))
+def in_new_process(code: str, **variables: str) -> float:
+    command = [sys.executable, "-W", "ignore", "-c", code]
+    return float(subprocess.check_output(command, env=os.environ | variables))
 
 
-def report_speed(row: Speed) -> None:
-    data = row.data()
-    first = in_new_process(
+def first_call(row: Speed) -> str:
+    """Seconds in a new process, and if the job needs compiled code, with none yet on disk."""
+    code = (
         "from benchmarks.speed import SPEED, once;"
         f"row = next(row for row in SPEED if row.name == {row.name!r});"
         "print(once(row.ours, *row.data()))"
     )
+    with tempfile.TemporaryDirectory() as cache:
+        cold, later = (in_new_process(code, NUMBA_CACHE_DIR=cache) for _ in range(2))
+        return f"{later:.2f}" + f"; {cold:.0f} compiling" * bool(os.listdir(cache))
+
+
+def report_speed(row: Speed) -> None:
+    data, first = row.data(), first_call(row)
     cells = (row.name, row.work)
     for name, peer in row.peers.items():
         try:
             ours, theirs = warm(partial(row.ours, *data), partial(peer, *data))
         except (ImportError, MissingPeerError):
-            print_row(*cells, "", f"{first:.2f}", name, "missing", "", "")
+            print_row(*cells, "", first, name, "missing", "", "")
         else:
             ratio, target = theirs / ours, row.targets[name]
             verdict = f"{target:g}x: {'met' if ratio >= target else 'MISSED'}"
             print_row(
                 *cells,
                 f"{ours:.3f}",
-                f"{first:.2f}",
+                first,
                 name,
                 f"{theirs:.2f}",
                 f"{ratio:.1f}x",
                 verdict,
             )
-        cells = ("", "")
+        cells, first = ("", ""), ""
 
 
 def peak_megabytes(row: Scale, data, reps: int) -> float:
