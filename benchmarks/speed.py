@@ -35,6 +35,7 @@ def once(work, *args) -> float:
 
 def warm(*jobs) -> list[float]:
     """Each job's median time after a first call. Jobs take turns, so a slow spell affects all."""
+    jobs[0]()  # ours, which may have to compile and would then pass for a long job
     first = [once(job) for job in jobs]
     if max(first) > 10:  # warming up makes no difference to the long ones
         return [t if t > 10 else warm(job)[0] for t, job in zip(first, jobs, strict=True)]
