@@ -110,7 +110,7 @@ ACCURACY = [
     iv_row("A13 IV", "n = 100, 3 instruments, F about 12, heteroskedastic", "wild", strength=0.35),
     iv_row(
         "IV irrelevant",
-        "the same with irrelevant instruments",
+        "A13 IV with irrelevant instruments",
         "Anderson-Rubin",
         target=(0.935, 0.965),
         strength=0,
@@ -121,7 +121,7 @@ ACCURACY = [
     gmm_row("A13 GMM", "Hall and Horowitz's design, n = 100", hall_horowitz, _A13, 1000),
     gmm_row(
         "GMM blocks",
-        "the same with AR(1) data of 0.5, n = 200",
+        "A13 GMM with AR(1) data of 0.5, n = 200",
         partial(hall_horowitz, n=200, ar=[0.5]),
         _ROUGH,
         1000,

@@ -139,7 +139,7 @@ ACCURACY = [
     ),
     Accuracy(
         "Series blocks",
-        "the same",
+        "A11's design",
         _AR,
         0,
         {

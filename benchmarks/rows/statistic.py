@@ -163,6 +163,9 @@ ACCURACY = [
         0.6,
         {
             "bootmetrics": bootstrap(partial(bm.FunctionOfMeans, correlation), reps=999),
+            "equal-tailed": bootstrap(
+                partial(bm.FunctionOfMeans, correlation), kind="equal-tailed", reps=999
+            ),
             "delta method": lambda m: bm.FunctionOfMeans(correlation, m).fit(),
         },
         _ROUGH,
@@ -173,7 +176,11 @@ ACCURACY = [
         "30 lognormals, where the sample often lacks the tail",
         lambda rng: rng.lognormal(-0.5, 1, 30),
         1,
-        {"bootmetrics": bootstrap(bm.Mean, reps=999), "Student's t": lambda x: bm.Mean(x).fit()},
+        {
+            "bootmetrics": bootstrap(bm.Mean, reps=999),
+            "equal-tailed": bootstrap(bm.Mean, kind="equal-tailed", reps=999),
+            "Student's t": lambda x: bm.Mean(x).fit(),
+        },
         _ROUGH,
         4000,
     ),
@@ -187,8 +194,17 @@ ACCURACY = [
         2000,
     ),
     Accuracy(
+        "Statistic small",
+        "standard deviation of 40 normals",
+        lambda rng: rng.normal(size=40),
+        1,
+        {"BCa": bootstrap(partial(bm.Statistic, np.std))},
+        _ROUGH,
+        2000,
+    ),
+    Accuracy(
         "Statistic spread",
-        "standard deviation of 40 normals, B = 199",
+        "the same, B = 199",
         lambda rng: rng.normal(size=40),
         1,
         {

@@ -20,6 +20,7 @@ from bootmetrics.models import base
 
 DATA = frame()
 COLUMNS = DATA[["y", "x", "z"]]
+SMALL = pytest.mark.filterwarnings("ignore:.* 90% of the time or less")  # tested on its own
 
 
 def slow_t(values, centre, groups):
@@ -39,6 +40,7 @@ def test_fit_equals_the_one_sample_t_test():
 @pytest.mark.parametrize(
     "scheme", ["pairs", "multiplier", bm.Pairs(balanced=True), bm.Subsample(4), bm.MOutOfN(4)]
 )
+@SMALL
 def test_draws_equal_refits_on_the_rows_drawn(scheme, cluster):
     res = bm.Mean(COLUMNS).fit(cluster=cluster)
     boot, codes, x = res.bootstrap(scheme, reps=6, rng=1), unit_codes(res), COLUMNS.to_numpy()
@@ -134,6 +136,7 @@ def test_variance_is_studentised_by_its_influence_function(origin):
         same(t, (drawn.var() - x.var()) / stats.sem((drawn - drawn.mean()) ** 2), 3e-3)
 
 
+@SMALL
 def test_bias_reduction_recovers_the_unbiased_variance():
     x = DATA["z"].to_numpy()[:10]
     res = bm.FunctionOfMeans(lambda m: m["x2"] - m["x"] ** 2, {"x": x, "x2": x * x}).fit()
@@ -175,11 +178,24 @@ def test_bad_input(call, message):
 
 
 def test_skewness_is_noted_and_then_warned_of():
-    x = np.random.default_rng(0).uniform(1, 2, 40)
+    x = np.random.default_rng(0).uniform(1, 2, 50)
     assert "Skewness" not in str(bm.Mean(x).fit().bootstrap(reps=99, rng=1))
     assert "Skewness" in str(bm.Mean(np.append(x, [4, 4])).fit().bootstrap(reps=99, rng=1))
+    with pytest.warns(bm.BootstrapWarning, match="very skewed"):  # the same, in a small sample
+        bm.Mean(np.append(x[:40], [4, 4])).fit().bootstrap(reps=99, rng=1)
     for model in (bm.Mean, lambda x: bm.FunctionOfMeans(lambda m: m[0] ** 2, x)):
         with pytest.warns(bm.BootstrapWarning, match="very skewed"):
             model(np.append(x, 9)).fit().bootstrap(reps=99, rng=1)
     with pytest.warns(bm.BootstrapWarning, match="very skewed"):
         bm.Mean(np.append(x, 9)).fit().bootstrap("multiplier", reps=99, rng=1)
+
+
+def test_only_a_nonlinear_function_of_a_small_sample_is_warned_of():
+    x = np.random.default_rng(0).uniform(1, 2, (50, 2))
+    ratio, gap = (lambda m: m[0] / m[1]), (lambda m: m[0] - m[1])
+    with pytest.warns(bm.BootstrapWarning, match="only 49 rows.*equal-tailed"):
+        bm.FunctionOfMeans(ratio, x[1:]).fit().bootstrap(reps=99, rng=1)
+    with pytest.warns(bm.BootstrapWarning, match="only 25 clusters.*equal-tailed"):
+        bm.FunctionOfMeans(ratio, x).fit(cluster=np.arange(50) // 2).bootstrap(reps=99, rng=1)
+    for func, data in ((ratio, x), (gap, x[1:])):
+        assert "With only" not in str(bm.FunctionOfMeans(func, data).fit().bootstrap(rng=1))

@@ -13,6 +13,7 @@ DATA = frame()
 X = stats.expon.ppf((np.arange(30) + 0.5) / 30)
 FUNCTIONS = {"mean": np.mean, "sd": partial(np.std, ddof=1)}
 R_BOOT = pd.read_csv(Path(__file__).parent.parent / "reference" / "boot.csv")
+SMALL = pytest.mark.filterwarnings("ignore:With only .* can cover")  # tested on its own
 
 
 def means(d):
@@ -20,6 +21,7 @@ def means(d):
 
 
 @pytest.mark.parametrize("row", list(R_BOOT.itertuples()), ids=lambda r: f"{r.statistic}-{r.kind}")
+@SMALL
 def test_intervals_agree_with_r_boot_and_scipy(row):
     func = FUNCTIONS[row.statistic]
     boot = bm.Statistic(func, X).fit().bootstrap(reps=99_999, rng=1)
@@ -31,12 +33,20 @@ def test_intervals_agree_with_r_boot_and_scipy(row):
     same(ours, theirs.confidence_interval, atol=error)
 
 
+@SMALL
 def test_default_is_bca_and_says_why():
     boot = bm.Statistic(np.std, X).fit().bootstrap(reps=9999, rng=1)
     same(boot.conf_int(), boot.conf_int(kind="bca"))
     assert "no standard error" in boot.reason
     # BCa respects monotone transformations, but for the jackknife's acceleration.
     same(np.exp(boot.transform(lambda b: np.log(b["std"])).conf_int()), boot.conf_int(), 1e-6)
+
+
+def test_only_bca_is_warned_of_in_a_small_sample():
+    with pytest.warns(bm.BootstrapWarning, match="only 30 rows, BCa.*se='jackknife'"):
+        bm.Statistic(np.std, X).fit().bootstrap(rng=1)
+    for model in (bm.Statistic(np.std, X, se="jackknife"), bm.Statistic(np.std, np.r_[X, X + 1])):
+        assert "With only" not in str(model.fit().bootstrap(reps=999, rng=1))
 
 
 @pytest.mark.parametrize("cluster", [None, DATA["g"]])
@@ -93,6 +103,7 @@ def test_vectorised_calls_give_the_same_draws(func, data, stacked):
         same(*(model.fit().bootstrap(reps=40, rng=1).draws for model in (fast, slow)))
 
 
+@SMALL
 def test_a_function_of_stacks_gets_few_calls():
     calls = []
 
@@ -106,6 +117,7 @@ def test_a_function_of_stacks_gets_few_calls():
 
 
 @pytest.mark.parametrize("labels", [DATA["g"], "firm " + DATA["g"].astype(str)])
+@SMALL
 def test_a_cluster_drawn_twice_is_two_clusters(labels):
     model = bm.Statistic(lambda d: [d["g"].nunique(), len(d)], DATA.assign(g=labels))
     with pytest.warns(bm.BootstrapWarning, match="is the same"):
@@ -114,6 +126,7 @@ def test_a_cluster_drawn_twice_is_two_clusters(labels):
     assert boot.conf_int(0.2, "percentile").iloc[0].isna().all()
 
 
+@SMALL
 def test_labels_that_are_values_are_kept_and_a_series_is_its_column():
     def late(d):
         return d.loc[d["g"] >= 4, "y"].mean()
@@ -173,6 +186,7 @@ def test_missing_values_are_dropped_unless_the_function_copes():
         (lambda x: max(x.mean(), 0), -0.9, "at one end"),
     ],
 )
+@SMALL
 def test_known_failures_warn_and_point_to_subsampling(func, shift, where):
     with pytest.warns(bm.BootstrapWarning, match=f"pile up {where}.*subsample"):
         bm.Statistic(func, X + shift).fit().bootstrap(rng=1)

@@ -12,6 +12,7 @@ from ..inference.estimate import Estimate
 from ..numerics.basis import Basis, orthonormal_basis
 from ..numerics.units import Units
 
+SMALL_SAMPLE = 50  # independent rows or clusters
 _FEWEST_CLUSTERS = 6
 _ILL_CONDITIONED = 1e7
 
@@ -78,6 +79,16 @@ def few_cluster_doubts(n_clusters: int | None) -> tuple[str, ...]:
     return (
         f"With only {n_clusters} clusters there are few distinct bootstrap samples, so p-values "
         "and intervals are coarse and may be unreliable.",
+    )
+
+
+def small_sample_doubts(units: int, clustered: bool, what: str, remedy: str) -> tuple[str, ...]:
+    """For intervals that fall short in small samples, with no sign of it in the sample at hand."""
+    if units >= SMALL_SAMPLE:
+        return ()
+    return (
+        f"With only {units} {'clusters' if clustered else 'rows'}, {what} at 95% can "
+        f"cover 90% of the time or less. {remedy}.",
     )
 
 

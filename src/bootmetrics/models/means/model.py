@@ -21,7 +21,7 @@ from ...inference.transform import Transformed
 from ...report.summary import Summary
 from ...schemes import Pairs
 from ..base import Model, Results
-from ..design_checks import check_magnitudes
+from ..design_checks import check_magnitudes, small_sample_doubts
 from ..menu import Builders, Menu
 from ..options import read_covariance
 from ..pile_up import with_pile_up_doubts
@@ -222,7 +222,7 @@ class MeanResults(Results):
         return _SHOWN_FACT if len(self._estimate.names) > _MOST_SHOWN else ()
 
     def _bootstrap_results(self, draws: Draws) -> BootstrapResults:
-        add_skewness_doubts(draws.resampler)
+        add_skewness_doubts(draws.resampler, len(self._fit.sums))
         many = len(self._estimate.names) > _MOST_SHOWN
         results = ManyMeansResults if many else BootstrapResults
         return results(draws, self)
@@ -244,6 +244,13 @@ class FunctionResults(MeanResults):
             name = f"delta method, {means.estimate.covariance_name}"
         resampler.estimate = replace(resampler.estimate, covariance_name=name)
         resampler.doubts = means.doubts
+        if scheme.name in ("pairs", "multiplier") and not resampler.linear:
+            resampler.doubts += small_sample_doubts(
+                len(self._fit.sums),
+                self._clusters is not None,
+                "intervals for a nonlinear function, such as a variance or a correlation,",
+                "For skewed data, kind='equal-tailed' does better",
+            )
         return resampler
 
     def _bootstrap_results(self, draws: Draws) -> BootstrapResults:

@@ -20,6 +20,7 @@ from ...inference.estimate import Estimate
 from ...inference.results import BootstrapResults
 from ...numerics.starts import search_generator
 from ..base import Model, Results
+from ..design_checks import small_sample_doubts
 from ..menu import Menu
 from ..options import read_covariance
 from ..pile_up import with_pile_up_doubts
@@ -283,5 +284,11 @@ class StatisticResults(Results):
         asymptotic = (
             self._estimate if self._se is None or self._se.has_covariances else draws.estimate
         )
-        draws = with_pile_up_doubts(draws)
-        return BootstrapResults(draws, self, asymptotic)
+        if draws.resampler.bca:
+            draws.resampler.doubts += small_sample_doubts(
+                self._data.n_units,
+                self._clusters is not None,
+                "BCa intervals",
+                "A bootstrap-t does better for a smooth statistic: give Statistic se='jackknife'",
+            )
+        return BootstrapResults(with_pile_up_doubts(draws), self, asymptotic)
