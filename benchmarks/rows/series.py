@@ -192,6 +192,18 @@ ACCURACY = [
         300,
     ),
     Accuracy(
+        "Series no se",
+        "A11's mean as a Statistic; B = 199",
+        _AR,
+        0,
+        {
+            "block": statistic(np.mean, "block"),
+            "jackknife t": statistic(np.mean, "block", "jackknife"),
+        },
+        _ROUGH,
+        500,
+    ),
+    Accuracy(
         "Series ARCH",
         "standard deviation of ARCH(1) with 0.4, T = 1,000; B = 199",
         partial(arch, n=1000),

@@ -216,3 +216,14 @@ def test_rare_events_and_very_short_series_get_intervals():
     same(rare.bootstrap("markov", reps=199, rng=1).std_dev, rare.bse, 0.25)
     with quietly():
         assert bm.ols("y ~ 1", persistent()[:5]).fit(cov_type="HAC").bootstrap(reps=19).reps == 19
+
+
+def test_a_statistic_with_no_standard_error_needs_many_blocks():
+    x = np.random.default_rng(0).normal(size=400)
+    plain, with_se = (
+        bm.Statistic(np.mean, x, se).fit(cov_type="HAC") for se in (None, "jackknife")
+    )
+    with pytest.warns(bm.BootstrapWarning, match="so few blocks.*se='jackknife'"):
+        plain.bootstrap(bm.Block(5), reps=99, rng=1)
+    for res, length in ((plain, 4), (with_se, 5)):
+        assert "few blocks" not in str(res.bootstrap(bm.Block(length), reps=99, rng=1))

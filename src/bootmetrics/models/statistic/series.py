@@ -22,6 +22,7 @@ from .errors import columns_used, dependence_of, numeric_part, studentised
 from .resamplers import PickedResampler, StatisticFit, StatisticResampler
 
 _REMEDY = "Divide a total by the rows, or use contiguous subsamples."
+_BLOCKS_WITHOUT_SE = 100
 
 
 class BlockResampler(PickedResampler):
@@ -37,6 +38,11 @@ class BlockResampler(PickedResampler):
             estimate = studentised(estimate.params, se, own)
         super().__init__(fit._replace(se=se, estimate=estimate), scheme, reps)
         self.bca, self.facts, self.doubts = False, (fact,), doubts
+        if se is None and n < _BLOCKS_WITHOUT_SE * scheme._size:
+            self.doubts += (
+                "With no standard error, 95% intervals from so few blocks can cover 90% of the "
+                "time or less. Give Statistic se='jackknife', or for a quantile se='bootstrap'.",
+            )
         count = int(np.clip(2**19 // np.size(data.data), 20, 1000))
         pool = Batch(Seed((0,), None), 0, 0, count, range(count), count, count)
         rows = scheme._indices(pool, n)
