@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from support import derivative, frame, polished, same, sandwich
+from scipy import special, stats
+from support import counts_of, derivative, frame, polished, same, sandwich
 
 import bootmetrics as bm
 
@@ -82,3 +83,13 @@ def test_a_fit_that_does_not_converge_says_so():
 def test_bad_input(call, message):
     with pytest.raises(bm.InputError, match=message):
         call()
+
+
+def test_draws_do_not_leap_to_where_the_formula_means_nothing():
+    def gamma(p, x):  # finite at negative shapes too, and there unbounded
+        return (p[1] - 1) * np.log(x) - x / p[0] - p[1] * np.log(p[0]) - special.gammaln(p[1])
+
+    x = np.random.default_rng(1).gamma(2, size=40)
+    boot = bm.MLE(gamma, x, [1, 2]).fit().bootstrap(reps=299, rng=1)
+    fits = [stats.gamma.fit(np.repeat(x, counts), floc=0) for counts in counts_of(boot, 40)]
+    same(boot.draws, np.array(fits)[:, [2, 0]], 1e-3)

@@ -22,6 +22,7 @@ class Criterion(ABC):
 
     n: int
     width: int  # about how many numbers a row of one draw takes
+    cautious = False  # whether a long step might land in a region that is finite but meaningless
 
     @abstractmethod
     def values(self, points: Floats, responses: Floats | None) -> Floats:
@@ -101,7 +102,7 @@ def maximise(
     def some(array: Any, rows: Ints) -> Any:
         return array if array is None or len(array) in (1, len(rows)) else array[rows]
 
-    for _ in range(most_steps):
+    for taken in range(most_steps):
         with np.errstate(all="ignore"):
             own = some(weights, active), some(responses, active)
             gradients, hessians, slopes = criterion.derivatives(at, *own)
@@ -122,6 +123,8 @@ def maximise(
         lost = active[~defined]  # the last step left the allowed region, so take half of it back
         moves[lost] /= 2
         points[lost] -= moves[lost]
+        if criterion.cautious:  # the gradient is the step that the starting curvature would give
+            steps = _no_longer(steps, 2.0**taken * np.linalg.norm(gradients, axis=1))
         moves[active[defined]] = steps[defined] @ free.T
         risky = active[defined & ~done & ((promised > _CHECKED) | ~concave)]
         unknown = risky[np.isnan(heights[risky])]
@@ -159,6 +162,12 @@ def _steps(gradients: Floats, hessians: Floats) -> tuple[Floats, Mask, Mask]:
         steps[odd] = np.einsum("bkl,bl->bk", vectors, np.where(np.abs(values) < 1e-12, 0, along))
         concave[odd] = values[:, 0] > -1e-11
     return np.where(defined[:, None], steps, 0), concave, defined
+
+
+def _no_longer(steps: Floats, limits: Floats) -> Floats:
+    lengths = np.linalg.norm(steps, axis=1)
+    shares = np.divide(limits, lengths, out=np.ones(len(steps)), where=lengths > limits)
+    return steps * shares[:, None]
 
 
 def whitening(information: Floats) -> Floats:

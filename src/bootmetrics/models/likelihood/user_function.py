@@ -201,6 +201,8 @@ class _Differenced(Criterion):
 
 @dataclass(frozen=True)
 class UserLikelihood(_Differenced):
+    cautious = True  # a gamma law's formula, say, has values at negative shapes too
+
     def values(self, points: Floats, responses: Floats | None) -> Floats:
         return np.array([self.function(point) for point in points])
 
