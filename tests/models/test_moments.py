@@ -148,6 +148,7 @@ def slow_gmm(weights, centre, lags):
     return point, np.linalg.inv(slope.T @ final @ slope), sums @ matrix @ sums, matrix, slope
 
 
+@pytest.mark.filterwarnings("ignore:With only 40 blocks")
 @pytest.mark.parametrize("method", ["pairs", bm.Block(10, kind="overlapping")])
 def test_gmm_draws_are_recentred_and_corrected(method):
     lags = 0 if method == "pairs" else 2
@@ -169,7 +170,9 @@ def test_gmm_draws_are_recentred_and_corrected(method):
 
 def test_j_draws_under_blocks_are_about_chi_square():
     res = bm.GMM(linear, TABLE, [0, 0, 0]).fit(cov_type="HAC", cov_kwds={"maxlags": 0})
-    same(res.bootstrap(bm.Block(25), reps=300, rng=1).j_test()._draws.mean(), 1, 0.3)
+    with pytest.warns(bm.BootstrapWarning, match="only 16 blocks"):
+        boot = res.bootstrap(bm.Block(25), reps=300, rng=1)
+    same(boot.j_test()._draws.mean(), 1, 0.3)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from ...inference.estimate import Estimate
 from ...inference.resampler import Resampler, skewness_of_sum
 from ...numerics import newton
 from ...schemes import Block, Picking
-from ..design_checks import few_cluster_doubts
+from ..design_checks import SMALL_SAMPLE, few_cluster_doubts
 from ..ols.resamplers import REFINED
 from ..ols.series import NO_BCA
 from .fit import Estimator, Solutions
@@ -48,6 +48,12 @@ class MomentResampler(Resampler):
             if scheme.kind == "block-block":
                 raise InputError("GMM corrects for the joins between blocks. Use another kind.")
             self.scheme, fact, self.doubts = scheme._resolved(rows)
+            if len(rows) < SMALL_SAMPLE * self.scheme._size:
+                self.doubts += (
+                    f"With only {len(rows) // self.scheme._size} blocks in a draw, 95% intervals "
+                    "can cover 90% of the time if the moments are very nonlinear or skewed. Treat "
+                    "p-values near your level with caution.",
+                )
             weights, self.facts = self.scheme._expected_counts(len(rows)), (fact,)
             root = self.scheme._root(rows - rows.mean(axis=0))[0]
             self.actual = root.T @ root  # the variance that the moments' sum has under blocks
