@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import optimize, special, stats
 from support import counts_of, derivative, frame, polished, same, sandwich
 
 import bootmetrics as bm
@@ -85,11 +85,38 @@ def test_bad_input(call, message):
         call()
 
 
-def test_draws_do_not_leap_to_where_the_formula_means_nothing():
-    def gamma(p, x):  # finite at negative shapes too, and there unbounded
-        return (p[1] - 1) * np.log(x) - x / p[0] - p[1] * np.log(p[0]) - special.gammaln(p[1])
+def gamma(p, x):
+    """Finite at negative shapes too, and there unbounded."""
+    return (p[1] - 1) * np.log(x) - x / p[0] - p[1] * np.log(p[0]) - special.gammaln(p[1])
 
-    x = np.random.default_rng(1).gamma(2, size=40)
-    boot = bm.MLE(gamma, x, [1, 2]).fit().bootstrap(reps=299, rng=1)
-    fits = [stats.gamma.fit(np.repeat(x, counts), floc=0) for counts in counts_of(boot, 40)]
+
+WAITS = np.random.default_rng(1).gamma(2, size=40)
+
+
+def test_draws_do_not_leap_to_where_the_formula_means_nothing():
+    boot = bm.MLE(gamma, WAITS, [1, 2]).fit().bootstrap(reps=299, rng=1)
+    fits = [stats.gamma.fit(np.repeat(WAITS, counts), floc=0) for counts in counts_of(boot, 40)]
     same(boot.draws, np.array(fits)[:, [2, 0]], 1e-3)
+
+
+@pytest.mark.parametrize("scale", [0.2, 1.5, 2, 5, 100])
+def test_nor_does_the_fit_under_a_distant_null(scale):
+    res = bm.MLE(gamma, WAITS, [1, 2]).fit()
+    shape = optimize.brentq(lambda a: special.digamma(a) - np.log(WAITS / scale).mean(), 0.01, 99)
+    ratio = 2 * (res.llf - gamma([scale, shape], WAITS).sum())
+    same(res.bootstrap(reps=39, rng=1).lr_test({"b0": scale}).statistic, ratio, 1e-6)
+
+
+def test_a_separated_draw_fails_for_that_term_alone():
+    def logit(p, d):
+        index = p[0] + p[1] * d[:, 1]
+        return d[:, 0] * index - np.logaddexp(0, index)
+
+    y, dummy = np.r_[1, 1, 1, 1, 1, 0, np.arange(34) % 2], np.arange(40) < 6
+    models = bm.MLE(logit, np.c_[y, dummy], [0, 0]), bm.Logit(y, np.c_[np.ones(40), dummy])
+    with pytest.warns(bm.BootstrapWarning, match="draws failed"):
+        ours, logits = (m.fit().bootstrap("pairs", reps=199, rng=1) for m in models)
+    for boot in (ours, logits):
+        counts = counts_of(boot, 40)
+        separated = (counts[:, 5] == 0) | (counts[:, :5].sum(axis=1) == 0)
+        same(boot.draws.isna(), np.c_[np.zeros(199), separated])

@@ -23,6 +23,7 @@ class Criterion(ABC):
     n: int
     width: int  # about how many numbers a row of one draw takes
     cautious = False  # whether a long step might land in a region that is finite but meaningless
+    noise = 0.0  # a draw's curvature under this share of the sample's is rounding error
 
     @abstractmethod
     def values(self, points: Floats, responses: Floats | None) -> Floats:
@@ -108,6 +109,8 @@ def maximise(
             gradients, hessians, slopes = criterion.derivatives(at, *own)
             gradients = np.broadcast_to(gradients @ free, (len(active), size))
             hessians = np.broadcast_to(free.T @ hessians @ free, (len(active), size, size))
+            if criterion.noise and tolerance >= DRAW_TOLERANCE:
+                hessians = _denoised(hessians, criterion.noise)
             steps, concave, defined = _steps(gradients, hessians)
         promised = np.einsum("bk,bk->b", steps, gradients)
         stalled = (promised < DRAW_TOLERANCE) & (promised > last[active] * 0.99)  # rounding's floor
@@ -162,6 +165,13 @@ def _steps(gradients: Floats, hessians: Floats) -> tuple[Floats, Mask, Mask]:
         steps[odd] = np.einsum("bkl,bl->bk", vectors, np.where(np.abs(values) < 1e-12, 0, along))
         concave[odd] = values[:, 0] > -1e-11
     return np.where(defined[:, None], steps, 0), concave, defined
+
+
+def _denoised(hessians: Floats, noise: float) -> Floats:
+    """With no curvature at all in the directions that have next to none."""
+    values, vectors = np.linalg.eigh(np.nan_to_num(hessians, posinf=0, neginf=0))
+    faint = np.where(np.abs(values) < noise, values, 0)
+    return hessians - (vectors * faint[:, None]) @ vectors.transpose(0, 2, 1)
 
 
 def _no_longer(steps: Floats, limits: Floats) -> Floats:

@@ -129,26 +129,42 @@ class NewtonFit:
             @ np.linalg.svd(along / np.linalg.norm(along, axis=1)[:, None])[2][len(along) :].T
         )
         shift = self.free @ np.linalg.lstsq(along, values - contrasts @ self.params)[0]
-        point, ones, done, share = self.point, np.ones((1, self.criterion.n)), 0.0, 1.0
-        for _ in range(60):  # in stages, if one leap would leave the allowed region
+        point, done, share = self.point, 0.0, 1.0
+        if self.criterion.cautious:  # start with one standard error
+            share = 1 / max(float(np.linalg.norm(np.linalg.solve(self.free, shift))), 1)
+        for _ in range(200):  # in stages, if one leap would leave the allowed region
             share = min(share, 1 - done)
-            start = point + share * shift
-            found = None
-            if np.isfinite(self.criterion.totals(start[None], ones, None)[0]):
-                found = newton.maximise(self.criterion, start, free, ones, None, 1e-14, 300)
-            if found is None or not found.converged[0]:
+            reached = self._stage(point + share * shift, free)
+            if reached is None:
                 share /= 2
+                if share < 1e-15:
+                    break
                 continue
-            point, done, share = found.points[0], done + share, 2 * share
+            if self.criterion.cautious:  # follow the ridge as it bends
+                shift = (reached - point) / share
+            point, done, share = reached, done + share, 2 * share
             if done > 1 - 1e-12:
-                beyond = self.criterion.totals((point + 1e-9 * shift)[None], ones, None)[0]
-                if np.isfinite(beyond):  # else the null lies on the region's edge
+                if np.isfinite(self._total(point + 1e-9 * shift)):  # else the null is on an edge
                     return point, free
                 break
         raise InputError(
             "The model cannot be fitted under this hypothesis. Check that it allows the values, "
             "such as a scale above zero, or use wald_test."
         )
+
+    def _stage(self, start: Floats, free: Floats) -> Floats | None:
+        """The maximum along ``free``. A cautious search must have started close to it."""
+        if not np.isfinite(before := self._total(start)):
+            return None
+        ones = np.ones((1, self.criterion.n))
+        found = newton.maximise(self.criterion, start, free, ones, None, 1e-14, 300)
+        after = self._total(found.points[0])
+        strayed = after - before > 0.5 + 0.01 * (self.height - after) or after > self.height + 1e-6
+        lost = not found.converged[0] or (self.criterion.cautious and strayed)
+        return None if lost else found.points[0]
+
+    def _total(self, point: Floats) -> float:
+        return float(self.criterion.totals(point[None], np.ones((1, self.criterion.n)), None)[0])
 
     def linearised(self) -> LinearFit:
         """A regression with the same scores and errors, whose wild bootstrap is the score one."""

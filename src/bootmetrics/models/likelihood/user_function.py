@@ -202,6 +202,7 @@ class _Differenced(Criterion):
 @dataclass(frozen=True)
 class UserLikelihood(_Differenced):
     cautious = True  # a gamma law's formula, say, has values at negative shapes too
+    noise = 1e-5
 
     def values(self, points: Floats, responses: Floats | None) -> Floats:
         return np.array([self.function(point) for point in points])
