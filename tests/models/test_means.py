@@ -199,3 +199,14 @@ def test_only_a_nonlinear_function_of_a_small_sample_is_warned_of():
         bm.FunctionOfMeans(ratio, x).fit(cluster=np.arange(50) // 2).bootstrap(reps=99, rng=1)
     for func, data in ((ratio, x), (gap, x[1:])):
         assert "With only" not in str(bm.FunctionOfMeans(func, data).fit().bootstrap(rng=1))
+
+
+def test_automatic_reps_note_skewness_once():
+    x = np.r_[np.random.default_rng(0).uniform(1, 2, 50), 4, 4]
+    assert str(bm.Mean(x).fit().bootstrap(reps="auto", rng=1)).count("Skewness") == 1
+
+
+def test_a_distribution_of_the_wrong_shape_is_refused():
+    res = bm.FunctionOfMeans(lambda m: m[0] / m[1], DATA[["y", "x"]] + 9).fit()
+    with pytest.raises(bm.InputError, match="data's shape"):
+        res.bootstrap(bm.Parametric(stats.norm()))

@@ -43,7 +43,7 @@ def test_default_is_bca_and_says_why():
 
 
 def test_only_bca_is_warned_of_in_a_small_sample():
-    with pytest.warns(bm.BootstrapWarning, match="only 30 rows, BCa.*se='jackknife'"):
+    with pytest.warns(bm.BootstrapWarning, match="only 30 rows, 95% BCa.*se='jackknife'"):
         bm.Statistic(np.std, X).fit().bootstrap(rng=1)
     for model in (bm.Statistic(np.std, X, se="jackknife"), bm.Statistic(np.std, np.r_[X, X + 1])):
         assert "With only" not in str(model.fit().bootstrap(reps=999, rng=1))

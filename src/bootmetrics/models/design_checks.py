@@ -87,7 +87,7 @@ def small_sample_doubts(units: int, clustered: bool, what: str, remedy: str) -> 
     if units >= SMALL_SAMPLE:
         return ()
     return (
-        f"With only {units} {'clusters' if clustered else 'rows'}, {what} at 95% can "
+        f"With only {units} {'clusters' if clustered else 'rows'}, 95% {what} can "
         f"cover 90% of the time or less. {remedy}.",
     )
 

@@ -37,6 +37,9 @@ class FittedLaw:
         batch.checkpoint()
         return self._draw(batch.generator(), batch.size)[batch.part]
 
+    def check_shape(self) -> None:
+        self._draw(search_generator(), 1)
+
     def truth(self, statistic: Callable[[Any], Floats], estimate: Floats) -> Floats:
         if self.scheme.truth is not None:
             truth = np.ravel(np.asarray(self.scheme.truth, dtype=float))

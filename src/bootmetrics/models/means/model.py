@@ -249,7 +249,7 @@ class FunctionResults(MeanResults):
                 len(self._fit.sums),
                 self._clusters is not None,
                 "intervals for a nonlinear function, such as a variance or a correlation,",
-                "For skewed data, kind='equal-tailed' does better",
+                "For skewed data, conf_int(kind='equal-tailed') does better than the default",
             )
         return resampler
 

@@ -155,14 +155,15 @@ def add_skewness_doubts(resampler: Resampler, units: int) -> None:
     skewness = np.abs(6 * resampler.acceleration(np.eye(len(names))))  # of each estimate
     serious = skewness > (_SKEWED if units < SMALL_SAMPLE else _VERY_SKEWED)
     if serious.any():
-        resampler.doubts += (
+        doubt = (
             f"The data behind {listed(names[serious])} are very skewed for their number, so "
-            "intervals may cover 90% of the time or less. Consider kind='equal-tailed', logs or a "
-            "median.",
+            "intervals may cover 90% of the time or less. Consider logs, a median or "
+            "conf_int(kind='equal-tailed')."
         )
+        resampler.doubts = tuple(dict.fromkeys([*resampler.doubts, doubt]))
     elif (skewness > _SKEWED).any():
         caution = f"high for {listed(names[skewness > _SKEWED])}; intervals may cover too rarely"
-        resampler.facts += (("Skewness", caution),)
+        resampler.facts = tuple(dict.fromkeys([*resampler.facts, ("Skewness", caution)]))
 
 
 class MultiplierResampler(PairsResampler):
@@ -223,6 +224,7 @@ class ParametricResampler(MeansResampler):
             )
         else:
             self.truth = np.ravel(known() if callable(known) else known)
+            self.law.check_shape()
         self.reason, self.facts = self.law.reason, self.law.facts(self.truth)
 
     def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
