@@ -247,13 +247,19 @@ class Results(EstimateView, Summarised):
             len(self._estimate.names),
         )
         if resampler.separable and plan.reps * terms > STORED_CELLS and terms > 100:
-            return StreamedDraws(resampler, plan)
-        if plan.reps * terms > _limits.STORED_DRAWS:
+            draws: Draws = StreamedDraws(resampler, plan)
+        elif plan.reps * terms > _limits.STORED_DRAWS:
             raise InputError(
                 f"reps={plan.reps:,} for {terms:,} terms would store more than the "
                 f"limit of {_limits.STORED_DRAWS:,} draws. Lower reps."
             )
-        return Draws.make(resampler, plan)
+        else:
+            draws = Draws.make(resampler, plan)
+        self._add_doubts(draws)
+        return draws
+
+    def _add_doubts(self, draws: Draws) -> None:
+        """Add a model's own cautions to the resampler of draws that were just made."""
 
     def _bootstrap_results(self, draws: Draws) -> Any:
         return BootstrapResults(draws, self)

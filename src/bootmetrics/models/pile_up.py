@@ -12,7 +12,7 @@ _REMEDY = (
 )
 
 
-def with_pile_up_doubts(draws: Draws) -> Draws:
+def add_pile_up_doubts(draws: Draws) -> None:
     """A sample maximum is repeated by 63% of draws, and an estimate on its boundary by half."""
     ordinary = draws.resampler.scheme.name in ("pairs", "block")
     errors, names = draws.errors, np.array(draws.estimate.names)
@@ -47,5 +47,4 @@ def with_pile_up_doubts(draws: Draws) -> Draws:
             f"The draws of {listed(names[displaced & ~constant])} lie far to one side of the "
             "estimate, so intervals are unreliable. Repeated rows may distort this statistic."
         )
-    draws.resampler.doubts = tuple(dict.fromkeys([*draws.resampler.doubts, *doubts]))
-    return draws
+    draws.resampler.doubts += tuple(doubts)

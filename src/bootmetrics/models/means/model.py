@@ -24,7 +24,7 @@ from ..base import Model, Results
 from ..design_checks import check_magnitudes, small_sample_doubts
 from ..menu import Builders, Menu
 from ..options import read_covariance
-from ..pile_up import with_pile_up_doubts
+from ..pile_up import add_pile_up_doubts
 from .resamplers import (
     MeansFit,
     MultiplierResampler,
@@ -221,8 +221,10 @@ class MeanResults(Results):
     def _fit_statistics(self) -> tuple[tuple[str, str], ...]:
         return _SHOWN_FACT if len(self._estimate.names) > _MOST_SHOWN else ()
 
-    def _bootstrap_results(self, draws: Draws) -> BootstrapResults:
+    def _add_doubts(self, draws: Draws) -> None:
         add_skewness_doubts(draws.resampler, len(self._fit.sums))
+
+    def _bootstrap_results(self, draws: Draws) -> BootstrapResults:
         many = len(self._estimate.names) > _MOST_SHOWN
         results = ManyMeansResults if many else BootstrapResults
         return results(draws, self)
@@ -253,8 +255,9 @@ class FunctionResults(MeanResults):
             )
         return resampler
 
-    def _bootstrap_results(self, draws: Draws) -> BootstrapResults:
-        return super()._bootstrap_results(with_pile_up_doubts(draws))
+    def _add_doubts(self, draws: Draws) -> None:
+        add_pile_up_doubts(draws)
+        super()._add_doubts(draws)
 
 
 _SHOWN_FACT = (("Shown", f"the {_SHOWN} with the largest |t|"),)

@@ -155,15 +155,14 @@ def add_skewness_doubts(resampler: Resampler, units: int) -> None:
     skewness = np.abs(6 * resampler.acceleration(np.eye(len(names))))  # of each estimate
     serious = skewness > (_SKEWED if units < SMALL_SAMPLE else _VERY_SKEWED)
     if serious.any():
-        doubt = (
+        resampler.doubts += (
             f"The data behind {listed(names[serious])} are very skewed for their number, so "
             "intervals may cover 90% of the time or less. Consider logs, a median or "
-            "conf_int(kind='equal-tailed')."
+            "conf_int(kind='equal-tailed').",
         )
-        resampler.doubts = tuple(dict.fromkeys([*resampler.doubts, doubt]))
     elif (skewness > _SKEWED).any():
         caution = f"high for {listed(names[skewness > _SKEWED])}; intervals may cover too rarely"
-        resampler.facts = tuple(dict.fromkeys([*resampler.facts, ("Skewness", caution)]))
+        resampler.facts += (("Skewness", caution),)
 
 
 class MultiplierResampler(PairsResampler):

@@ -23,7 +23,7 @@ from ..base import Model, Results
 from ..design_checks import small_sample_doubts
 from ..menu import Menu
 from ..options import read_covariance
-from ..pile_up import with_pile_up_doubts
+from ..pile_up import add_pile_up_doubts
 from .errors import StandardErrors, jackknife, studentised
 from .function import DataFunction
 from .resamplers import PickedResampler, SimulatedResampler, StatisticFit
@@ -280,10 +280,7 @@ class StatisticResults(Results):
         block, process = (partial(build, series) for build in (BlockResampler, ProcessResampler))
         return self._with_series(menu, block, process, default)
 
-    def _bootstrap_results(self, draws: Draws) -> BootstrapResults:
-        asymptotic = (
-            self._estimate if self._se is None or self._se.has_covariances else draws.estimate
-        )
+    def _add_doubts(self, draws: Draws) -> None:
         if draws.resampler.bca:
             draws.resampler.doubts += small_sample_doubts(
                 self._data.n_units,
@@ -291,4 +288,10 @@ class StatisticResults(Results):
                 "BCa intervals",
                 "A bootstrap-t does better for a smooth statistic: give Statistic se='jackknife'",
             )
-        return BootstrapResults(with_pile_up_doubts(draws), self, asymptotic)
+        add_pile_up_doubts(draws)
+
+    def _bootstrap_results(self, draws: Draws) -> BootstrapResults:
+        asymptotic = (
+            self._estimate if self._se is None or self._se.has_covariances else draws.estimate
+        )
+        return BootstrapResults(draws, self, asymptotic)
