@@ -138,7 +138,7 @@ def test_cells(read, content, expected, large, monkeypatch):
 
 
 def test_totals_and_possible_gaps_are_left_out_aloud(read):
-    with pytest.warns(bm.BootstrapWarning, match="Line 4 on, labelled 'Total' and 'Mean'"):
+    with pytest.warns(bm.BootstrapWarning, match="Lines 4 and 5, labelled 'Total' and 'Mean'"):
         assert read("firm,x\na,1\nb,2\nTotal,3\nMean,1.5\n")["x"].tolist() == [1, 2]
     with pytest.warns(bm.BootstrapWarning, match="skipped, the first in line 3"):
         assert read("y,x\n0,1\n,\n0,2\n0,3\n")["x"].tolist() == [1, 2, 3]
@@ -171,7 +171,7 @@ def test_labels_never_merge(read, labels):
         (b"PK\x03\x04broken", {}, "not a readable Excel"),
         (b"<stata_dta>broken", {}, "not a readable Stata"),
         (b"PAR1\x00broken", {}, "not a readable Parquet"),
-        (b"", {"name": "data.sav"}, "save it as CSV"),
+        (b"", {"name": "data.pkl"}, "Save it as CSV"),
     ],
 )
 def test_bad_files(read, content, options, message):

@@ -13,13 +13,19 @@ from .commands import COMMANDS, Command, Options
 
 FILE_OPTIONS: Options = {
     "sheet": {"metavar": "NAME", "help": "of a workbook with several"},
+    "member": {"metavar": "NAME", "help": "of an archive or .RData file with several tables"},
     "encoding": {"metavar": "NAME", "help": "of a text file, such as cp1250"},
-    "delimiter": {"metavar": "MARK", "help": "of a text file, such as ';' or tab"},
+    "delimiter": {"metavar": "MARK", "help": "of a text file, such as ';', tab or space"},
     "decimal": {"metavar": "MARK", "help": "'.' or ','"},
     "no_value_labels": {
         "action": "store_const",
         "const": True,
-        "help": "keep a Stata file's labelled values as numbers",
+        "help": "keep Stata's or SPSS's labelled values as numbers",
+    },
+    "keep_totals": {
+        "action": "store_const",
+        "const": True,
+        "help": "read totals and averages as data",
     },
 }
 
@@ -71,7 +77,7 @@ def read_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
 def _add_options(parser: argparse.ArgumentParser, command: Command) -> None:
     add = parser.add_argument
     add("formula", help="such as 'y ~ x1 + np.log(x2) + C(group)'")
-    add("file", nargs="?", help="a CSV, TSV, Excel, Stata or Parquet file")
+    add("file", nargs="?", help="a text, Excel, Stata, SPSS, SAS, R or Parquet file")
     add("--dataset", metavar="NAME", help="a statsmodels data set, or a file")
     for name, settings in (command.model_options | command.fit_options).items():
         add(_flag(name), **settings)
@@ -123,7 +129,8 @@ def in_flags(message: str) -> str:
         (r"(^|(?<=Raise )|(?<=Lower ))reps\b", "--reps"),
         (r"\bforce=True", "--force"),
         (r"\b(sheet|encoding|decimal|delimiter)=(?=')", r"--\1 "),
-        (r"\b(sheet|encoding)=", r"--\1"),
+        (r"\b(sheet|encoding|member)=", r"--\1"),
+        (r"\bkeep_totals=True", "--keep-totals"),
         (r"\b(method|smoothing|normalize)='(\w+)'", r"--\1 \2"),
     ):
         message = re.sub(pattern, flag, message)

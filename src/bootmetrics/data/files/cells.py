@@ -44,6 +44,25 @@ def is_missing(cell: Any) -> bool:
     return isinstance(cell, str) and cell.strip() in _MISSING_NUMBER
 
 
+def loose_numbers(column: pd.Series) -> Any:
+    """The numbers of a typed column that has mostly numbers or percentages, and else None."""
+    if column.dtype.kind in "iuf":
+        return column.to_numpy(dtype=float)
+    opening = [str(cell).rstrip("% ") for cell in column.iloc[:20].dropna()]
+    if 2 * sum(map(is_number, opening)) <= len(opening):
+        return None
+    codes, cells = pd.factorize(column)
+    text = np.array([str(cell).rstrip("% ") for cell in cells], dtype=object)
+    numeric = np.array(list(map(is_number, text)), dtype=bool)
+    for mark in _NUMBER:
+        numbers = _numbers(text[numeric], "\n".join(text[numeric]), mark)
+        if numbers is not None:
+            values = np.full(len(cells) + 1, np.nan)
+            values[:-1][numeric] = numbers
+            return values[codes]
+    return None
+
+
 @dataclass(frozen=True)
 class _Column:
     """A column's distinct cells. A workbook's may be numbers and dates already."""

@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import InputError, listed, warn
+from .annotations import REPEATED, RULE, annotations
 from .cells import is_missing, is_number
 
 SAMPLE_ROWS = 200
-_TOTALS = {"total", "totals", "grand total"}
-_SUMMARIES = _TOTALS | {"sum", "average", "mean", "median", "count", "min", "max"}
 _NOTE = re.compile(r"(?i)(sources?|notes?)\b.*|\W+.*", re.DOTALL)
 
 
@@ -24,12 +23,18 @@ def table_in(grid: pd.DataFrame) -> pd.DataFrame:
         filled[place] = np.vectorize(lambda cell: bool(str(cell).strip()), otypes=[bool])(
             cells[place]
         )
+    for row in np.flatnonzero(filled[:SAMPLE_ROWS].any(axis=1)):
+        filled[row] &= not RULE.fullmatch(" ".join(map(str, cells[row, filled[row]])))
     rows, columns = np.flatnonzero(filled.any(axis=1)), filled.any(axis=0)
     if not len(rows):
         raise InputError("It is empty. It needs a header row and data.")
     sample = np.ix_(rows[:SAMPLE_ROWS], columns)
     top = rows[_header(cells[sample], filled[sample], grid.index[rows[:SAMPLE_ROWS]])]
     rows = _without_notes(rows[rows > top], cells, filled)
+    skipped = annotations(cells, filled, top, rows)
+    for kind, places in skipped.items():
+        warn(f"{lines_named(grid.index[places])} held {kind}, and so stayed out of the data.")
+    spread, rows = rows, np.setdiff1d(rows, [r for places in skipped.values() for r in places])
     if not len(rows):
         raise InputError("It has a header but no rows of data.")
     columns = filled[top] | filled[rows].any(axis=0)
@@ -42,10 +47,11 @@ def table_in(grid: pd.DataFrame) -> pd.DataFrame:
         )
     if columns.sum() == 1:  # then an empty row is a missing value, unless they alternate
         rows = rows if (np.diff(rows) > 1).all() else np.arange(rows[0], rows[-1] + 1)
-    elif 0 < (np.diff(rows) > 1).sum() < len(rows) - 1 and all(
+        rows = np.setdiff1d(rows, skipped.get(REPEATED, []))
+    elif 0 < (np.diff(spread) > 1).sum() < len(spread) - 1 and all(
         map(is_number, cells[rows[0], columns])
     ):
-        line = grid.index[rows[np.argmax(np.diff(rows) > 1)] + 1]  # no dates would show the gap
+        line = grid.index[spread[np.argmax(np.diff(spread) > 1)] + 1]  # no date shows the gap
         warn(
             f"Empty rows were skipped, the first in line {line}. In a time series, write NA there."
         )
@@ -53,7 +59,12 @@ def table_in(grid: pd.DataFrame) -> pd.DataFrame:
     table = grid.iloc[rows].set_axis(names, axis=1).loc[:, columns]
     if repeated := [name for name, count in Counter(table.columns).items() if count > 1]:
         raise InputError(f"There is more than one column {listed(repeated)}. Rename them.")
-    return _without_total(table)
+    return table
+
+
+def lines_named(lines: pd.Index) -> str:
+    numbers = listed(lines).replace("'", "")
+    return f"Line{'s' * (len(lines) > 1)} {numbers}"
 
 
 def _header(cells: Any, filled: Any, lines: pd.Index) -> int:
@@ -97,18 +108,3 @@ def _without_notes(rows: Any, cells: Any, filled: Any) -> Any:
             if apart or _NOTE.fullmatch(cell.strip()):
                 return rows[:place]
     return rows
-
-
-def _without_total(table: pd.DataFrame) -> pd.DataFrame:
-    """Closing rows such as Total and Average, if one of them is the table's only total."""
-    labels = []
-    for row in table.iloc[:-6:-1].to_numpy():
-        label = next((str(cell).strip() for cell in row if str(cell).strip()), "")
-        if label.lower().rstrip(":") not in _SUMMARIES:
-            break
-        labels.append(label)
-    totals = [label for label in labels if label.lower().rstrip(":") in _TOTALS]
-    if not totals or len(labels) == len(table) or (table == totals[0]).to_numpy().sum() > 1:
-        return table
-    warn(f"Line {table.index[-len(labels)]} on, labelled {listed(labels[::-1])}, was left out.")
-    return table.iloc[: -len(labels)]

@@ -1,28 +1,42 @@
 """Tell a file's format, and read it."""
 
 import os
-import struct
-import zipfile
+import re
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ... import _limits
 from ..._checks import choice, flag, strict_function, suggestion
-from ..._errors import InputError, listed
-from .cells import typed
-from .layout import table_in
+from ..._errors import InputError
+from .packed import damaged, unpacked
+from .r import read_r
+from .statistical import read_spss_or_sas, read_stata
+from .table import Reading
 from .text import read_text
+from .workbook import sheet_cells
 
-_OTHERS = (".gz", ".bz2", ".xz", ".zip", ".sav", ".sas7bdat", ".rds", ".rdata", ".pkl", ".json")
+_OTHERS = (".pkl", ".json", ".7z", ".rar", ".zst")
+_MARKS = {
+    "Excel": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
+    "Parquet": rb"PAR1.{0,11}[\x00\x15\x80-\xff]",
+    "Stata": rb"<stata_dta>",
+    "SPSS": rb"\$FL[23]@",
+    "SAS": rb"\x00{12}\xc2\xea\x81\x60",
+    "SAS transport": rb"HEADER RECORD\*{7}LIB",
+    "R": rb"RD[XAB][23]\n[XAB]\n|X\n\x00\x00\x00[\x02\x03]|A\n[23]\n\d{6}\n\d{6}\n",
+}
+_ENDINGS = {".dta": "Stata", ".por": "SPSS portable", ".rds": "R", ".sav": "SPSS"}
 _OPTIONS = {
-    "text": ("encoding", "delimiter", "decimal", "labels"),
-    "Excel": ("sheet", "decimal", "labels"),
-    "Stata": ("value_labels", "labels"),
-    "Parquet": ("labels",),
+    "text": ("encoding", "delimiter", "decimal"),
+    "Excel": ("sheet", "decimal"),
+    "Stata": ("value_labels",),
+    "Parquet": (),
+    "R": ("member", "encoding", "value_labels"),
+    "SPSS portable": ("value_labels",),
+    **dict.fromkeys(["SPSS", "SAS", "SAS transport"], ("encoding", "value_labels")),
 }
 
 
@@ -36,8 +50,10 @@ def read_data(
     decimal: str | None = None,
     labels: str | Sequence[str] = (),
     value_labels: bool = True,
+    member: str | None = None,
+    keep_totals: bool = False,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, Excel, Stata or Parquet file into a data frame.
+    """Read a text, Excel, Stata, SPSS, SAS, R or Parquet file, compressed or not.
 
     The encoding, delimiter, header row, decimal mark and markers for missing values are detected.
     Where a file can be read in two ways, the error names the option that settles it.
@@ -54,7 +70,11 @@ def read_data(
     labels : str or list of str, optional
         Columns of identifiers. They stay text if numbers would merge some, as 1.1 and 1.10.
     value_labels : bool
-        In a Stata file, make a category of each column whose values all have labels.
+        Make a category of each Stata or SPSS column whose values all have labels.
+    member : str, optional
+        The file in an archive, or the table in an ``.RData`` file, if there are several.
+    keep_totals : bool
+        Read totals and averages as data. By default they are left out, with a warning.
 
     Examples
     --------
@@ -69,17 +89,26 @@ def read_data(
     labels = [labels] if isinstance(labels, str) else list(labels)
     given = {"sheet": sheet, "encoding": encoding, "delimiter": delimiter, "decimal": decimal}
     given["value_labels"] = None if flag("value_labels", value_labels) else "no"
+    reading = Reading(decimal, labels, flag("keep_totals", keep_totals))
     try:
-        kind = _format(file)
-        for option, value in given.items():
-            if value is not None and option not in _OPTIONS[kind]:
-                raise InputError(f"{option} does not apply to {kind} files. Leave it out.")
-        if kind == "text":
-            frame = read_text(file, encoding, delimiter, decimal, labels)
-        elif kind == "Excel":
-            frame = typed(table_in(_sheet(file, sheet)), decimal, None, labels)
-        else:
-            frame = _stata(file, value_labels) if kind == "Stata" else _parquet(file)
+        with tempfile.TemporaryDirectory() as folder:
+            file, given["member"] = unpacked(file, member, Path(folder))
+            kind = _format(file)
+            for option, value in given.items():
+                if value is not None and option not in _OPTIONS[kind]:
+                    raise InputError(f"{option} does not apply to {kind} files. Leave it out.")
+            if kind == "text":
+                frame = read_text(file, encoding, delimiter, reading)
+            elif kind == "Excel":
+                frame = reading.frame(sheet_cells(file, sheet, Path(folder)))
+            elif kind == "Stata":
+                frame = read_stata(file, value_labels)
+            elif kind == "R":
+                frame = read_r(file, member if given["member"] else None, encoding, value_labels)
+            elif kind == "Parquet":
+                frame = _parquet(file)
+            else:
+                frame = read_spss_or_sas(file, kind, encoding, value_labels)
         for name in labels:
             if name not in frame.columns:
                 raise InputError(f"There is no column '{name}'. {suggestion(name, frame.columns)}")
@@ -96,89 +125,22 @@ def _checked(path: object) -> Path:
     file = Path(os.path.expanduser(path))
     if not os.path.isfile(file):
         raise InputError(f"There is no file '{path}'. Check the path.")
-    _check_size(file.stat().st_size, f"'{path}'")
-    return file
-
-
-def _check_size(size: int, subject: str) -> None:
-    if size > _limits.FILE_BYTES:
+    if file.stat().st_size > _limits.FILE_BYTES:
         raise InputError(
-            f"{subject} is larger than the limit of {_limits.FILE_BYTES // 2**30} GiB. "
+            f"'{path}' is larger than the limit of {_limits.FILE_BYTES // 2**30} GiB. "
             "Save only the rows and columns that you need."
         )
+    return file
 
 
 def _format(file: Path) -> str:
     """By the first bytes, since exports often bear another format's ending."""
     with file.open("rb") as stream:
-        start, ending = stream.read(16), file.suffix.lower()
+        start, ending = stream.read(512), file.suffix.lower()
     if ending in _OTHERS:
-        raise InputError(
-            f"A {ending} file cannot be read. Unpack it, or save it as CSV, Excel, Stata or "
-            "Parquet."
-        )
-    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return "Excel"
-    if start.startswith(b"PAR1") and (ending == ".parquet" or not start.isascii() or 0 in start):
-        return "Parquet"
-    return "Stata" if start.startswith(b"<stata_dta>") or ending == ".dta" else "text"
-
-
-def _damaged(kind: str, error: Exception) -> InputError:
-    detail = " ".join(str(error).split())[:200]
-    return InputError(f"It is not a readable {kind} file ({detail}). Save it again.")
-
-
-def _sheet(file: Path, sheet: str | int | None) -> pd.DataFrame:
-    """Its cells, with rows numbered as a spreadsheet does."""
-    from python_calamine import CalamineError
-
-    try:
-        if zipfile.is_zipfile(file):
-            with zipfile.ZipFile(file) as archive:
-                _check_size(sum(part.file_size for part in archive.infolist()), "Unpacked, it")
-        with file.open("rb") as stream, pd.ExcelFile(stream, engine="calamine") as book:
-            names = list(book.sheet_names)
-            if isinstance(sheet, str) and sheet.isdecimal() and sheet not in names:
-                sheet = int(sheet)
-            if sheet is not None and sheet not in (*names, *range(len(names))):
-                raise InputError(f"There is no sheet {sheet!r}. {suggestion(sheet, names)}")
-            wanted = names if sheet is None else [sheet]
-            grids = pd.read_excel(book, wanted, header=None, dtype=object, na_filter=False)
-    except (CalamineError, zipfile.BadZipFile) as error:
-        raise _damaged("Excel", error) from error
-    filled = {name: grid for name, grid in grids.items() if grid.size}
-    if len(filled) > 1:
-        raise InputError(f"The sheets {listed(filled, 10)} all hold data. Pick one with sheet=.")
-    grid = next(iter(filled.values()), pd.DataFrame())
-    return grid.set_axis(grid.index + 1)
-
-
-def _stata(file: Path, value_labels: bool) -> pd.DataFrame:
-    def read(**options: Any) -> tuple[pd.DataFrame, dict[str, str]]:
-        with pd.io.stata.StataReader(file, preserve_dtypes=False, **options) as reader:
-            return reader.read(), reader.variable_labels()
-
-    try:
-        frame, titles = read(convert_categoricals=False)
-        with pd.io.stata.StataReader(file) as reader:
-            labelled = bool(value_labels and reader.value_labels())
-        for name in frame.select_dtypes("number") if labelled else ():
-            if frame[name].nunique() > _limits.CATEGORY_LEVELS or (frame[name] % 1).any():
-                continue
-            try:
-                column = read(columns=[name])[0][name]
-            except ValueError:  # two values share a label
-                continue
-            if all(isinstance(level, str) for level in column.dropna().unique()):
-                frame[name] = column
-    except (ValueError, struct.error, IndexError, KeyError, EOFError, MemoryError) as error:
-        raise _damaged("Stata", error) from error
-    for name, column in frame.items():
-        if column.dtype.kind == "O" and not isinstance(column.dtype, pd.CategoricalDtype):
-            frame[name] = column.where(column != "", np.nan)  # Stata's missing text
-    frame.attrs["variable_labels"] = {name: title for name, title in titles.items() if title}
-    return frame
+        raise InputError(f"A {ending} file cannot be read. Save it as CSV, Excel or Parquet.")
+    marked = (kind for kind, mark in _MARKS.items() if re.match(mark, start, re.DOTALL))
+    return next(marked, _ENDINGS.get(ending, "text"))
 
 
 def _parquet(file: Path) -> pd.DataFrame:
@@ -187,6 +149,6 @@ def _parquet(file: Path) -> pd.DataFrame:
     except ImportError as error:
         raise InputError("Parquet files need pyarrow. Run: pip install pyarrow") from error
     except (ValueError, OSError) as error:
-        raise _damaged("Parquet", error) from error
+        raise damaged("Parquet", error) from error
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
     return frame.reset_index(named) if named else frame

@@ -8,14 +8,18 @@ import itertools
 import re
 import warnings
 from collections import Counter
-from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from ..._errors import InputError, warn
 from .cells import is_number, typed
 from .layout import SAMPLE_ROWS, table_in
+from .quotes import line_numbers
+from .spaced import with_tabs
+from .summaries import summary_rows
+from .table import Reading
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # it begins with UTF-16's mark, so it comes first
@@ -24,19 +28,16 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 949, 950)] + ["gbk"]
+_NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "\\s+": " "}
 _LARGE = 2**20  # characters
 _DELIMITERS = "\t;|,"  # on a tie the first wins, since commas also stand inside numbers
 
 
 def read_text(
-    file: Path,
-    encoding: str | None,
-    delimiter: str | None,
-    decimal: str | None,
-    labels: Sequence[str],
+    file: Path, encoding: str | None, delimiter: str | None, reading: Reading
 ) -> pd.DataFrame:
     if delimiter is not None:
-        delimiter = "\t" if delimiter in ("tab", "\\t") else delimiter
+        delimiter = _NAMED.get(str(delimiter), delimiter)
         if not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n':
             raise InputError(f"delimiter must be one character, such as ';', not {delimiter!r}.")
     text = _decoded(file.read_bytes(), encoding).lstrip("\ufeff").rstrip("\x1a")
@@ -46,13 +47,19 @@ def read_text(
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     if declared := re.match(r'"?sep=(.)"?\n', text):  # Excel's own hint
         delimiter, text = delimiter or declared[1], "\n" + text[declared.end() :]
-    lines = [found[0] for found in itertools.islice(re.finditer(".*\n?", text), SAMPLE_ROWS)]
+    lines = _opening(text)
     try:
-        delimiter = delimiter or _delimiter(lines)
+        found = delimiter or _delimiter(lines)
+        if found in (None, " ") and (tabbed := with_tabs(text, certain=found == " ")):
+            text, lines, found = tabbed, _opening(tabbed), "\t"
+        delimiter = found or (";" if ";" not in "".join(lines) else _likeliest(lines)[0])
         rows = _rows(lines, delimiter)
-        if len(text) > _LARGE and delimiter == "," and decimal != ",":
+        if _has_row_names(lines, rows, delimiter):
+            text = f'""{delimiter}{text}'
+            lines = _opening(text)
+        if len(text) > _LARGE and delimiter == "," and reading.decimal != ",":
             with contextlib.suppress(InputError, ValueError, pd.errors.ParserWarning):
-                if (frame := _if_plain(text, lines, labels)) is not None:
+                if (frame := _if_plain(text, lines, reading)) is not None:
                     return frame
         grid = pd.read_csv(
             io.BytesIO(text.encode()),
@@ -70,11 +77,34 @@ def read_text(
             f"It cannot be read as a table ({str(error).strip()}). Check that line for a stray "
             "delimiter or quotation mark."
         ) from error
-    return typed(table_in(grid.set_axis(grid.index + 1)), decimal, delimiter, labels)
+    return reading.frame(grid.set_axis(line_numbers(grid, text, delimiter)), delimiter)
 
 
-def _if_plain(text: str, lines: list[str], labels: Sequence[str]) -> pd.DataFrame | None:
+def _opening(text: str) -> list[str]:
+    return [found[0] for found in itertools.islice(re.finditer(".*\n?", text), SAMPLE_ROWS)]
+
+
+def _has_row_names(lines: list[str], rows: list[list[str]], delimiter: str) -> bool:
+    """R's write.table gives the column of row names no cell in the header."""
+    body = rows[1 : SAMPLE_ROWS - 1]
+    if {len(row) - 1 for row in body} != {len(rows[0]) if rows else 0} or not lines[0].strip():
+        return False
+    if len({row[0] for row in body}) < len(body) or not all(row[-1] for row in body):
+        return False
+    if all(line.startswith('"') for line in lines if line.strip()) and lines[0].endswith('"\n'):
+        return len(rows[0]) > 1 or any(map(is_number, body[0][1:]))
+    numbered = all(row[0] == str(j + 1) for j, row in enumerate(body))
+    if delimiter == "," or len(rows[0]) == 1 or not any(map(is_number, body[0][1:])):
+        return False
+    if not numbered and any(is_number(row[0]) for row in body):
+        return False
+    warn("The header is one name short, so the first column was read as row names, as R writes.")
+    return True
+
+
+def _if_plain(text: str, lines: list[str], reading: Reading) -> pd.DataFrame | None:
     """A large table with nothing unusual about it, whose numbers pandas reads far faster."""
+    labels = reading.labels
     options = {"keep_default_na": False, "skipinitialspace": True, "index_col": False}
     with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
         frame = pd.read_csv(
@@ -91,6 +121,10 @@ def _if_plain(text: str, lines: list[str], labels: Sequence[str]) -> pd.DataFram
     if list(table.index) != list(grid.index[1:]) or list(table.columns) != list(frame.columns):
         return None
     cells = frame.select_dtypes(exclude=["number", "bool"]).astype(object).fillna("")
+    if text.rstrip("\n").count("\n") != len(frame) and '"' in text:
+        return None  # a cell of several lines
+    if any((column == name).any() for name, column in cells.items()):
+        return None  # the header again
     rest = typed(cells, None, ",", labels)
     has_commas = (cells[name].str.contains(",").any() for name in rest.select_dtypes("number"))
     if any(has_commas) or frame.isna().all(axis=1).any() or frame.shape[1] == 1:
@@ -99,7 +133,9 @@ def _if_plain(text: str, lines: list[str], labels: Sequence[str]) -> pd.DataFram
         return None
     for name, column in rest.items():
         frame[name] = column
-    return frame
+    if frame.shape[1] > 1 and (frame.iloc[:, 1:].isna().all(axis=1)).any():
+        return None  # perhaps a remark among the rows
+    return frame if reading.keep_totals or not np.any(summary_rows(frame, frame.index)) else None
 
 
 def _decoded(raw: bytes, encoding: str | None) -> str:
@@ -153,20 +189,29 @@ def _rows(lines: list[str], delimiter: str) -> list[list[str]]:
     return [row for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True) if row]
 
 
-def _delimiter(lines: list[str]) -> str:
-    """The one that splits the most lines into the same number of cells."""
+def _likeliest(lines: list[str]) -> tuple[str, int]:
+    """The delimiter that splits the most lines into the same number of cells, and how many."""
 
     def agreement(delimiter: str) -> int:
-        widths = Counter(len(row) for row in _rows(lines, delimiter) if len(row) > 1)
-        return max(widths.values(), default=0)
+        each = (row for line in lines for row in _rows([line], delimiter))  # despite a stray quote
+        counts = (
+            Counter(len(r) for r in rows if len(r) > 1) for rows in (_rows(lines, delimiter), each)
+        )
+        return max(max(widths.values(), default=0) for widths in counts)
 
+    return max(((mark, agreement(mark)) for mark in _DELIMITERS), key=lambda pair: pair[1])
+
+
+def _delimiter(lines: list[str]) -> str | None:
+    """None for a single column, or for cells between spaces."""
     filled = [line.strip() for line in lines if line.strip()]
-    best = max(_DELIMITERS, key=agreement)
-    one_column = agreement(best) < len(filled) / 3 or (
-        best == "," and "," not in filled[0] and all(map(is_number, filled[1:]))
-    )
-    words = [line.split() for line in filled]
-    if one_column and len(set(map(len, words))) == 1 and len(words[0]) > 1 and len(words) > 1:
-        spaced = "\t" not in filled[0] and all(map(is_number, words[1]))
-        best, one_column = (" ", False) if spaced else (best, True)
-    return ";" if one_column and all(";" not in line for line in filled) else best
+    best, count = _likeliest(lines)
+    if count < len(filled) / 3:
+        return None
+    if best == "," and filled and "," not in filled[0]:  # the commas may all be within numbers
+        words = [word for line in filled[1:] for word in line.split() if "," in word]
+        if all(map(is_number, filled[1:])) or (
+            all(map(is_number, words)) and all(len(line.split()) > 1 for line in filled)
+        ):
+            return None
+    return best
