@@ -11,7 +11,7 @@ import threadpoolctl
 from support import frame
 
 import bootmetrics as bm
-from bootmetrics.engine import plan, progress
+from bootmetrics.engine import plan, progress, workers
 from bootmetrics.engine.batch import Seed
 
 
@@ -60,15 +60,15 @@ def thread_of(batch):
 
 @pytest.mark.parametrize(("threshold", "in_main"), [(np.inf, 10), (0, 1)])
 def test_only_long_runs_use_workers(monkeypatch, threshold, in_main):
-    monkeypatch.setattr(plan, "_WORTH_WORKERS", threshold)
-    monkeypatch.setattr(plan, "_automatic_jobs", lambda: 2)
+    monkeypatch.setattr(workers, "_WORTH_WORKERS", threshold)
+    monkeypatch.setattr(workers, "_automatic_jobs", lambda: 2)
     assert plan.Plan(Seed.from_rng(1), 10, 1).run(thread_of).sum() == in_main
 
 
 @pytest.mark.parametrize("n_jobs", [None, 2])
 def test_interrupt_stops_workers_and_restores_blas(monkeypatch, n_jobs):
-    monkeypatch.setattr(plan, "_WORTH_WORKERS", 0)
-    monkeypatch.setattr(plan, "_automatic_jobs", lambda: 2)
+    monkeypatch.setattr(workers, "_WORTH_WORKERS", 0)
+    monkeypatch.setattr(workers, "_automatic_jobs", lambda: 2)
     before = threadpoolctl.threadpool_info()
     started, stopped = threading.Event(), threading.Event()
 

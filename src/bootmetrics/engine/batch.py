@@ -9,13 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-
-# Runs that ended while batches were still at work in threads, which cannot be killed.
-abandoned_runs: set[int] = set()
-
-
-class AbandonedError(Exception):
-    """Ends a batch whose run was interrupted."""
+from .._stopping import checkpoint
 
 
 @dataclass(frozen=True)
@@ -47,7 +41,6 @@ class Batch:
     wanted: range
     reps: int  # in all batches
     stride: int  # the size of every batch but the last
-    run: int = 0
 
     def __len__(self) -> int:
         return len(self.wanted)
@@ -65,9 +58,9 @@ class Batch:
         """The same draws in smaller parts, for work that needs much memory for each draw."""
         most = max(most, 1)
         for first in range(0, len(self), most):
+            checkpoint()
             yield replace(self, wanted=self.wanted[first : first + most])
 
     def checkpoint(self) -> None:
         """Called between the steps of a long batch, so that Ctrl-C stops it promptly."""
-        if self.run in abandoned_runs:
-            raise AbandonedError
+        checkpoint()

@@ -17,12 +17,15 @@ import joblib
 import numpy as np
 from distributed import WorkerPlugin, get_worker
 
-from .._typing import Floats
+from .._stopping import Stopped, new_flag
+from .._typing import Floats, Mask
 from .batch import Batch
-from .blas import single_threaded
+from .workers import on_worker
 
 _LARGE = 4096  # bytes
 _TASKS_PER_THREAD = 8
+# On a worker, the stop flag of each run that it is busy with.
+_flags: weakref.WeakValueDictionary[str, Mask] = weakref.WeakValueDictionary()
 
 
 class _Cargo(WorkerPlugin):
@@ -74,12 +77,17 @@ def on_cluster(
     groups = [_Group(batches[first : first + size]) for first in range(0, len(batches), size)]
     options = {"pure": False, **backend.submit_kwargs}
     home = min(packer.homes, default=None)
-    futures = client.map(_run, groups, packed=file.getvalue(), home=home, **options)
+    futures = client.map(
+        _run, groups, packed=file.getvalue(), home=home, run=packer.name, **options
+    )
     try:
         for future in futures:
             yield from future.result()
-    finally:
-        client.cancel(futures)
+    except BaseException:
+        client.cancel(futures)  # which leaves alone the tasks that have started
+        client.run(_stop, packer.name, on_error="ignore")
+        raise
+    client.cancel(futures)
 
 
 class _Group:
@@ -93,14 +101,21 @@ def _cargo(name: str) -> Any:
     return get_worker().plugins[name]
 
 
-def _run(group: _Group, packed: bytes, home: str | None) -> list[Floats]:
+def _run(group: _Group, packed: bytes, home: str | None, run: str) -> list[Floats]:
+    stop = _flags.setdefault(run, new_flag())
     cargo = _Cargo({}) if home is None else _cargo(home)
     known, task = cargo.latest
     if known != packed:
         task = _Unpacker(io.BytesIO(packed)).load()
         cargo.latest = packed, task
-    with single_threaded():
-        return [task(batch) for batch in group.batches]
+    try:
+        return [on_worker(stop, task, batch) for batch in group.batches]
+    except Stopped:
+        return []
+
+
+def _stop(run: str) -> None:
+    _flags.get(run, new_flag())[0] = True
 
 
 def _release(client: Any, name: str) -> None:

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._stopping import interruptible
 from .._typing import Floats, Ints, Mask
 
 # E's coefficients on 1, v^2, ..., v^8.
@@ -77,7 +78,8 @@ class Objective:
 
         if counts is None:
             counts = np.ones((1, len(self.target)), dtype=np.uint8)
-        return smoothed.search(
+        return interruptible(
+            smoothed.search,
             _FAMILIES[self.family],
             self.q,
             np.array([[s.width, *s.polynomial] for s in (*search.stages, self.smoothing)]),

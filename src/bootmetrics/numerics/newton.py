@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._stopping import checkpoint
 from .._typing import Floats, Ints, Mask
 from .batched import gram_inverse, positive_inverse
 from .covariance import Sandwich
@@ -104,6 +105,7 @@ def maximise(
         return array if array is None or len(array) in (1, len(rows)) else array[rows]
 
     for taken in range(most_steps):
+        checkpoint()
         with np.errstate(all="ignore"):
             own = some(weights, active), some(responses, active)
             gradients, hessians, slopes = criterion.derivatives(at, *own)

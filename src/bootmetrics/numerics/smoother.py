@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._stopping import interruptible
 from .._typing import Floats, Ints
 from .cells import Cells
 from .starts import search_generator
@@ -90,7 +91,9 @@ class Smoother:
         """From the cells' means: coefficients (m, k), and the leverage of a row at each point."""
         from .compiled.local import local_means
 
-        return local_means(self.cells.x, self.cells.counts, means, *self._windows(at))
+        return interruptible(
+            local_means, self.cells.x, self.cells.counts, means, *self._windows(at)
+        )
 
     def quantiles(self, y: Floats, at: Floats, left_out: Ints | None = None) -> Floats:
         """Coefficients (b, m, k) for responses (b, n) whose noise is of order 1 or less."""
@@ -98,7 +101,9 @@ class Smoother:
 
         skip = np.full(len(at), -1) if left_out is None else left_out
         untied = np.ascontiguousarray(y + self._jitter)
-        return local_quantiles(self.x, untied, self.q or 0.5, *self._windows(at), skip)
+        return interruptible(
+            local_quantiles, self.x, untied, self.q or 0.5, *self._windows(at), skip
+        )
 
     def polynomials(self, y: Floats, at: Floats) -> Floats:
         if self.q is None:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._stopping import interruptible
 from .._typing import Floats
 
 
@@ -48,4 +49,4 @@ class Climb:
             self.noise,
         )
         columns, offset, weights, *plan = (np.ascontiguousarray(a, dtype=float) for a in arrays)
-        return line_search.climb(columns, offset, weights, float(penalty), *plan)
+        return interruptible(line_search.climb, columns, offset, weights, float(penalty), *plan)

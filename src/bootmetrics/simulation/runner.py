@@ -13,11 +13,13 @@ import numpy as np
 from .. import _limits
 from .._checks import strict_function, whole_number
 from .._errors import BootstrapWarning, InputError
+from .._stopping import checkpoint
 from .._typing import Floats
 from ..engine.batch import Seed
 from ..engine.blas import single_threaded
-from ..engine.plan import Plan, configured_jobs
+from ..engine.plan import Plan
 from ..engine.progress import progress_bar
+from ..engine.workers import configured_jobs, on_joblib
 from .answers import Truth
 from .results import SimulationResults
 
@@ -107,6 +109,7 @@ class _Trial:
         random, refusals = list(map(_takes_generator, self.procedures.values())), dict[str, str]()
         with single_threaded(), joblib.parallel_config(n_jobs=1):
             for outcome, number in zip(outcomes, numbers, strict=True):
+                checkpoint()
                 rng = np.random.default_rng([*key, number])
                 sample = self.generate(rng)
                 for cell, (name, run), keyword in zip(
@@ -140,8 +143,6 @@ def _run(
     trial: _Trial, samples: int, n_jobs: int | None
 ) -> Iterator[tuple[Floats, dict[str, str]]]:
     """The first two samples run here: one shows any mistake at once, and the other is timed."""
-    import joblib
-
     yield trial(range(1))
     began = time.perf_counter()
     yield trial(range(1, 2))
@@ -151,6 +152,4 @@ def _run(
         n_jobs = -1 if each * samples > _WORTH_PROCESSES else 1
     size = int(np.clip(0.5 / each, 1, 1 + samples // 16))
     parts = (range(first, min(first + size, samples)) for first in range(2, samples, size))
-    yield from joblib.Parallel(int(n_jobs), return_as="generator")(
-        map(joblib.delayed(trial), parts)
-    )
+    yield from on_joblib(trial, parts, int(n_jobs))

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._stopping import interruptible
 from ..._typing import Floats
 from ...numerics import autoregression
 from ...numerics.batched import gram_inverse
@@ -60,7 +61,7 @@ class Problem:
 
         basis = np.eye(self.size) if basis is None else basis
         series, starts, basis = (np.array(a, order="C", ndmin=2) for a in (series, starts, basis))
-        return arma.fit(series, self.x, starts, basis, self.p, self.exact, tolerance)
+        return interruptible(arma.fit, series, self.x, starts, basis, self.p, self.exact, tolerance)
 
     def linearise(self, series: Floats, points: Floats) -> Floats:
         """See ``compiled.arma.linearise``; without the rows that are taken as given."""
@@ -72,8 +73,14 @@ class Problem:
     def forecast(self, points: Floats, steps: int) -> Floats:
         from ...numerics.compiled import arma
 
-        return arma.forecast(
-            self.y, self.x, np.array(points, order="C", ndmin=2), self.p, self.exact, steps
+        return interruptible(
+            arma.forecast,
+            self.y,
+            self.x,
+            np.array(points, order="C", ndmin=2),
+            self.p,
+            self.exact,
+            steps,
         )
 
     def solved(self, more_starts: tuple[Floats, ...] = ()) -> "ArmaFit":

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._stopping import interruptible
 from ..._typing import Floats
 from ...engine.batch import Batch
 from ...inference.estimate import Estimate, selector
@@ -117,7 +118,8 @@ class LassoResampler(Resampler):
         outside, directions = design.directions(asked)
         # A term that the draw drops keeps the standard error that it would have had.
         supports = (found.final != 0) | (fit.point != 0)
-        variances = meats(
+        variances = interruptible(
+            meats,
             design.columns,
             design.gram,
             moves,

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._stopping import interruptible
 from ..._typing import Floats, Mask
 from .design import LassoDesign
 
@@ -36,8 +37,8 @@ class Stages:
         thresholds = np.full(initial.shape, _LEFT_OUT)
         np.divide(self.penalty / 2, np.abs(initial), out=thresholds, where=initial != 0)
         start = np.zeros(len(columns)) if near is None else near.final[0]
-        final, finished = lasso.lasso(columns, gram, correlations, thresholds, start)
-        refitted = lasso.least_squares_on_support(columns, gram, final, correlations)
+        final, finished = interruptible(lasso.lasso, columns, gram, correlations, thresholds, start)
+        refitted = interruptible(lasso.least_squares_on_support, columns, gram, final, correlations)
         return Solutions(initial, final, refitted, solved & finished)
 
     def first(self, correlations: Floats, start: Floats | None) -> tuple[Floats, Mask]:
@@ -50,4 +51,6 @@ class Stages:
         p, n = self.design.columns.shape
         thresholds = np.full(correlations.shape, self.initial_penalty / (2 * np.sqrt(n)))
         start = np.zeros(p) if start is None else start
-        return lasso(self.design.columns, self.design.gram, correlations, thresholds, start)
+        return interruptible(
+            lasso, self.design.columns, self.design.gram, correlations, thresholds, start
+        )

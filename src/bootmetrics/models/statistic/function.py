@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..._errors import InputError
 from ..._portable import Portable
+from ..._stopping import checkpoint
 from ..._typing import Floats, Ints
 from ...data.observations import Observations
 from ...inference.functions import as_array, output_names
@@ -65,6 +66,7 @@ class DataFunction(Portable):
 
     def __call__(self, data: Any) -> Floats:
         """The values in a row, with NaN for any that are not finite."""
+        checkpoint()
         value = self._call(data)
         if isinstance(value, dict | pd.Series | pd.DataFrame):
             # A draw may lack a group, or order the groups differently.

@@ -1,9 +1,13 @@
-"""Loops compiled by numba. Import these modules inside functions, since numba is slow to import."""
+"""Loops compiled by numba. Import these modules inside functions, since numba is slow to import.
+
+A loop that can run for long takes a flag ``stop`` last, and is called by ``interruptible``.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import intrinsic
 
 from ..._typing import Floats
 
@@ -21,6 +25,17 @@ def compiled(function: _Function) -> _Function:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no folder is writable
         return cast(_Function, numba.njit(**options)(function))
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def stopped(typing_context: Any, stop: Any) -> Any:
+    """``stop[0]``, read anew each time: the compiler may move a plain read out of its loop."""
+
+    def read(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        flag = context.make_array(stop)(context, builder, arguments[0])
+        return builder.load_atomic(flag.data, "monotonic", 1)
+
+    return numba.uint8(stop), read
 
 
 @compiled

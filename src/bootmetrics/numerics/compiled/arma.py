@@ -8,7 +8,7 @@ factor L D L' gives their one-step innovations. It soon settles at the moving av
 import numpy as np
 
 from ..._typing import Floats, Mask
-from . import compiled, dot
+from . import compiled, dot, stopped
 
 _EDGE = 1 - 1e-7  # the largest modulus of a root
 
@@ -222,7 +222,14 @@ def _products(rows: Floats, basis: Floats) -> Floats:
 
 @compiled
 def _descend(
-    point: Floats, basis: Floats, p: int, exact: bool, y: Floats, x: Floats, tolerance: float
+    point: Floats,
+    basis: Floats,
+    p: int,
+    exact: bool,
+    y: Floats,
+    x: Floats,
+    tolerance: float,
+    stop: Mask,
 ) -> tuple[float, bool]:
     """BFGS from the Gauss-Newton matrix, along the rows of ``basis``, within the stable region."""
     k, size, m, rows = len(x), len(point), len(basis), len(y) if exact else len(y) - p
@@ -243,6 +250,8 @@ def _descend(
         _slopes(point, p, x, table, settled, work, fresh)
         variance = dot(work[1], work[1]) / rows
         for j in range(size):
+            if stopped(stop):
+                return value, False
             if j < k:
                 full[j] = -dot(work[1], work[2 + j]) / variance
                 continue
@@ -276,6 +285,8 @@ def _descend(
             return value, promised > -np.inf
         reached = np.inf
         for _ in range(25):
+            if stopped(stop):
+                return value, False
             for j in range(size):
                 trial[j] = point[j]
                 for a in range(m):
@@ -304,15 +315,24 @@ def _descend(
 
 @compiled
 def fit(
-    y: Floats, x: Floats, starts: Floats, basis: Floats, p: int, exact: bool, tolerance: float
+    y: Floats,
+    x: Floats,
+    starts: Floats,
+    basis: Floats,
+    p: int,
+    exact: bool,
+    tolerance: float,
+    stop: Mask,
 ) -> tuple[Floats, Floats, Mask]:
     """For each series (b, n), the best of the descents: points, objectives and convergence."""
     points, values = np.zeros((len(y), starts.shape[1])), np.full(len(y), np.inf)
     converged = np.zeros(len(y), np.bool_)
     for draw in range(len(y)):
         for start in range(len(starts)):
+            if stopped(stop):
+                break
             point = starts[start].copy()
-            value, arrived = _descend(point, basis, p, exact, y[draw], x, tolerance)
+            value, arrived = _descend(point, basis, p, exact, y[draw], x, tolerance, stop)
             if value < values[draw] - 1e-7:
                 points[draw], values[draw], converged[draw] = point, value, arrived
     return points, values, converged
@@ -333,12 +353,16 @@ def linearise(y: Floats, x: Floats, points: Floats, p: int, exact: bool) -> Floa
 
 
 @compiled
-def forecast(y: Floats, x: Floats, points: Floats, p: int, exact: bool, steps: int) -> Floats:
+def forecast(
+    y: Floats, x: Floats, points: Floats, p: int, exact: bool, steps: int, stop: Mask
+) -> Floats:
     """(b, 2, steps): the errors' forecasts from ``y``, and their responses to one innovation."""
     k, n, q = len(x), len(y), points.shape[1] - len(x) - p
     table, work = np.empty((n + q, max(p, q) + 1)), np.empty((2, n))
     out, u = np.zeros((len(points), 2, steps)), np.empty(n + steps)
     for draw in range(len(points)):
+        if stopped(stop):
+            break
         ar, ma, psi = points[draw, k : k + p], points[draw, k + p :], out[draw, 1]
         _objective(points[draw], p, exact, y, x, table[:n], work)
         settled, u[:n] = factorise(ar, ma, exact, table), work[0]

@@ -7,7 +7,7 @@ itself, or is empty where that would be too large, and entries are then made as 
 import numpy as np
 
 from ..._typing import Floats, Ints, Mask
-from . import compiled, dot
+from . import compiled, dot, stopped
 
 _RIDGE = 1e-13
 _TOLERANCE = 1e-11  # on the optimality conditions, relative to the largest correlation
@@ -48,10 +48,12 @@ def _subtract_rows(target: Floats, rows: Floats, factors: Floats) -> None:
 
 
 @compiled
-def _factorise(matrix: Floats) -> float:
+def _factorise(matrix: Floats, stop: Mask) -> float:
     """Cholesky's factor in place, and its mirror image. Returns the least squared pivot."""
     least = 1.0
     for j in range(len(matrix)):
+        if stopped(stop):
+            break
         row = matrix[j]
         for other in range(j):
             factor, earlier = matrix[other, j], matrix[other, j:]
@@ -81,7 +83,7 @@ def _solve(factor: Floats, vector: Floats) -> None:
 
 @compiled
 def _improve(
-    gram: Floats, gradient: Floats, thresholds: Floats, point: Floats, exact: bool
+    gram: Floats, gradient: Floats, thresholds: Floats, point: Floats, exact: bool, stop: Mask
 ) -> None:
     """A few sweeps find the signs, and Newton's steps then solve for them, dropping any that flip.
 
@@ -95,13 +97,13 @@ def _improve(
                 point[j] += move
                 for i in range(len(point)):
                     gradient[i] -= move * gram[j, i]
-    while exact:
+    while exact and not stopped(stop):
         support = _nonzero(point)
         factor, step = _part_of_gram(gram, gram, support), np.empty(len(support))
         for a, j in enumerate(support):
             step[a] = gradient[j] - np.sign(point[j]) * thresholds[j]
             factor[a, a] += _RIDGE  # with dependent columns, the step runs on until one drops out
-        _factorise(factor)
+        _factorise(factor, stop)
         _solve(factor, step)
         share, blocking = 1.0, -1
         for a, j in enumerate(support):
@@ -118,7 +120,12 @@ def _improve(
 
 @compiled
 def lasso(
-    columns: Floats, gram: Floats, correlations: Floats, thresholds: Floats, start: Floats
+    columns: Floats,
+    gram: Floats,
+    correlations: Floats,
+    thresholds: Floats,
+    start: Floats,
+    stop: Mask,
 ) -> tuple[Floats, Mask]:
     """Minimise ``b'Gb / 2 - correlations'b + thresholds'|b|`` for each draw: (b, p), and success.
 
@@ -133,6 +140,8 @@ def lasso(
             point[j] = start[j] if limits[j] < 1e300 else 0.0
             largest = max(largest, abs(correlations[draw, j]))
         for attempt in range(500):
+            if stopped(stop):
+                return points, solved
             for j in range(p):
                 gradient[j] = correlations[draw, j]
             if len(gram):
@@ -165,6 +174,7 @@ def lasso(
                 limits[working],
                 part,
                 exact,
+                stop,
             )
             for a, j in enumerate(working):
                 point[j] = part[a]
@@ -173,13 +183,15 @@ def lasso(
 
 @compiled
 def least_squares_on_support(
-    columns: Floats, gram: Floats, points: Floats, correlations: Floats
+    columns: Floats, gram: Floats, points: Floats, correlations: Floats, stop: Mask
 ) -> Floats:
     refitted = np.zeros_like(points)
     for draw in range(len(points)):
+        if stopped(stop):
+            break
         support = _nonzero(points[draw])
         factor, solution = _part_of_gram(columns, gram, support), correlations[draw][support]
-        _factorise(factor)
+        _factorise(factor, stop)
         _solve(factor, solution)
         for a, j in enumerate(support):
             refitted[draw, j] = solution[a]
@@ -197,6 +209,7 @@ def meats(
     outside: Floats,
     robust: bool,
     joint: bool,
+    stop: Mask,
 ) -> Floats:
     """Covariances (b, m, m), or their diagonals (b, m, 1), of least squares on ``supports``.
 
@@ -208,6 +221,8 @@ def meats(
     result = np.zeros((len(moves), m, m if joint else 1))
     outer, loadings = outside @ outside.T, np.empty((m, n))
     for draw in range(len(moves)):
+        if stopped(stop):
+            break
         support, squares = _nonzero(supports[draw]), errors[draw].copy()
         _subtract_rows(squares, columns, moves[draw])
         total = 0.0
@@ -215,9 +230,11 @@ def meats(
             squares[i] *= squares[i]
             total += squares[i]
         factor = _part_of_gram(columns, gram, support)
-        if _factorise(factor) < _RIDGE:
+        if _factorise(factor, stop) < _RIDGE:
             total = np.nan
         for a in range(m):
+            if stopped(stop):
+                break
             solution = directions[a][support]
             _solve(factor, solution)
             if robust:

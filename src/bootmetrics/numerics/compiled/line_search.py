@@ -7,14 +7,14 @@ coordinate needs one such search. More get a sequence of lines, which is a heuri
 
 import numpy as np
 
-from ..._typing import Floats, Ints
-from . import compiled
+from ..._typing import Floats, Ints, Mask
+from . import compiled, stopped
 
 _THINNEST = 1e-9  # a cell narrower than this is rounding between tied rows
 
 
 @compiled
-def _order(values: Floats, count: int, order: Ints, starts: Ints) -> None:
+def _order(values: Floats, count: int, order: Ints, starts: Ints, stop: Mask) -> None:
     """Sort positions by values between -1 and 1: buckets first, then insertion."""
     scale = count / 2.000001
     for bucket in range(count + 1):
@@ -28,6 +28,8 @@ def _order(values: Floats, count: int, order: Ints, starts: Ints) -> None:
         order[starts[bucket]] = i
         starts[bucket] += 1
     for i in range(1, count):
+        if i % 1024 == 0 and stopped(stop):  # a crowded bucket takes quadratic time
+            return
         moving, j = order[i], i
         while j > 0 and values[order[j - 1]] > values[moving]:
             order[j] = order[j - 1]
@@ -46,6 +48,7 @@ def _along(
     heat: float,
     work: Floats,
     places: Ints,
+    stop: Mask,
 ) -> float:
     """The best step along a line, from -1 to 1. ``vertex`` is where the penalty is least.
 
@@ -56,7 +59,7 @@ def _along(
         breaks[count] = -index[i] / slopes[i]
         jumps[count] = weights[i] if slopes[i] > 0 else -weights[i]
         count += abs(index[i]) < abs(slopes[i])
-    _order(breaks, count, places[0], places[1])
+    _order(breaks, count, places[0], places[1], stop)
     total, left, best, best_step = 0.0, -1.0, -np.inf, 0.0
     for cell in range(count + 1):
         right = breaks[places[0, cell]] if cell < count else 1.0
@@ -86,6 +89,7 @@ def climb(
     lines: Floats,
     heats: Floats,
     noise: Floats,
+    stop: Mask,
 ) -> tuple[Floats, Floats]:
     """For each row of ``weights``, the best point visited and its objective.
 
@@ -106,6 +110,8 @@ def climb(
                 for i in range(n):
                     index[i] += starts[start, j] * x[j, i]
             for number in range(len(heats)):
+                if stopped(stop):
+                    return best_points, best_values
                 line, length, along = lines[start, number], 0.0, 0.0
                 for i in range(n):
                     slopes[i] = 0.0
@@ -117,7 +123,7 @@ def climb(
                 turn = (turn + 61) % (len(noise) // 2)
                 step = _along(
                     index, slopes, weights[draw], penalty * length, -along / length,
-                    noise[turn:], heats[number], work, places,
+                    noise[turn:], heats[number], work, places, stop,
                 )  # fmt: skip
                 value = 0.0
                 for j in range(k):

@@ -7,8 +7,8 @@ has each term's exponents. ``kernel`` is (a, b, reach): (1 - |v|^a)^b, or the no
 
 import numpy as np
 
-from ..._typing import Floats, Ints
-from . import compiled, dot
+from ..._typing import Floats, Ints, Mask
+from . import compiled, dot, stopped
 
 _EXPONENTIAL = tuple(-1 / n for n in range(13, 0, -1))  # Taylor's series, exact for s up to 0.4
 
@@ -112,11 +112,20 @@ def linear_weights(
 
 @compiled
 def local_means(
-    x: Floats, counts: Floats, y: Floats, at: Floats, widths: Floats, kernel: Floats, powers: Ints
+    x: Floats,
+    counts: Floats,
+    y: Floats,
+    at: Floats,
+    widths: Floats,
+    kernel: Floats,
+    powers: Ints,
+    stop: Mask,
 ) -> tuple[Floats, Floats]:
     """Coefficients (m, k), and the leverage that one row at each point has there."""
     coefficients, leverage = np.zeros((len(at), len(powers))), np.zeros(len(at))
     for point in range(len(at)):
+        if stopped(stop):
+            break
         rows, roots, basis, to_terms = _window(
             x, counts, at[point], widths[point], kernel, powers, -1
         )
@@ -232,6 +241,7 @@ def local_quantiles(
     kernel: Floats,
     powers: Ints,
     left_out: Ints,
+    stop: Mask,
 ) -> Floats:
     """Coefficients (b, m, k) for responses (b, n). ``left_out`` is a row for each point, or -1.
 
@@ -241,12 +251,16 @@ def local_quantiles(
     coefficients = np.zeros((len(y), len(at), k))
     work, spare = np.empty((5, len(x) + 1)), np.empty(len(x) + 1, np.int64)
     for point in range(len(at)):
+        if stopped(stop):
+            break
         rows, roots, basis, to_terms = _window(
             x, ones, at[point], widths[point], kernel, powers, left_out[point]
         )
         # The loss is homogeneous, so one root goes into each row and the other is its weight.
         residuals, start = work[4, : len(rows)], np.zeros(k)
         for draw in range(len(y)):
+            if stopped(stop):
+                break
             for i in range(len(rows)):
                 residuals[i] = roots[i] * y[draw, rows[i]]
             for j in range(k):

@@ -9,7 +9,7 @@ numba's cache does not notice changes in other files, so the losses and the sear
 import numpy as np
 
 from ..._typing import Floats, Ints, Mask
-from . import compiled
+from . import compiled, stopped
 
 CHECK, CENSORED, STEP, STEP_ON_SPHERE = range(4)  # STEP holds the first coordinate fixed
 _BLOCK = 1024
@@ -158,6 +158,7 @@ def _descend(
     point: Floats,
     tolerance: float,
     known: Floats,
+    stop: Mask,
 ) -> tuple[float, bool]:
     """Move ``point`` to a local minimum. Returns the objective there, and whether it got there.
 
@@ -171,6 +172,8 @@ def _descend(
     radius, travelled = 0.25 * h, 0.0
     least_ridge = 1e-9 / (h * h if family >= STEP else h)  # for directions that a draw has lost
     for _ in range(_MOST_STEPS):
+        if stopped(stop):
+            break
         ridge, pull = least_ridge, np.sqrt(_dot(sums[k], sums[k], k))
         length = _solve(sums, ridge, factor, step)
         if 0 <= length <= tolerance * h:
@@ -229,13 +232,15 @@ def _drawn_rows(table: Floats, counts: Ints) -> Floats:
 
 @compiled
 def _at_starts(
-    family: int, q: float, shape: Floats, table: Floats, counts: Ints, starts: Floats
+    family: int, q: float, shape: Floats, table: Floats, counts: Ints, starts: Floats, stop: Mask
 ) -> Floats:
     """Objectives (draws, starts). A row's loss at a start is the same in every draw."""
     k, n = starts.shape[1], table.shape[1]
     values = np.zeros((len(counts), len(starts)))
     weights, work = np.empty((len(counts), _BLOCK)), np.empty((4, _BLOCK))
     for first in range(0, n, _BLOCK):
+        if stopped(stop):
+            break
         length = min(_BLOCK, n - first)
         u, rows = work[3, :length], slice(first, first + length)
         for draw in range(len(counts)):
@@ -265,6 +270,7 @@ def search(
     starts: Floats,
     n_tried: int,
     n_staged: int,
+    stop: Mask,
 ) -> tuple[Floats, Floats, Mask]:
     """For each row of ``counts``: the best point found, its objective, and whether it converged.
 
@@ -277,10 +283,14 @@ def search(
     at_starts, point, last = np.zeros((len(counts), len(starts))), np.empty(k), len(stages) - 1
     known = np.empty((n_staged + min(n_tried, len(starts)), k))
     if 0 < n_tried < len(starts):
-        at_starts = _at_starts(family, q, stages[last], table, counts, starts)
+        at_starts = _at_starts(family, q, stages[last], table, counts, starts, stop)
     for draw in range(len(counts)):
+        if stopped(stop):
+            break
         blocks, scores, found = _drawn_rows(table, counts[draw]), at_starts[draw], 0
         for attempt in range(len(known)):
+            if stopped(stop):
+                break
             start = attempt
             if attempt >= n_staged:
                 start = int(np.argmin(scores))
@@ -288,8 +298,10 @@ def search(
             for j in range(k):
                 point[j] = starts[start, j]
             for stage in range(last if attempt < n_staged else 0):
-                _descend(family, q, stages[stage], blocks, point, 0.05, known[:0])
-            value, arrived = _descend(family, q, stages[last], blocks, point, 1e-5, known[:found])
+                _descend(family, q, stages[stage], blocks, point, 0.05, known[:0], stop)
+            value, arrived = _descend(
+                family, q, stages[last], blocks, point, 1e-5, known[:found], stop
+            )
             if arrived:
                 for j in range(k):
                     known[found, j] = point[j]
