@@ -10,6 +10,7 @@ import pandas as pd
 
 from ._errors import BootstrapWarning, InputError, listed, warn
 from .models.arma import ARMA
+from .models.arma.future import Trend
 from .models.likelihood import Logit, Poisson, Probit
 from .models.ols import OLS
 from .models.quantile import SmoothedLAD
@@ -217,7 +218,8 @@ def _arima(results: Any) -> Any:
     for flaw, found in flaws.items():
         if found:
             raise InputError(f"There is no counterpart here to an ARIMA fit with {flaw}.")
-    index, name = model.data.row_labels, str(model.endog_names)
+    index = model.data.row_labels if model.data.dates is None else model.data.dates
+    name = str(model.endog_names)
     endog = pd.Series(np.ravel(model.endog), index=index, name=name)
     if model.exog is None:
         ours = ARMA.from_formula("y ~ 0", endog.to_frame("y"), order=(p, q))
@@ -225,6 +227,8 @@ def _arima(results: Any) -> Any:
     else:
         names = model.param_names[: model.exog.shape[1]]
         ours = ARMA(endog, pd.DataFrame(model.exog, index=index, columns=names), order=(p, q))
+        trend = model._spec_arima
+        ours._trend = Trend(tuple(map(int, trend.trend_terms)), trend.trend_offset)
     return ours.fit(cov_type=_ARIMA_COVARIANCES.get(results.cov_type, "opg"))
 
 

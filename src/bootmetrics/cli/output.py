@@ -101,11 +101,13 @@ class Report:
             "forecast": self.forecast,
         }
         content |= {key: _records(table) for key, table in more.items() if table is not None}
+        for row in content.get("forecast", ()):  # one key for the date, whatever its column's name
+            row.setdefault("label", next(iter(row.values())))
         return json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
 
     def figure(self) -> Any:
         if self.forecast is not None:
-            return self.boot.plot_forecast(len(self.forecast))
+            return self.boot.plot_forecast(len(self.forecast), alpha=self.alpha)
         if self.curve:
             return self.boot.plot(self.alpha, self.kind)
         shown = self.boot if self.effects is None else self.effects

@@ -15,8 +15,10 @@ from .._errors import InputError, counted, listed
 from .._typing import Floats, Ints
 from .columns import as_binary, as_frame, as_numbers, as_series, column_named, is_polars
 from .design import Design, evaluate_all, factors_in
+from .factors import Factor
 from .formula import parse
 from .rows import Rows
+from .time import lag_doubts
 
 _NO_TERMS = "The model has no terms. Add a regressor or an intercept."
 
@@ -34,6 +36,7 @@ class Sample:
     named: bool = True  # False where the names were made up, so that new data go by position
     notes: tuple[str, ...] = ()
     modelled_level: str | None = None  # of a binary outcome: the value coded as 1
+    outcome: Factor | None = None  # of a formula
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -129,7 +132,8 @@ def from_formula(
     return replace(
         _sample(endog, exog, weights, name, names, rows),
         design=design,
-        notes=(*doubts,),
+        outcome=parsed.outcome,
+        notes=(*doubts, *lag_doubts(factors, rows)),
         modelled_level=level,
     )
 

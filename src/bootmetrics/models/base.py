@@ -16,7 +16,7 @@ from .._errors import InputError, counted
 from .._typing import Floats
 from ..data.rows import Clusters
 from ..data.sample import Sample
-from ..data.time import check_consecutive
+from ..data.time import check_consecutive, order_doubts
 from ..engine.batch import Seed
 from ..engine.plan import Plan
 from ..inference.draws import Draws
@@ -242,6 +242,8 @@ class Results(EstimateView, Summarised):
 
     def _draw(self, method: str | Scheme, force: bool, plan: Plan) -> Draws:
         resampler = self._menu().resampler(method, plan.reps, force)
+        if getattr(method, "contiguous", False) and self._clusters is None:
+            resampler.doubts += order_doubts(self._model._sample.rows, "contiguous subsamples")
         plan, terms = (
             plan.sized(resampler.patterns or plan.reps, resampler.batch_size),
             len(self._estimate.names),
@@ -278,8 +280,10 @@ class Results(EstimateView, Summarised):
             return menu
 
         def checked(build: Builder, scheme: Any, reps: int) -> Resampler:
-            check_consecutive(self._model._sample.rows)
-            return build(scheme, reps)
+            doubts = check_consecutive(self._model._sample.rows)
+            resampler = build(scheme, reps)
+            resampler.doubts += doubts
+            return resampler
 
         series = {"block": block, "sieve": process, "markov": process}
         builders = dict(menu.builders)

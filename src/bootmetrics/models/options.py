@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import choice, flag, suggestion, whole_number
-from .._errors import InputError
+from .._errors import InputError, warn
 from ..data.rows import Clusters, Rows, read_clusters
 from ..data.time import check_consecutive
 from ..numerics.covariance import Sandwich
@@ -58,7 +58,8 @@ def read_covariance(
             raise InputError(f"cov_type='{kind}' ignores clusters. Give it or cluster, not both.")
         if kind != "HAC":
             return CovarianceOptions(Sandwich(kind))
-        check_consecutive(rows)
+        for doubt in check_consecutive(rows):
+            warn(doubt)
         lags, most = keywords.get("maxlags"), int(rows.kept.sum()) - 1
         lags = None if lags is None else whole_number("maxlags", lags, 0, most)
         corrected = flag("use_correction", keywords.get("use_correction", False))

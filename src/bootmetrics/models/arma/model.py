@@ -1,6 +1,7 @@
 """The ARMA model."""
 
 import itertools
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from ...data.time import check_consecutive
 from ..base import Model
 from ..design_checks import check_values, identified
 from .fit import ArmaFit, Problem
+from .future import Trend
 from .results import ArmaResults, Units
 
 _LARGEST_ORDER, _LARGEST_SEARCHED = 50, 3
@@ -43,6 +45,7 @@ class ARMA(Model):
     """
 
     _title = "ARMA"
+    _trend = Trend()
 
     def __init__(self, endog: Any, exog: Any = None, *, order: Any = "bic") -> None:
         if exog is None and not isinstance(endog, str):
@@ -65,8 +68,8 @@ class ARMA(Model):
         return model
 
     def _set(self, sample: Sample, order: Any) -> None:
-        check_consecutive(sample.rows)
-        self._sample, self._order = sample, None
+        notes = (*sample.notes, *map(warn, check_consecutive(sample.rows)))
+        self._sample, self._order = replace(sample, notes=notes), None
         if isinstance(order, str):
             choice("order", order.lower(), ("bic", "auto"))
             return

@@ -8,10 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import strict_keywords, whole_number
-from ..._errors import InputError, counted, listed
+from ..._errors import InputError
 from ..._typing import Floats
-from ...data.columns import as_frame
-from ...data.sample import one_row_as_table
 from ...data.time import following
 from ...inference.draws import Draws
 from ...inference.estimate import Estimate
@@ -21,6 +19,7 @@ from ..base import Results
 from ..menu import Menu
 from .fit import ArmaFit
 from .forecast import ArmaBootstrapResults
+from .future import Future, future_of
 from .resampler import ArmaResampler
 
 _TITLES = {
@@ -127,7 +126,7 @@ class ArmaResults(Results):
         """
         if exog is None:
             return self.fittedvalues
-        return self.forecast(len(self._design_for(exog)), exog)
+        return self._forecast(self._future(None, exog))
 
     def forecast(self, steps: int = 1, exog: Any = None) -> pd.Series:
         """Point forecasts, on the dates that follow. ``exog`` has the regressors' future values.
@@ -138,40 +137,23 @@ class ArmaResults(Results):
         >>> res.forecast(2).index.astype(str).tolist()
         ['2009Q4', '2010Q1']
         """
-        future = self._future(steps, exog)
-        errors = self._fit.problem.forecast(self._fit.point, len(future))[0, 0]
-        values = future @ self._estimate.params[: future.shape[1]] + self._units.scale * errors
-        sample = self._model._sample
-        return pd.Series(values, index=following(sample.rows, len(future)), name=sample.endog_name)
+        return self._forecast(self._future(steps, exog))
 
-    def _future(self, steps: int, exog: Any) -> Floats:
-        steps, sample = whole_number("steps", steps, 1, _MOST_STEPS), self._model._sample
-        if exog is None:
-            varying = np.array(sample.names, dtype=object)[np.ptp(sample.exog, axis=0) > 0]
-            if len(varying):
-                raise InputError(
-                    f"A forecast needs future values for {listed(varying)}. Pass exog."
-                )
-            return np.tile(sample.exog[0], (steps, 1))
-        future = self._design_for(exog)
-        if len(future) != steps or np.isnan(future).any():
+    def _future(self, steps: int | None, exog: Any) -> Future:
+        if steps is not None or exog is None:
+            steps = whole_number("steps", steps, 1, _MOST_STEPS)
+        return future_of(self._model._sample, self.model._trend, steps, exog)
+
+    def _forecast(self, future: Future) -> pd.Series:
+        sample = self._model._sample
+        errors = self._units.scale * self._fit.problem.forecast(self._fit.point, future.steps)[:, 0]
+        values = future.outcomes(self._estimate.params[None, : len(sample.names)], errors)[0]
+        if np.isnan(values).any():
             raise InputError(
-                f"exog must have one complete row for each of the {counted(steps, 'step')}, and "
-                f"has {int((~np.isnan(future).any(axis=1)).sum())} of {len(future)}."
+                f"The formula is undefined at step {np.isnan(values).argmax() + 1} of the "
+                "forecast. Check exog for missing values, or forecast fewer steps."
             )
-        return future
-
-    def _design_for(self, exog: Any) -> Floats:
-        """A formula sees the past and then the future, so that lags and trends carry on."""
-        sample = self._model._sample
-        if sample.design is None or sample.rows.frame is None:
-            return sample.new_exog(exog)[0]
-        if not (isinstance(exog, dict | pd.Series) or hasattr(exog, "columns")):
-            raise InputError("exog must be a data frame or dict with the regressors' columns.")
-        future = as_frame(one_row_as_table(exog, sample.rows.frame.columns))
-        past = sample.rows.frame.iloc[: np.flatnonzero(sample.rows.kept)[-1] + 1]
-        past = past.loc[:, past.columns.isin(future.columns)]
-        return sample.new_exog(pd.concat([past, future], ignore_index=True))[0][len(past) :]
+        return pd.Series(values, index=following(sample.rows, future.steps), name=sample.endog_name)
 
     def _facts(self) -> tuple[tuple[str, str], ...]:
         method = "exact likelihood" if self._fit.problem.exact else "conditional least squares"
