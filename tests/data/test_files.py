@@ -45,15 +45,6 @@ SAVED = {
 }
 
 
-@pytest.fixture
-def read(tmp_path):
-    def from_content(content, name="data.csv", **options):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return bm.read_data(tmp_path / name, **options)
-
-    return from_content
-
-
 @pytest.mark.parametrize("name", SAVED)
 @pytest.mark.parametrize("large", [0, 2**20], ids=["as if large", "small"])
 def test_text_as_people_save_it(read, name, large, monkeypatch):

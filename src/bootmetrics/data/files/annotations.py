@@ -105,7 +105,11 @@ def _notes(cells: Any, filled: Any, rows: Any) -> Any:
         count = sum(map(is_number, values))
         if NOTE.match(label.strip()) and not marked:
             return count < numeric.sum() or label.split()[0].endswith(":")
-        return not count and len(label.split()) >= max(_SENTENCE, 2 * longest)
+        width = np.count_nonzero(filled[row])  # a sentence cut at its commas has no empty cell
+        is_prose = filled[row, :width].all() and (
+            width == 1 or any(map(_is_word, values)) or str(cells[row, width - 1]).endswith(".")
+        )
+        return is_prose and not count and len(label.split()) >= max(_SENTENCE, 2 * longest)
 
     end = len(rows)
     while end > max(2, len(rows) - _NOTE_ROWS) and is_note(rows[end - 1]):

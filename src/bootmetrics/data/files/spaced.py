@@ -20,6 +20,8 @@ def with_tabs(text: str, *, certain: bool = False) -> str | None:
     filled = [j for j, line in enumerate(lines) if line]
     if len(filled) < 2:
         return None
+    if not certain and any(line.count('"') == 1 and line[0] == '"' for line in lines):
+        return None  # a cell of several lines
     top = _header(lines, filled[:SAMPLE_ROWS])
     body = [j for j in filled if j > top]
     names = _words(lines[top])

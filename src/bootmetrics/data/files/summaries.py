@@ -102,7 +102,7 @@ class _Table:
             self.kind[new] = kinds[codes][new]
             self.label_column[new & exact[codes]] = j
 
-    def summarises(self, row: int, others: Any, tries: int = 1) -> bool:
+    def summarises(self, row: int, others: Any, tries: int = 1, amid: bool = False) -> bool:
         kind, block = self.kind[row], self.x[others]
         if not len(block) or (len(block) < 3 and not self.labelled[row] and not kind):
             return False
@@ -110,7 +110,10 @@ class _Table:
             share, chance = _agreement(self.x[row], block, statistic, self.labelled[row])
             if self.labelled[row]:
                 holds = chance * tries < _HINTED / 5 and statistic in ("sum", "mean")
-                holds |= share == 1 and (statistic not in ("min", "max") or chance < 2 * _HINTED)
+                if not amid or statistic == "sum":  # an Average rating is often the mean
+                    holds |= share == 1 and (
+                        statistic not in ("min", "max") or chance < 2 * _HINTED
+                    )
             else:
                 holds = share >= (0.5 if statistic == "sum" else 1)
                 holds &= chance * tries < (_HINTED if kind and share == 1 else _UNHINTED)
@@ -203,14 +206,18 @@ def _labelled_subtotals(table: _Table, found: Any) -> Iterable[int]:
 
 
 def _plain_subtotals(table: _Table, found: Any) -> Iterable[int]:
-    """Rows, such as a region's among its towns, that add up a run of neighbours."""
+    """Rows, such as a region's among its towns, that add up a run of neighbours.
+
+    Unless they are labelled, their runs must make up most of the table.
+    """
     rows = np.flatnonzero(~found)
     if len(rows) > _REPORT_ROWS:
         return []
     x = np.nan_to_num(table.x[rows])
     sums = np.vstack([np.zeros(x.shape[1]), x.cumsum(axis=0)])
     needed = np.maximum((x != 0).sum(axis=1) / 2, 1)
-    subtotals = []
+    needed[np.isin(x, range(10)).all(axis=1)] = np.inf  # digits agree by chance
+    subtotals, covered = [], np.zeros(len(rows), dtype=bool)
     for size in range(2, min(_GROUP_ROWS, len(rows) - 1)):
         runs = sums[size:] - sums[:-size]  # runs[j] adds up the rows from j on
         for shift, own, run in ((-size, np.s_[size:], runs[:-1]), (1, np.s_[:-size], runs[1:])):
@@ -221,7 +228,8 @@ def _plain_subtotals(table: _Table, found: Any) -> Iterable[int]:
                 limit = _HINTED / 5 if table.labelled[rows[j]] and share == 1 else _UNHINTED
                 if chance * len(rows) < limit:
                     subtotals.append(rows[j])
-    return subtotals
+                    covered[j] = covered[j + shift : j + shift + size] = True
+    return [row for row in subtotals if table.labelled[row] or covered.mean() > 0.5]
 
 
 def _overall(table: _Table, found: Any) -> Iterable[int]:
@@ -235,6 +243,7 @@ def _overall(table: _Table, found: Any) -> Iterable[int]:
     summaries = []
     for row in {*(hinted if len(hinted) <= _ENDS else near), rest[0], *rest[-2:], largest}:
         at_end = row in (rest[0], *rest[-2:])
+        amid = not (table.hinted[rest[rest > row]].all() or table.hinted[rest[rest < row]].all())
         omitted = [[], rest[-2:]] if row in rest[-2:] else [[]]
         if len(near):
             omitted += [near, hinted[table.labelled[hinted]]]
@@ -242,10 +251,12 @@ def _overall(table: _Table, found: Any) -> Iterable[int]:
             others = ~found
             others[list(rows)] = False
             tries = 1 if at_end or table.labelled[row] else _ENDS
-            repeated = np.count_nonzero(table.kind[rest] == table.kind[row]) > 2
+            repeated = (
+                np.count_nonzero(table.kind[rest] == table.kind[row]) > 2 - table.labelled[row]
+            )
             if table.kind[row] not in ("", "sum") and repeated:
                 continue  # a category, or a column with gaps
-            if others.sum() > 1 and table.summarises(row, others, tries):
+            if others.sum() > 1 and table.summarises(row, others, tries, amid):
                 summaries.append(row)
     return summaries
 

@@ -206,9 +206,9 @@ def _delimiter(lines: list[str]) -> str | None:
     """None for a single column, or for cells between spaces."""
     filled = [line.strip() for line in lines if line.strip()]
     best, count = _likeliest(lines)
-    if count < len(filled) / 3:
+    if not filled or count < len(filled) / 3 or re.fullmatch(r'"[^"]*"( +"[^"]*")+', filled[0]):
         return None
-    if best == "," and filled and "," not in filled[0]:  # the commas may all be within numbers
+    if best == "," and "," not in filled[0]:  # the commas may all be within numbers
         words = [word for line in filled[1:] for word in line.split() if "," in word]
         if all(map(is_number, filled[1:])) or (
             all(map(is_number, words)) and all(len(line.split()) > 1 for line in filled)
