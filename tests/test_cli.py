@@ -143,3 +143,18 @@ def test_a_second_cluster_is_never_ignored(capsys):
     ways = ["--cluster", "firm", "--cluster", "year"]
     assert main(["iv", "invest ~ [value ~ capital]", "--dataset", "grunfeld", *ways]) == 2
     assert "takes one column" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("alpha", "levels"), [("0.01", [99, 80, 50]), ("0.3", [70, 50])])
+def test_a_forecasts_plot_has_the_level_asked_for(alpha, levels, tmp_path, monkeypatch):
+    figures = []
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda f, *_, **__: figures.append(f))
+    job = shlex.split("arma SUNACTIVITY~1 --dataset sunspots --order 2,0 --forecast 2 --reps 199")
+    files = ["--plot", str(tmp_path / "a.png"), "--output", str(tmp_path / "a.json")]
+    assert main([*job, *files, "--seed", "1", "--alpha", alpha]) == 0
+    bands = figures[0].axes[0].collections
+    assert [band.get_label() for band in bands] == [f"{level}% interval" for level in levels]
+    last = json.loads((tmp_path / "a.json").read_text())["forecast"][-1]
+    assert last["label"] == last["YEAR"] == 2010
+    corners = bands[0].get_paths()[0].vertices
+    assert {last["lower"], last["upper"]} == set(corners[corners[:, 0] == 2010, 1])

@@ -33,6 +33,8 @@ def check_consecutive(rows: Rows) -> tuple[str, ...]:
     fault = None if line is None else _fault(line)
     if line is None or fault is None:
         return ()
+    if line.doubtful:
+        return (f"If '{line.name}' gives the rows' times, they are not one series. {fault}",)
     if _may_be_closures(line):
         return (f"The series has a gap {_between(line)}, which is taken for a holiday.",)
     source = "dates or row labels" if line.name is None else f"'{line.name}'"

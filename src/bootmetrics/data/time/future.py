@@ -54,7 +54,7 @@ def _next(times: pd.Index, count: int) -> pd.Index | None:
     if isinstance(times, pd.PeriodIndex):
         size = int(np.median(steps)) // times.freq.n
         return pd.PeriodIndex([times[-1] + size * int(j) for j in ahead])
-    if times.dtype.kind == "f" and 0 < steps.mean() < 1 and np.ptp(steps) > 1e-9:
+    if times.dtype.kind == "f" and 0 < steps.mean() < 1:
         per_year = round(1 / steps.mean())  # decimal years, rounded as in 2020.08 and 2020.17
         grid = np.round(times.to_numpy() * per_year) / per_year
         on_grid = np.abs(grid - times).max() < 0.1 / per_year

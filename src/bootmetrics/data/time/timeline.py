@@ -15,6 +15,7 @@ from .spellings import FIRST_YEAR, LAST_YEAR, Reading, readings, with_century
 
 _MOST_COLUMNS = 1000  # a wider table is not searched
 _EVEN = 0.7  # trading days have 0.78 of their steps alike, and random dates under a half
+_COUNTING = 0.9  # a less even count may be of days, and skip weekends
 _ROWS_A_YEAR = (4, 12, 13, 24, 26, 52, 53, *range(240, 367))
 _UNITS = {
     "year": "year|yr|yyyy|fy|fyear|jahr|ann[eé]e|anno|a[nñ]o|jaar",
@@ -30,6 +31,7 @@ _UNITS = {
 }
 _QUALIFIERS = {"fiscal", "calendar", "cal", "obs", "observation", "trade", "trading", "ref"}
 _QUALIFIERS |= {"end", "ending", "start", "id", "index", "num", "number", "no", "name", "utc"}
+_ROW_LABELS = {"unnamed", "obs", "index", "rownames"}  # as programs head a saved index
 
 Columns = list[tuple[Hashable, pd.Series]]
 
@@ -43,6 +45,7 @@ class Timeline:
     name: Hashable = None
     counter: bool = False  # whether the times show the order alone
     subdivided: bool = False  # whether several rows may share one, as months share a year
+    doubtful: bool = False  # whether they may not be the rows' times, so that a fault only warns
 
     @property
     def times(self) -> pd.Index:
@@ -61,7 +64,7 @@ class Timeline:
     @cached_property
     def gaps(self) -> Any:
         """The rows after which some are left out."""
-        if self.counter or len(self.disorder):
+        if len(self.disorder) or (self.counter and evenness(self.times) < _COUNTING):
             return np.empty(0, dtype=int)
         moves = np.flatnonzero(steps_of(self.times) > 0)
         return moves[gaps(self.times[np.append(0, moves + 1)])]
@@ -87,12 +90,12 @@ def timeline(rows: Rows) -> Timeline | None:
     fine = [line for line in found if 2 * line.distinct > len(index)]
     if fine:
         return _best(fine)
-    if found:
-        finest = max(line.distinct for line in found)
-        return _best([_coarse(line, columns) for line in found if line.distinct == finest])
-    lines = [line for line in (*_counters(columns), _row_numbers(index)) if line is not None]
-    faulty = (line for line in lines if len(line.disorder) or len(line.gaps))
-    return next(faulty, lines[-1] if lines else None)
+    finest = [line for line in found if line.distinct == max(each.distinct for each in found)]
+    coarse = _best([_coarse(line, columns) for line in finest]) if found else None
+    counts = (coarse, *_counters(columns), _row_numbers(index))
+    lines = [line for line in counts if line is not None]
+    faulty = [line for line in lines if len(line.disorder) or len(line.gaps)]
+    return min(faulty, key=lambda line: line.doubtful, default=lines[-1] if lines else None)
 
 
 def _best(lines: list[Timeline]) -> Timeline:
@@ -146,11 +149,17 @@ def _unit(name: Hashable) -> str | None:
 def _read(name: Hashable, values: pd.Series, in_index: bool) -> Iterator[Timeline]:
     """The readings that are credible as the rows' own times, by their name or their pattern."""
     unit = _unit(name)
-    for reading in readings(_full_years(values) if unit == "year" else values):
+    if unit == "date" and _numeric(values):
+        found = readings(values) + readings(_full_days(values))
+    else:
+        found = readings(_full_years(values) if unit == "year" else values)
+    for reading in found:
         line, times = Timeline(reading, values, name), reading.times
         if _numeric(times):  # prices and row numbers can look like years
             credible = unit == "year" and not (times.dropna() % 1).any()
-            credible |= any(map(_unit, _words(name))) and _is_calendar(line)
+            hinted = any(_unit(word) or word in _ROW_LABELS for word in _words(name))
+            credible |= hinted and _is_calendar(line)
+            line = replace(line, doubtful=unit is None)
         elif _numeric(values):
             crosses = times.year.nunique() > 1 or isinstance(times, pd.DatetimeIndex)
             credible = crosses and (unit is not None or _is_calendar(line))
@@ -167,6 +176,14 @@ def _full_years(values: pd.Series) -> pd.Series:
     years = values.to_numpy(dtype=float)
     counting = years.min() <= 1 and not (np.abs(np.diff(years)) == 99).any()
     return values if counting or (years % 1).any() else pd.Series(with_century(years))
+
+
+def _full_days(values: pd.Series) -> pd.Series:
+    """yymmdd as yyyymmdd, if they span more than a month; or else missing values."""
+    numbers = values.to_numpy(dtype=float, na_value=np.nan)
+    if not (numbers.min() > 100 and 10_000 < numbers.max() < 1e6 and np.ptp(numbers // 100)):
+        return pd.Series(np.full(len(numbers), np.nan))
+    return pd.Series(10_000 * with_century(numbers // 10_000) + numbers % 10_000)
 
 
 def _is_calendar(line: Timeline) -> bool:
@@ -218,7 +235,8 @@ def _coarse(line: Timeline, columns: Columns) -> Timeline:
     finer = {j: values for j, (name, values) in enumerate(columns) if _unit(name)}
     told_apart = not pd.DataFrame({**finer, "times": line.times}).duplicated().any()
     most = line.times.value_counts().max()
-    return replace(line, subdivided=told_apart or (_numeric(line.times) and most in _ROWS_A_YEAR))
+    years = _numeric(line.times)
+    return replace(line, subdivided=told_apart or (years and most in _ROWS_A_YEAR), doubtful=years)
 
 
 def _counters(columns: Columns) -> Iterator[Timeline]:
@@ -232,7 +250,7 @@ def _counters(columns: Columns) -> Iterator[Timeline]:
                 and steps.max() <= 5 * steps.min()
                 and evenness(times) >= _EVEN
             ):
-                yield Timeline(Reading(times), values, name, counter=True)
+                yield Timeline(Reading(times), values, name, counter=True, doubtful=True)
 
 
 def _row_numbers(index: pd.Index) -> Timeline | None:

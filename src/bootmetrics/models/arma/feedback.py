@@ -157,4 +157,5 @@ def alike(one: Values, other: Values) -> bool:
         return one.category.data.tolist() == other.category.data.tolist()
     if one.numbers is None or other.numbers is None:
         return False
-    return bool(np.allclose(one.numbers, other.numbers, 1e-7, 1e-9 * np.abs(other.numbers).max()))
+    scale = np.abs(other.numbers[np.isfinite(other.numbers)]).max(initial=0)
+    return bool(np.allclose(one.numbers, other.numbers, 1e-7, 1e-9 * scale, equal_nan=True))

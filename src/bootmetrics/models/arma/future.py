@@ -23,7 +23,7 @@ _WINDOWED = re.compile(r"\.(rolling|ewm|expanding)\(")
 
 @dataclass(frozen=True)
 class Trend:
-    """A design's first columns, where they are powers of the row's number, as in statsmodels."""
+    """The columns that statsmodels puts before the user's own: powers of the row's number."""
 
     powers: tuple[int, ...] = ()
     first: int = 1  # the first row's number
@@ -47,7 +47,7 @@ class KnownFuture:
 Future = KnownFuture | FedFuture
 
 
-def future_of(sample: Sample, trend: Trend, steps: int | None, exog: Any) -> Future:
+def future_of(sample: Sample, trend: Trend | None, steps: int | None, exog: Any) -> Future:
     """By default there is a step for each row of ``exog``."""
     lags = _outcome_lags(sample)
     if sample.design is not None:
@@ -83,7 +83,8 @@ def _inputs(factor: Factor | None) -> set[Any]:
     return set() if factor is None else {name for name, _ in factor.columns}
 
 
-def _from_arrays(sample: Sample, trend: Trend, steps: int | None, exog: Any) -> KnownFuture:
+def _from_arrays(sample: Sample, trend: Trend | None, steps: int | None, exog: Any) -> KnownFuture:
+    adapted, trend = trend is not None, trend or Trend()
     n_trend, own = len(trend.powers), list(sample.given_names[len(trend.powers) :])
     if exog is None:
         assert steps is not None
@@ -93,7 +94,7 @@ def _from_arrays(sample: Sample, trend: Trend, steps: int | None, exog: Any) -> 
         design = np.zeros((steps, len(sample.given_names)))
         design[:, sample.columns] = sample.exog[0]
     else:
-        given = _without_trend(sample, own, steps, exog) if n_trend else None
+        given = _without_trend(sample, own, steps, exog) if adapted else None
         if given is None:
             return _complete(sample.new_exog(exog)[0], steps)
         design = np.column_stack([np.zeros((len(given), n_trend)), given])

@@ -45,7 +45,7 @@ class ARMA(Model):
     """
 
     _title = "ARMA"
-    _trend = Trend()
+    _trend: Trend | None = None  # of a fit adapted from statsmodels
 
     def __init__(self, endog: Any, exog: Any = None, *, order: Any = "bic") -> None:
         if exog is None and not isinstance(endog, str):
