@@ -109,6 +109,8 @@ def test_stata_and_parquet(tmp_path):
         ("x,y\nmean,1\nsum,3\n", ["mean", "sum"]),
         ("x,inf\na,3.1\n", ["a"]),
         ("x,1990,2000\nPeru,1,2\n", ["Peru"]),
+        ("x,y\n\uff11\uff12\uff0e\uff15,1\n2,1\n", [12.5, 2]),
+        ("x,y\nab\0\0,1\ncdef,1\n", ["ab", "cdef"]),
         ("x\n<5\n7\n", ["<5", "7"]),
         ("y x\n1 200\n3 400\n", [200, 400]),
         (",x\n0,1\n1,2\n", [1, 2]),

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import bootmetrics as bm
-from bootmetrics.data.files import text
+from bootmetrics.data.files import summaries, text
 
 BODY = "state,y,x\nA,1.5,2.1\nB,2.5,3.2\nC,4.5,1.1\nD,3.5,7.4\nE,2.0,3.0\nF,1.0,5.0\n"
 YEARS = "year,y,x\n2001,1.5,2.1\n2002,2.5,3.2\n2003,4.5,1.1\n2004,3.5,7.4\n"
@@ -54,6 +54,9 @@ CLOSING = [
     "Mean,2.5,3.63\nStd. Dev.,1.30,2.24\nMin,1,1.1\nMax,4.5,7.4\nN,6,6",
     "Total,15.0,21.8\nSource: Census Bureau, 2020",
     "Source: Census Bureau, 2020",
+    "Variance,1.7,5.08",
+    "\nSource: BLS\nDownloaded on,2020,",
+    "Total,15,21.8\n\nPrepared by,John,",
 ]
 ADDED = [BODY + line + "\n" for line in CLOSING] + [
     before("A", "Total,15.0,21.8"),
@@ -103,7 +106,11 @@ def test_real_rows_stay_without_a_word(saved, content):
 
 @pytest.mark.parametrize(
     "content",
-    [BODY + "United States,15.0,21.8\n", FIRMS.replace("firm", "operator") + "Total,64,2.6\n"],
+    [
+        BODY + "United States,15.0,21.8\n",
+        BODY + "World,35,52\n",
+        FIRMS.replace("firm", "operator") + "Total,64,2.6\n",
+    ],
 )
 def test_doubtful_rows_stay_aloud(saved, content):
     with pytest.warns(bm.BootstrapWarning, match="may summarise other rows, but stayed in"):
@@ -127,6 +134,10 @@ def test_rows_in_the_middle_of_a_long_file(read, large, monkeypatch):
     half = ["".join(f"s{j},{y[j]},{j}\n" for j in part) for part in np.split(np.arange(600), 2)]
     with pytest.warns(bm.BootstrapWarning, match="Line 302 held the header again"):
         assert read("s,y,x\n" + "s,y,x\n".join(half))["y"].tolist() == y.tolist()
+    with monkeypatch.context() as patch:
+        patch.setattr(summaries, "_REPORT_ROWS", 100)
+        with pytest.warns(bm.BootstrapWarning, match="Line 302, labelled 'US', may summarise"):
+            read("s,y,x\n" + f"US,{y.sum():.3f},179700\n".join(half))
     with pytest.raises(bm.InputError, match="line 302 is not closed until line 304"):
         read("s,y,x\n" + '"'.join(half).replace("s302,", 's302",'))
 
@@ -142,6 +153,26 @@ def test_a_stray_quote_swallows_no_rows(read, closing, delimiter):
 @pytest.mark.parametrize("cell", ["12 High St,\nLeeds", "one, two, three\nfour, five, six"])
 def test_a_cell_may_have_several_lines(read, cell):
     assert read(BODY.replace("B,", f'"{cell}",'))["state"].tolist() == ["A", cell, *"CDEF"]
+
+
+@pytest.mark.parametrize("large", [0, 2**20], ids=["as if large", "small"])
+def test_a_missing_delimiter_is_told(read, large, monkeypatch):
+    monkeypatch.setattr(text, "_LARGE", large)
+    with pytest.warns(bm.BootstrapWarning, match="Line 3 is one cell short"):
+        read(BODY.replace("B,", "B "))
+    assert read(BODY.replace("2.5,3.2", "2.5"))["x"].isna().sum() == 1
+
+
+def test_a_row_below_the_total_is_doubted(read):
+    with pytest.warns(bm.BootstrapWarning) as caught:
+        assert len(read(BODY + "Sum,15,21.8\nShare,0.4,0.6\n")) == 7
+    assert "'Share', may summarise" in str(caught[0].message)
+
+
+def test_comments(read):
+    pd.testing.assert_frame_equal(read("# a, b, c, d\n# e\n" + BODY), parsed(BODY))
+    assert list(read("# of kids,age\n1,30\n")) == ["# of kids", "age"]
+    assert read("# y x\n1.5 2\n2.5 3\n").to_dict("list") == {"y": [1.5, 2.5], "x": [2, 3]}
 
 
 def test_inches_are_no_quotation(read):

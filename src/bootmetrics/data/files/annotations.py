@@ -13,6 +13,7 @@ NOTE = re.compile(
     r"|fonti|bron|källa|źródło|kaynak|источник|примечание|资料来源|来源|注|出典|出所)\s*\d?\s*[:\uff1a]"
     r"|[*†‡¹²³©#]+\s*[^\W\d]+\s+\w|(\(?[\da-z]\)|\[\d\])\s+[^\W\d]+\s+\w"
 )
+_BLOCK = re.compile(rf"{NOTE.pattern}|(prepared|compiled|downloaded|generated|last updated)\b")
 _SETTING = re.compile(r"(?i)transform(ation)?s?|t-?codes?|factors|units?|scale|multiplier|weights?")
 _UNIT = re.compile(
     r"(?i)[(\[].*[)\]]|(in|en) .+|.*[%$€£°].*|[a-zµ]{1,3}/[a-z]{1,4}|[kmc]?[gm][23²³]?|usd|eur|gbp"
@@ -112,6 +113,11 @@ def _notes(cells: Any, filled: Any, rows: Any) -> Any:
         return is_prose and not count and len(label.split()) >= max(_SENTENCE, 2 * longest)
 
     end = len(rows)
+    for place in range(end - 1, max(2, end - _NOTE_ROWS), -1):  # a block that stands apart
+        if sum(map(is_number, cells[rows[place], numeric])) == numeric.sum():
+            break
+        if rows[place] - rows[place - 1] > 1 and _BLOCK.match(str(cells[rows[place], 0])):
+            end = place
     while end > max(2, len(rows) - _NOTE_ROWS) and is_note(rows[end - 1]):
         end -= 1
     lone = rows[:end][filled[rows[:end]].sum(axis=1) == 1] if numeric[1:].any() else rows[:0]

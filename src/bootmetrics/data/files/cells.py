@@ -15,6 +15,7 @@ _MISSING = {"", ".", "N/A", "n/a", "N/a", "#N/A", "#NULL!", "NaN", "NULL", "<NA>
 _MISSING_NUMBER = _MISSING | {"NA", "na", "nan", "NAN", "null", "None", "n.a.", "N.A.", ".."}
 _MISSING_NUMBER |= {"#DIV/0!", "#VALUE!", "#NUM!", *(f".{c}" for c in "abcdefghijklmnopqrstuvwxyz")}
 _GAPS = " \u00a0\u202f\u2009'\u2019"  # between thousands
+_NARROW = {0xFEE0 + ord(c): c for c in "0123456789+-.,"}  # from full-width forms
 _CURRENCIES = "$€£¥₹"
 
 
@@ -36,7 +37,7 @@ _DATE = re.compile(r"\d\d?[./]\d\d?[./]\d{4}|\d{4}[./]\d\d?[./]\d\d?")
 def is_number(cell: Any) -> bool:
     if not isinstance(cell, str):
         return isinstance(cell, int | float)
-    text = cell.strip()  # "inf" is more often inflation, in a header
+    text = cell.strip().translate(_NARROW)  # "inf" is more often inflation, in a header
     return not text.isalpha() and any(pattern.fullmatch(text) for pattern in _NUMBER.values())
 
 
@@ -52,7 +53,7 @@ def loose_numbers(column: pd.Series) -> Any:
     if 2 * sum(map(is_number, opening)) <= len(opening):
         return None
     codes, cells = pd.factorize(column)
-    text = np.array([str(cell).rstrip("% ") for cell in cells], dtype=object)
+    text = np.array([str(cell).rstrip("% ").translate(_NARROW) for cell in cells], dtype=object)
     numeric = np.array(list(map(is_number, text)), dtype=bool)
     for mark in _NUMBER:
         numbers = _numbers(text[numeric], "\n".join(text[numeric]), mark)
@@ -85,10 +86,13 @@ class _Column:
     @cached_property
     def readings(self) -> dict[str, Any]:
         """The text as numbers, under each decimal mark that reads all of it."""
-        text = self.cells[self.is_text]
+        text: Any = self.cells[self.is_text]
         joined = "\n".join(text)
         if joined.count("\n") >= max(len(text), 1) or sum(c in joined for c in _CURRENCIES) > 1:
             return {}
+        if not joined.isascii():
+            joined = joined.translate(_NARROW)
+            text = joined.split("\n")
         found = {mark: _numbers(text, joined, mark) for mark in _NUMBER}
         return {mark: numbers for mark, numbers in found.items() if numbers is not None}
 
@@ -142,10 +146,14 @@ def typed(
     )
 
 
+def _has_mark(cell: str) -> bool:
+    return not {".", ","}.isdisjoint(cell.translate(_NARROW))
+
+
 def _mark(column: _Column, shown: set[str], delimiter: str | None, is_label: bool) -> str:
     if not column.is_ambiguous or is_label:
         return next(iter(column.readings), ".")
-    text = column.cells[column.is_text]
+    text = [cell.translate(_NARROW) for cell in column.cells[column.is_text]]
     points_only = not any("," in cell for cell in text)
     # Three decimals on some numbers and none on others is how thousands look.
     even = points_only and all("." in cell for cell in text)
@@ -156,7 +164,7 @@ def _mark(column: _Column, shown: set[str], delimiter: str | None, is_label: boo
     if delimiter == "\t" and even and not shown:
         return "."
     raise InputError(
-        f"The column '{column.name}' has {column.where(lambda cell: '.' in cell or ',' in cell)}, "
+        f"The column '{column.name}' has {column.where(_has_mark)}, "
         "whose mark may separate decimals or thousands. Give decimal='.' or decimal=','."
     )
 

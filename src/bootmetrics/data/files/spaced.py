@@ -6,11 +6,12 @@ from collections import Counter
 
 import numpy as np
 
-from ..._errors import InputError
+from ..._errors import InputError, warn
 from .annotations import NOTE, RULE
 from .cells import is_missing, is_number
 from .layout import SAMPLE_ROWS
 
+ROW_NAMES = "The header is one name short, so the first column was read as row names, as R writes."
 _WORD = re.compile(r'"(?:[^"\\]|\\.|"")*"(?![^ \t])|[^ \t]+')
 
 
@@ -39,6 +40,8 @@ def with_tabs(text: str, *, certain: bool = False) -> str | None:
     if not rows or not (certain or (evident and (len(names) > 1 or quoted or numbered))):
         return None
     widths = Counter(map(len, rows))
+    if names[0] == "#" and set(widths) == {len(names) - 1}:  # as NumPy writes a header
+        names = names[1:]
     if set(widths) == {1} and not certain:
         return None
     cells: list[list[str]] | None = [names, *rows]
@@ -51,6 +54,8 @@ def with_tabs(text: str, *, certain: bool = False) -> str | None:
         cells = None if quoted else _aligned([lines[j] for j in (top, *body)])
         if has_row_names and (cells is None or len(cells[0]) < len(names)):
             cells = [['""', *names], *rows]
+            if not (quoted or numbered):
+                warn(ROW_NAMES)
     if cells is None:
         if not (certain or all(_has_values(row[-1:]) for row in sample)):
             return None

@@ -7,6 +7,7 @@ and the less a row's label says, the less likely it must be that they agree by c
 import math
 import re
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ _WORDS = {
     "min": r"m[ií]n(imum|imo)?",
     "max": r"m[aá]x(imum|imo)?",
     "std": r"sd|st(d|andard)?\.? ?(dev(iation)?)|std|standardabweichung|[eé]cart.type",
+    "var": r"variance|varianz|varianza",
     "all": r"all|overall|world|ensemble|alle|tous|todos",
 }
 _LABEL = re.compile(
@@ -52,6 +54,9 @@ def summary_rows(frame: pd.DataFrame, lines: Any) -> tuple[Any, Any]:
         if len(frame) > 2 and table.x.shape[1]:
             for search in (_labelled_subtotals, _plain_subtotals, _overall):
                 found[list(search(table, found))] = True
+        for row in np.flatnonzero(found & (table.kind == "sum"))[-1:]:
+            if found.sum() == 1 and len(frame) - row <= min(row, _ENDS):
+                doubtful[row + 1 :] = table.valued[row + 1 :] & table.summarises(row, np.s_[:row])
         for row, is_certain in list(_by_label(table, found)):
             (found if is_certain else doubtful)[row] = True
     certain = found & table.hinted & (not found.all())
@@ -83,6 +88,11 @@ class _Table:
             blank[gaps[0] + 1 :] = True  # closing rows that stand apart
         self.kind[blank & ~self.labelled & self.valued] = "blank"
         self.hinted = self.kind != ""
+
+    @cached_property
+    def moments(self) -> tuple[Any, Any, Any]:
+        opening = pd.DataFrame(self.x[:_REPORT_ROWS])
+        return np.nansum(self.x, axis=0), (~np.isnan(self.x)).sum(axis=0), opening.std().to_numpy()
 
     def _read_labels(self, j: int, column: pd.Series) -> None:
         codes, cells = pd.factorize(column)
@@ -149,14 +159,15 @@ def _agreement(row: Any, block: Any, statistic: str, rounded: bool) -> tuple[flo
         unit = _unit(np.append(column[:100], value))
         if statistic == "count":
             target = size
-        elif statistic == "std":
+        elif statistic in ("std", "var"):
             target = min(
-                (column.std(ddof=d) for d in range(2)[:size]), key=lambda s: abs(s - value)
+                (getattr(column, statistic)(ddof=d) for d in range(2)[:size]),
+                key=lambda s: abs(s - value),
             )
         else:
             target = getattr(np, statistic)(column)
         error, slack = abs(value - target), 1e-9 * abs(value)
-        if statistic in ("mean", "median", "std"):
+        if statistic in ("mean", "median", "std", "var"):
             slack += min(_last_digit(value), unit) * (1 if rounded else 0.5001)
         elif statistic == "sum" and (rounded or unit < 1):
             slack += min(min(unit, 1) * math.sqrt(size) / 1.4, 0.01 * abs(value))
@@ -242,6 +253,8 @@ def _overall(table: _Table, found: Any) -> Iterable[int]:
     largest = np.bincount(rest[np.nan_to_num(np.abs(table.x[rest])).argmax(axis=0)]).argmax()
     summaries = []
     for row in {*(hinted if len(hinted) <= _ENDS else near), rest[0], *rest[-2:], largest}:
+        if len(rest) > _REPORT_ROWS and not table.hinted[row] and not _stands_out(table, row):
+            continue
         at_end = row in (rest[0], *rest[-2:])
         amid = not (table.hinted[rest[rest > row]].all() or table.hinted[rest[rest < row]].all())
         omitted = [[], rest[-2:]] if row in rest[-2:] else [[]]
@@ -261,13 +274,20 @@ def _overall(table: _Table, found: Any) -> Iterable[int]:
     return summaries
 
 
+def _stands_out(table: _Table, row: int) -> bool:
+    """A quick screen in a long table: a sum is much of its column, and a mean near its middle."""
+    size, (sums, counts, spreads) = np.abs(table.x[row]), table.moments
+    off_centre = np.abs(table.x[row] - sums / counts) > _CENTRAL * spreads
+    return bool((size > np.abs(sums) / 4).any() or not off_centre.any())
+
+
 def _by_label(table: _Table, found: Any) -> Iterable[tuple[int, bool]]:
     """Rows named as summaries, which may be weighted or cover more, and if they surely are."""
     start = size = len(found)
     while start > 1 and (found[start - 1] or table.label_column[start - 1] >= 0):
         start -= 1
     plain = ~found & ~table.labelled
-    named = np.flatnonzero(~found & (table.label_column >= 0) & (table.kind != "all"))
+    named = np.flatnonzero(~found & (table.label_column >= 0))
     for row in named[:_ENDS].tolist() + named[_ENDS:][-_ENDS:].tolist():
         column, kind = table.frame.iloc[:, table.label_column[row]], table.kind[row]
         others = column[plain].dropna().iloc[:100]
@@ -277,7 +297,10 @@ def _by_label(table: _Table, found: Any) -> Iterable[tuple[int, bool]]:
         exceeds = (x >= 0.99 * block.abs().sum()) & (x > block.max()) & (block.min() >= 0)
         central = (x - block.mean()).abs() <= _CENTRAL * block.std()
         closes, may_be_firm = row >= max(start, size - _ENDS), _FIRMS.search(str(column.name))
-        if len(others) > 1 and all(str(cell)[:1].isdigit() for cell in others):
+        if kind == "all":
+            if closes and len(others) > 4 and others.is_unique and not found.any():
+                yield row, False
+        elif len(others) > 1 and all(str(cell)[:1].isdigit() for cell in others):
             if closes or (row == 0 and kind in ("sum", "mean")):
                 yield row, True  # among years or dates
         elif may_be_firm and str(column.iloc[row]).lower() == "total":

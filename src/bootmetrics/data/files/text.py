@@ -16,8 +16,8 @@ import pandas as pd
 from ..._errors import InputError, warn
 from .cells import is_number, typed
 from .layout import SAMPLE_ROWS, table_in
-from .quotes import line_numbers
-from .spaced import with_tabs
+from .lines import check_short_rows, line_numbers
+from .spaced import ROW_NAMES, with_tabs
 from .summaries import summary_rows
 from .table import Reading
 
@@ -42,11 +42,14 @@ def read_text(
             raise InputError(f"delimiter must be one character, such as ';', not {delimiter!r}.")
     text = _decoded(file.read_bytes(), encoding).lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
+        text = re.sub(r'(?<!\0)\0+(?=["\t;|,\r\n]|$)', "", text)  # padding of fixed-width fields
+    if "\0" in text:
         raise InputError("It is not a text table. Save it as CSV, Excel, Stata or Parquet.")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     if declared := re.match(r'"?sep=(.)"?\n', text):  # Excel's own hint
         delimiter, text = delimiter or declared[1], "\n" + text[declared.end() :]
+    text = _without_comments(text)
     lines = _opening(text)
     try:
         found = delimiter or _delimiter(lines)
@@ -77,7 +80,19 @@ def read_text(
             f"It cannot be read as a table ({str(error).strip()}). Check that line for a stray "
             "delimiter or quotation mark."
         ) from error
-    return reading.frame(grid.set_axis(line_numbers(grid, text, delimiter)), delimiter)
+    grid = grid.set_axis(line_numbers(grid, text, delimiter))
+    check_short_rows(grid, text, delimiter)
+    return reading.frame(grid, delimiter)
+
+
+def _without_comments(text: str) -> str:
+    """Blank the opening lines that begin with #, unless the last of them is the header."""
+    opening = re.match(r"((?:#.*\n+)+)(.+)", text)
+    if not opening or any(map(is_number, re.split(r'[\s;|,"]+', opening[2]))):
+        return text
+    if opening[1].count("#") == 1 and not opening[1].startswith("# "):  # a name such as #id
+        return text
+    return "\n" * opening[1].count("\n") + text[opening.end(1) :]
 
 
 def _opening(text: str) -> list[str]:
@@ -98,7 +113,7 @@ def _has_row_names(lines: list[str], rows: list[list[str]], delimiter: str) -> b
         return False
     if not numbered and any(is_number(row[0]) for row in body):
         return False
-    warn("The header is one name short, so the first column was read as row names, as R writes.")
+    warn(ROW_NAMES)
     return True
 
 
@@ -123,6 +138,11 @@ def _if_plain(text: str, lines: list[str], reading: Reading) -> pd.DataFrame | N
     cells = frame.select_dtypes(exclude=["number", "bool"]).astype(object).fillna("")
     if text.rstrip("\n").count("\n") != len(frame) and '"' in text:
         return None  # a cell of several lines
+    if (
+        frame.iloc[:, -1].isna().any()
+        and text.count(",") < frame.size - len(frame) + frame.shape[1] - 1
+    ):
+        return None  # a short row
     if any((column == name).any() for name, column in cells.items()):
         return None  # the header again
     rest = typed(cells, None, ",", labels)

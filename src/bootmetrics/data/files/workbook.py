@@ -17,6 +17,9 @@ from .packed import BROKEN, damaged, pieces
 
 _CELL = re.compile(rb"""(<(?:\w+:)?c\s(?:[^<>]*?\s)??r=["'])([A-Z]{1,3})(\d{1,9})(?=[^<>]*[^/]>)""")
 _UNPLACED_CELL = re.compile(rb"<(?:\w+:)?c(?:>|\s(?![^<>]*\br=))")
+_EMPTY_ROWS = re.compile(  # a thousand or more, in OpenDocument
+    rb'(number-rows-repeated=")\d{4,}(?="[^<>]*>(?:<table:table-cell(?![^<>]*value)[^<>]*/>)*</)'
+)
 _SMALL = 2**20  # cells in a rectangle that is read as it stands, however empty
 _SCATTERED = 2**26  # cells in a nearly empty rectangle that is refused; each takes 32 bytes
 _ROW_GAP = 100  # empty rows that are kept, since in a single column they are missing values
@@ -50,9 +53,15 @@ def sheet_cells(file: Path, sheet: str | int | None, folder: Path) -> pd.DataFra
 
 
 def _grid(sheet: Any) -> pd.DataFrame:
-    rows = sheet.to_python(skip_empty_area=False)
-    cells = [row if row.count("") == len(row) else list(map(_value, row)) for row in rows]
-    return pd.DataFrame(cells, index=range(1, len(rows) + 1), dtype=object)
+    """Without the longest runs of empty rows."""
+    rows, last = {}, 0
+    if sheet.start is not None:
+        for number, row in enumerate(sheet.iter_rows(), start=1):
+            if row.count("") < len(row):
+                last = number
+            if number - last <= _ROW_GAP:
+                rows[number] = [""] * (sheet.end[1] + 1 - len(row)) + list(map(_value, row))
+    return pd.DataFrame(list(rows.values()), index=list(rows), dtype=object)
 
 
 def _value(cell: Any) -> Any:
@@ -79,6 +88,8 @@ def _repack(file: Path, copy: Path) -> tuple[Any, Any] | None:
             with archive.open(name) as stream:
                 parts[name] = b"".join(pieces(stream, size))
             size += len(parts[name])
+    if "content.xml" in parts:
+        parts["content.xml"] = _EMPTY_ROWS.sub(rb"\g<1>%d" % _ROW_GAP, parts["content.xml"])
     sheets = {name: _Extent(xml) for name, xml in parts.items() if b"sheetData" in xml}
     moved = None
     if any(sheet.area > max(_SMALL, 4 * sheet.count) for sheet in sheets.values()):

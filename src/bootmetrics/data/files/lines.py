@@ -1,11 +1,12 @@
-"""Tell a quoted cell of several lines from rows that a stray quotation mark swallowed."""
+"""Check rows against the lines of text, for a stray quotation mark or a missing delimiter."""
 
 import csv
+import re
 
 import numpy as np
 import pandas as pd
 
-from ..._errors import InputError
+from ..._errors import InputError, warn
 from .cells import is_missing, is_number
 from .layout import SAMPLE_ROWS
 
@@ -27,6 +28,26 @@ def line_numbers(grid: pd.DataFrame, text: str, delimiter: str) -> pd.Index:
                 "so those rows would be read as one. Remove it, or close it."
             )
     return pd.Index(starts + 1)
+
+
+def check_short_rows(grid: pd.DataFrame, text: str, delimiter: str) -> None:
+    """Rows may leave out their empty last cells, but not run a label into the next number."""
+    widths = [
+        np.flatnonzero(row != "")[-1] + 1 for row in grid.iloc[:SAMPLE_ROWS].to_numpy() if any(row)
+    ]
+    width = int(np.median(widths)) if widths else 0
+    if width < 3:
+        return
+    last = grid.iloc[:, width - 1].to_numpy() != ""
+    inside = np.logical_or.accumulate(last) & np.logical_or.accumulate(last[::-1])[::-1]
+    short = grid[inside & ~last]
+    lines = text.split("\n") if len(short) else []
+    for line, row in zip(short.index, short.to_numpy(), strict=True):
+        if lines[line - 1].count(delimiter) == width - 2 and any(map(is_number, row)):
+            ends = (re.split(r"[\s;,]+", cell.strip()) for cell in row if not is_number(cell))
+            if any(len(words) > 1 and is_number(words[-1]) for words in ends):
+                warn(f"Line {line} is one cell short. Check it for a missing {delimiter!r}.")
+                return
 
 
 def _are_rows(lines: list[str], delimiter: str, width: int, numbers: int) -> bool:
