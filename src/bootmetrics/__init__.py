@@ -13,6 +13,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
 from ._errors import BootstrapWarning, InconsistentBootstrapError, InputError
+from ._version import __version__ as __version__
 from .models.ols import OLS
 from .schemes import (
     Block,
@@ -27,8 +28,6 @@ from .schemes import (
     Subsample,
     Wild,
 )
-
-__version__ = "0.1.0"
 
 ols = OLS.from_formula
 

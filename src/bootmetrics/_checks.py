@@ -19,7 +19,6 @@ _USUAL_NAMES = {
     **dict.fromkeys(["seed", "random_state"], "rng"),
     **dict.fromkeys(["B", "R", "n_resamples", "n_boot"], "reps"),
     "groups": "cluster",
-    "robust": "HC1",
     "larger": "greater",
     "smaller": "less",
 }

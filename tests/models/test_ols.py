@@ -208,7 +208,7 @@ def test_extreme_scales_and_years_change_no_t_statistic(method):
         ({"clsuter": "g"}, "Did you mean 'cluster'"),
         ({"cluster": "G"}, "Did you mean 'g'"),
         ({"cov_type": "HC9"}, "Choose from 'nonrobust', 'HC0'"),
-        ({"cov_type": "robust"}, "Did you mean 'HC1'"),
+        ({"cov_type": "robst"}, "cov_type cannot be 'robst'"),
         ({"cov_type": "HC1", "cluster": "g"}, "ignores clusters"),
         ({"cov_type": "cluster"}, "Name the clusters once"),
         ({"cov_type": "HC1", "cov_kwds": {"maxlags": 2}}, "no cov_kwds entry 'maxlags'"),

@@ -10,6 +10,9 @@ from .._typing import Floats, Ints
 from ..numerics import distributions
 
 NEGLIGIBLE = 1e-7  # a standard error this far below its yardstick is zero but for rounding
+# A scale's limit bends towards zero below this share of the estimate. It is small, so that ordinary
+# limits stay as they are and the values given up are next to never the truth.
+_BEND = 0.1
 
 
 def selector(terms: Sequence[int] | Ints, n_terms: int) -> Floats:
@@ -38,6 +41,7 @@ class Estimate:
     fixed_as: str = "fixed"  # why, in a word or two for a summary's row
     has_asymptotics: bool = True  # False where the estimator's limit is not normal
     negative: Floats | None = None  # a root whose square is subtracted, as under two-way clusters
+    positive: tuple[str, ...] = ()  # variances and scales
 
     @cached_property
     def se(self) -> Floats:
@@ -71,6 +75,7 @@ class Estimate:
             root=contrasts @ self.root,
             yardstick=contrasts @ self.yardstick,
             negative=None if self.negative is None else contrasts @ self.negative,
+            positive=(),
         )
 
     def among(self, names: tuple[str, ...], others_are: str) -> "Estimate":
@@ -100,4 +105,18 @@ class Estimate:
 
     def interval(self, alpha: float) -> Floats:
         reach = -distributions.quantile(alpha / 2, self.df) * self.se
-        return np.column_stack([self.params - reach, self.params + reach])
+        limits = np.column_stack([self.params - reach, self.params + reach])
+        return self.within_range(limits, range(len(self.names)))
+
+    def within_range(self, limits: Floats, terms: Sequence[int]) -> Floats:
+        """Limits (terms, 2), with those of variances and scales kept above zero.
+
+        The map is smooth and rising, so intervals stay nested, and it takes minus infinity to zero.
+        """
+        limits = limits.copy()
+        for row, term in enumerate(terms if self.positive else ()):
+            if self.names[term] in self.positive:
+                bend = _BEND * self.params[term]
+                low = limits[row] < bend
+                limits[row, low] = bend / (2 - limits[row, low] / bend)
+        return limits

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import patsy
-from patsy.constraint import linear_constraint
 
 from .. import _limits
 from .._checks import suggestion
 from .._errors import InputError, listed
 from .._typing import Floats
+from .equations import read_equations, term_token
 from .estimate import NEGLIGIBLE, Estimate, selector
 
 _QUOTED = re.compile(r"""Q\((["'])(.*?)\1\)""")
@@ -116,20 +115,17 @@ def _from_text(text: str, estimate: Estimate) -> tuple[Floats, Floats]:
     spelt = _spellings(estimate.names + estimate.dropped)
     present = [spelling for spelling in spelt if spelling in text]
     choices = "|".join(map(re.escape, sorted(present, key=len, reverse=True))) or "(?!)"
-    used: dict[str, int] = {}
 
     def placeholder(match: re.Match[str]) -> str:
-        position = term_position(spelt[match[0]], estimate)
-        used[f"\0{position}\0"] = position
-        return f"\0{position}\0"
+        return term_token(term_position(spelt[match[0]], estimate))
 
-    marked = re.sub(rf"(?<![\w.:])(?:{choices})(?![\w.:\[(])", placeholder, text)
+    marked = re.sub(rf"(?<![\w.:])(?:{choices})(?![\w.:\[(])", placeholder, text.replace("\0", "?"))
     for word in _WORD.findall(re.sub(r"\0\d+\0", " ", marked)):
         if not re.fullmatch(r"[\d.]+[eE]?\d*", word):
             term_position(word, estimate)
     try:
-        constraint = linear_constraint(marked.replace("==", "="), list(used) or ["\0"])
-    except (patsy.PatsyError, ValueError, IndexError, RecursionError, AssertionError) as error:
+        return read_equations(marked.replace("==", "="), len(estimate.names))
+    except ValueError as error:
         hint = "For a nonlinear function, use transform()."
         if re.search("[<>]", text):
             hint = "For one side, write '=' and pass alternative='greater' or 'less'."
@@ -137,9 +133,6 @@ def _from_text(text: str, estimate: Estimate) -> tuple[Floats, Floats]:
             f"The hypothesis {text[:200]!r} is not a list of linear equations such as "
             f"'a = 0, 2 * b = c'. {hint}"
         ) from error
-    contrasts = np.zeros((len(constraint.coefs), len(estimate.names)))
-    contrasts[:, list(used.values())] = constraint.coefs
-    return contrasts, constraint.constants[:, 0]
 
 
 def _spellings(names: tuple[str, ...]) -> dict[str, str]:

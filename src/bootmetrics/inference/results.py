@@ -94,7 +94,9 @@ class BootstrapResults(DrawsView):
             choice("alternative", alternative, ALTERNATIVES),
             flag("simultaneous", simultaneous),
         )
-        return pd.DataFrame(limits, index=self._index[positions])
+        return pd.DataFrame(
+            self._asymptotic.within_range(limits, positions), index=self._index[positions]
+        )
 
     def t_test(self, hypothesis: Any, alternative: str = "two-sided") -> HypothesisTest:
         """Test a linear restriction, given as text, a row ``R`` or a pair ``(R, value)``.
@@ -281,6 +283,7 @@ class BootstrapResults(DrawsView):
         limits, doubts = intervals(
             self._draws, positions, level, self._kind(kind), "two-sided", False
         )
+        limits = self._asymptotic.within_range(limits, positions)
         table = self._side_by_side(positions, level, limits, *self._pvalues(positions))
         return table.rename_axis("term"), doubts
 

@@ -13,6 +13,7 @@ import pandas as pd
 from .. import _limits
 from .._checks import choice, flag, probability, strict_keywords, whole_number
 from .._errors import InputError, counted
+from .._portable import Versioned
 from .._typing import Floats
 from ..data.rows import Clusters
 from ..data.sample import Sample
@@ -32,12 +33,13 @@ from ..schemes import Scheme
 from .menu import Builder, Builders, Menu
 
 
-class Model:
+class Model(Versioned):
     """Data and a specification. Fitting never changes it."""
 
     _title: ClassVar[str]
     _sample: Sample
     _param_names: tuple[str, ...] = ()
+    _positive: tuple[str, ...] = ()  # the parameters that are variances or scales
 
     @classmethod
     def _of(cls, sample: Sample) -> Self:
@@ -113,6 +115,8 @@ class Results(EstimateView, Summarised):
         **private: Any,
     ) -> None:
         model = model._estimating(estimate.names)
+        if model._positive:
+            estimate = replace(estimate, positive=model._positive)
         vars(self).update(_model=model, _estimate=estimate, _clusters=clusters, _doubts=doubts)
         vars(self).update(private)
 

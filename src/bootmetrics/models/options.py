@@ -30,6 +30,15 @@ class CovarianceOptions:
         return self.clusters.count - 1 if self.clusters and self.df_by_cluster else df_resid
 
 
+def covariance_kind(cov_type: object, kinds: Collection[str]) -> str:
+    """One of ``kinds``, in any case. A model with "robust" or "HC1" takes the other for it."""
+    known = {kind.lower(): kind for kind in kinds}
+    for one, other in (("robust", "hc1"), ("hc1", "robust")):
+        if one in known:
+            known.setdefault(other, known[one])
+    return choice("cov_type", known.get(str(cov_type).lower(), cov_type), kinds)
+
+
 def read_covariance(
     rows: Rows,
     cov_type: object,
@@ -44,8 +53,7 @@ def read_covariance(
     keywords = dict(cov_kwds or {})
     if cov_type is None:
         cov_type = "cluster" if cluster is not None or "groups" in keywords else next(iter(kinds))
-    known = {kind.lower(): kind for kind in (*kinds, *["cluster"] * clustering)}
-    kind = choice("cov_type", known.get(str(cov_type).lower(), cov_type), known.values())
+    kind = covariance_kind(cov_type, (*kinds, *["cluster"] * clustering))
     allowed = _KEYWORDS.get(kind, ())
     for keyword in keywords:
         if keyword not in allowed:

@@ -85,7 +85,8 @@ class Smoother:
         from .compiled.local import linear_weights
 
         place, factor = self.term(derivative)
-        return factor * linear_weights(self.cells.x, self.cells.counts, *self._windows(at), place)
+        x, counts = self.cells.x, self.cells.counts
+        return factor * interruptible(linear_weights, x, counts, *self._windows(at), place)
 
     def least_squares(self, means: Floats, at: Floats) -> tuple[Floats, Floats]:
         """From the cells' means: coefficients (m, k), and the leverage of a row at each point."""

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError
+from .._portable import VersionedResult
 from .._typing import Floats
 from .table import Column, Summary
 
@@ -34,7 +35,7 @@ class Description:
         return replace(self, facts=(*self.facts, *facts), doubts=(*self.doubts, *doubts))
 
 
-class Summarised(ABC):
+class Summarised(VersionedResult, ABC):
     """Shows as its summary at a prompt and in a notebook."""
 
     @abstractmethod

@@ -8,6 +8,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import groupby
 
+from .._portable import VersionedResult
+
 WIDTH = 100
 _LATEX = {
     **{symbol: "\\" + symbol for symbol in "&%$#_{}"},
@@ -43,7 +45,7 @@ class Column:
 
 
 @dataclass(frozen=True, repr=False)
-class Summary:
+class Summary(VersionedResult):
     """What ``summary()`` returns. It prints as text and shows as HTML in a notebook.
 
     Examples

@@ -7,6 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from .._portable import Versioned
 from .._typing import Floats, Ints
 from ..engine.batch import Batch
 
@@ -16,7 +17,7 @@ Stream = Callable[[int], Floats]
 
 
 @dataclass(frozen=True)
-class Scheme:
+class Scheme(Versioned):
     """The options of one way to draw samples. Holds no data and no random state."""
 
     name: ClassVar[str]

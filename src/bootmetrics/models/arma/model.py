@@ -14,6 +14,7 @@ from ...data.sample import Sample
 from ...data.time import check_consecutive
 from ..base import Model
 from ..design_checks import check_values, identified
+from ..options import covariance_kind
 from .fit import ArmaFit, Problem
 from .future import Trend
 from .results import ArmaResults, Units
@@ -46,6 +47,7 @@ class ARMA(Model):
 
     _title = "ARMA"
     _trend: Trend | None = None  # of a fit adapted from statsmodels
+    _positive = ("sigma2",)
 
     def __init__(self, endog: Any, exog: Any = None, *, order: Any = "bic") -> None:
         if exog is None and not isinstance(endog, str):
@@ -103,7 +105,7 @@ class ARMA(Model):
         spelt = {"cls": "css", "mle": "exact"}.get(str(method).lower(), method)
         exact = choice("method", spelt, ("exact", "css")) == "exact"
         cov_type = "robust" if cov_type == "HC0" else cov_type
-        choice("cov_type", cov_type, ("opg", "hessian", "robust"))
+        cov_type = covariance_kind(cov_type, ("opg", "hessian", "robust"))
         sample, (n, k) = self._sample, self._sample.exog.shape
         if n < _fewest_rows(k, *(self._order or (1, 0))):
             p, q = self._order or (1, 0)

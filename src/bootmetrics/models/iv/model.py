@@ -11,21 +11,21 @@ import pandas as pd
 
 from ..._checks import strict_keywords
 from ..._errors import InputError, counted, listed, warn
-from ..._typing import Floats
+from ..._typing import Floats, Mask
 from ...data import sample as samples
 from ...data.rows import Clusters
 from ...data.sample import Sample
 from ...inference.draws import Draws
-from ...inference.hypotheses import whitened
-from ...numerics.basis import orthonormal_basis
+from ...numerics.basis import Basis, orthonormal_basis
 from ...numerics.covariance import Sandwich
 from ..base import Model
 from ..design_checks import estimate_doubts, identified
 from ..linear import LinearResults
 from ..menu import Menu
 from ..options import read_covariance
-from .anderson_rubin import IVBootstrapResults, on_instruments
+from .anderson_rubin import IVBootstrapResults
 from .fit import PairsResampler, TwoStage, WildResampler
+from .strength import strengths
 
 _WEAK = 10
 _LINEARMODELS = {"robust": "HC0", "unadjusted": "nonrobust", "clustered": "cluster"}
@@ -129,7 +129,7 @@ class IV(Model):
         Parameters
         ----------
         cov_type : {"HC0", "HC1", "nonrobust", "cluster"}, optional
-            By default HC0, or clustered if clusters are given.
+            By default HC0, or clustered if clusters are given. ``"robust"`` is HC0.
         cov_kwds : dict, optional
             For clusters, ``groups``, and ``use_correction`` to apply CV1's factor.
         cluster : str or array-like, optional
@@ -140,18 +140,20 @@ class IV(Model):
         >>> bool(bm.iv("quantity ~ [price ~ cost]", market).fit().first_stage_f["price"] > 10)
         True
         """
-        kind, kinds = _LINEARMODELS.get(str(cov_type), cov_type), ("HC0", "HC1", "nonrobust")
+        kind, kinds = (
+            _LINEARMODELS.get(str(cov_type).lower(), cov_type),
+            ("HC0", "HC1", "nonrobust"),
+        )
         options = read_covariance(self._sample.rows, kind, cov_kwds, cluster, kinds)
         sandwich = replace(options.sandwich, corrected=bool((cov_kwds or {}).get("use_correction")))
         (sample, basis), (instruments, span) = (
             identified(self._sample),
             identified(self._instruments),
         )
-        fit, endogenous = _two_stage(sample, span.q, options.clusters)
+        inside = _spanned(sample.exog, instruments.exog, span)
+        fit, endogenous = _two_stage(sample, span.q, inside, options.clusters)
         estimate = fit.estimate(sandwich)
-        strengths, weakest = _strengths(
-            fit, sample.exog[:, np.isin(sample.names, endogenous)], sandwich
-        )
+        each, weakest = strengths(fit, sample.exog[:, ~inside], sandwich)
         doubts = [*instruments.notes, *estimate_doubts(estimate, basis)]
         if not weakest >= _WEAK:
             doubts.append(
@@ -168,18 +170,16 @@ class IV(Model):
             tuple(doubts),
             _fit=fit,
             _sandwich=sandwich,
-            _strengths=dict(zip(endogenous, strengths, strict=True)),
+            _strengths=dict(zip(endogenous, each, strict=True)),
             _weak=not weakest >= _WEAK,
         )
 
 
 def _two_stage(
-    sample: Sample, span: Floats, clusters: Clusters | None
+    sample: Sample, span: Floats, inside: Mask, clusters: Clusters | None
 ) -> tuple[TwoStage, tuple[str, ...]]:
-    """A term is exogenous if the instruments span it."""
+    """``inside`` marks the exogenous terms, which are those that the instruments span."""
     x, names = sample.exog, np.array(sample.names, dtype=object)
-    left = np.linalg.norm(x - span @ (span.T @ x), axis=0)
-    inside = left <= 1e-8 * x.std(axis=0) * np.sqrt(len(x)) + 1e-13 * np.linalg.norm(x, axis=0)
     if inside.all():
         raise InputError(
             "The instruments reproduce every term, so none is endogenous. Write an endogenous term "
@@ -212,27 +212,17 @@ def _two_stage(
     return TwoStage(sample.names, sample.dropped_names, *parts), tuple(names[~inside])
 
 
-def _strengths(fit: TwoStage, endogenous: Floats, sandwich: Sandwich) -> tuple[list[float], float]:
-    """Each term's first-stage F, and the least of Sanderson and Windmeijer's conditional ones."""
-    excluded = fit.z[:, fit.n_exogenous :]
-    explained, count = excluded.T @ endogenous, excluded.shape[1]
-    sandwich = Sandwich("HC1" if sandwich.kind == "HC0" else sandwich.kind)
-
-    def wald(y: Floats) -> float:
-        linear, hypotheses = on_instruments(fit, y)
-        try:
-            gaps = whitened(hypotheses, linear.estimate(sandwich))[1]
-        except InputError:  # more instruments than clusters
-            return np.nan
-        return float(gaps @ gaps)
-
-    conditional = []
-    for j, column in enumerate(endogenous.T):
-        slopes = np.linalg.lstsq(np.delete(explained, j, axis=1), explained[:, j])[0]
-        conditional.append(
-            wald(column - np.delete(endogenous, j, axis=1) @ slopes) / (count - len(slopes))
-        )
-    return [wald(column) / count for column in endogenous.T], float(np.min(conditional))
+def _spanned(x: Floats, z: Floats, span: Basis) -> Mask:
+    """Which columns the instruments reproduce, to within their typical size's last digits."""
+    coordinates = span.q.T @ x
+    left = np.linalg.norm(x - span.q @ coordinates, axis=0)
+    rounding = 1e-13 * np.linalg.norm(z, axis=0) @ np.abs(span.to_params @ coordinates)
+    spanned = left <= rounding
+    for j in np.flatnonzero(~spanned):
+        distances = np.abs(x[:, j] - np.median(x[:, j]))
+        typical = np.median(distances[distances > 0]) if distances.any() else 0.0
+        spanned[j] = left[j] <= rounding[j] + 1e-8 * typical * np.sqrt(np.count_nonzero(distances))
+    return spanned
 
 
 @strict_keywords

@@ -48,6 +48,11 @@ class Heckman(Model):
     """
 
     _title = "Heckman"
+
+    @property
+    def _positive(self) -> tuple[str, ...]:  # type: ignore[override]
+        return ("sigma",) if self._param_names[-2:] == ("sigma", "rho") else ()
+
     _outcome: Sample
 
     def __init__(self, endog: Any, exog: Any, selected: Any, selection_exog: Any) -> None:

@@ -34,7 +34,7 @@ class Tobit(IndexModel):
     """
 
     _title = "Tobit"
-    _scalars = ("sigma",)
+    _scalars = _positive = ("sigma",)
     _runaway = (
         "The outcome is censored in all the rows that {} picks out, or is fitted exactly, so no "
         "finite estimate exists. Drop the term, or those rows."

@@ -96,11 +96,20 @@ def _window(
 
 @compiled
 def linear_weights(
-    x: Floats, counts: Floats, at: Floats, widths: Floats, kernel: Floats, powers: Ints, term: int
+    x: Floats,
+    counts: Floats,
+    at: Floats,
+    widths: Floats,
+    kernel: Floats,
+    powers: Ints,
+    term: int,
+    stop: Mask,
 ) -> Floats:
     """(m, n): one coefficient at each point, as a combination of the responses."""
     weights = np.zeros((len(at), len(x)))
     for point in range(len(at)):
+        if stopped(stop):
+            break
         rows, roots, basis, to_terms = _window(
             x, counts, at[point], widths[point], kernel, powers, -1
         )
