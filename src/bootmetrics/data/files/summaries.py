@@ -70,7 +70,7 @@ class _Table:
         self.frame, size = frame, len(frame)
         self.kind = np.full(size, "", dtype=object)
         self.label_column = np.full(size, -1)  # where the cell is the word and no more
-        columns = []
+        columns: list[Any] = []
         for j, (_, column) in enumerate(frame.iloc[:, : 10 * _COLUMNS].items()):
             if len(columns) == _COLUMNS:
                 break
@@ -112,7 +112,7 @@ class _Table:
             self.kind[new] = kinds[codes][new]
             self.label_column[new & exact[codes]] = j
 
-    def summarises(self, row: int, others: Any, tries: int = 1, amid: bool = False) -> bool:
+    def summarises(self, row: Any, others: Any, tries: int = 1, amid: bool = False) -> bool:
         kind, block = self.kind[row], self.x[others]
         if not len(block) or (len(block) < 3 and not self.labelled[row] and not kind):
             return False
@@ -206,7 +206,7 @@ def _labelled_subtotals(table: _Table, found: Any) -> Iterable[int]:
                 if 0 <= group < len(starts) and table.summarises(
                     row, slice(starts[group], ends[group])
                 ):
-                    agreeing.append(row)
+                    agreeing.append(int(row))
             if len(agreeing) >= max(2, 0.6 * len(rows)):
                 subtotals += agreeing
         if kind == "sum":  # as for men, women and their total, in any order
@@ -257,7 +257,7 @@ def _overall(table: _Table, found: Any) -> Iterable[int]:
             continue
         at_end = row in (rest[0], *rest[-2:])
         amid = not (table.hinted[rest[rest > row]].all() or table.hinted[rest[rest < row]].all())
-        omitted = [[], rest[-2:]] if row in rest[-2:] else [[]]
+        omitted: list[Any] = [[], rest[-2:]] if row in rest[-2:] else [[]]
         if len(near):
             omitted += [near, hinted[table.labelled[hinted]]]
         for rows in {frozenset([row, *rows]) for rows in omitted}:
@@ -270,11 +270,11 @@ def _overall(table: _Table, found: Any) -> Iterable[int]:
             if table.kind[row] not in ("", "sum") and repeated:
                 continue  # a category, or a column with gaps
             if others.sum() > 1 and table.summarises(row, others, tries, amid):
-                summaries.append(row)
+                summaries.append(int(row))
     return summaries
 
 
-def _stands_out(table: _Table, row: int) -> bool:
+def _stands_out(table: _Table, row: Any) -> bool:
     """A quick screen in a long table: a sum is much of its column, and a mean near its middle."""
     size, (sums, counts, spreads) = np.abs(table.x[row]), table.moments
     off_centre = np.abs(table.x[row] - sums / counts) > _CENTRAL * spreads
