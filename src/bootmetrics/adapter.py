@@ -218,8 +218,7 @@ def _arima(results: Any) -> Any:
     for flaw, found in flaws.items():
         if found:
             raise InputError(f"There is no counterpart here to an ARIMA fit with {flaw}.")
-    index = model.data.row_labels if model.data.dates is None else model.data.dates
-    name = str(model.endog_names)
+    index, name = model.data.row_labels, str(model.endog_names)
     endog = pd.Series(np.ravel(model.endog), index=index, name=name)
     if model.exog is None:
         ours = ARMA.from_formula("y ~ 0", endog.to_frame("y"), order=(p, q))

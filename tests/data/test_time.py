@@ -14,6 +14,7 @@ N = 72
 DATA = pd.DataFrame(np.random.default_rng(0).normal(size=(N, 2)), columns=["y", "x"])
 MONTHS = pd.date_range("1997-01-01", periods=N, freq="MS")
 DAYS = pd.date_range("1999-12-01", periods=N)
+HOURS = pd.date_range("2021-01-04", periods=2000, freq="h")
 QUARTERS = pd.period_range("1990Q1", periods=N, freq="Q")
 YEARS = np.arange(1950, 1950 + N)
 MONTH, DAY = pd.Period("2003-01"), pd.Timestamp("2000-02-11")
@@ -34,6 +35,9 @@ SPELLINGS = {
     **spelt(DAYS, 20000211, "%Y%m%d"),
     **spelt(QUARTERS, 20081, "%Y%q"),
     "yymmdd": ({"date": DAYS.strftime("%y%m%d").astype(int)}, 20000211),
+    "yymm": ({"date": MONTHS.strftime("%y%m").astype(int)}, 200301),
+    "yyyymmddhh": ({"date": HOURS[:N].strftime("%Y%m%d%H")}, HOURS[N]),
+    "fiscal years": ({"year": [f"{y}-{(y + 1) % 100:02}" for y in YEARS]}, "2022-23"),
     "German": ({"Monat": [f"{GERMAN[m.month - 1]} {m.year}" for m in MONTHS]}, MONTH),
     "years": ({"year": YEARS}, 2022),
     "decimal years": ({"time": (1997 + np.arange(N) / 12).round(3)}, 2003),
@@ -127,6 +131,11 @@ def test_other_columns_are_no_obstacle(columns):
     same(hac(DATA.assign(**columns)).bse, hac(DATA).bse)
 
 
+def test_an_index_of_numbered_weekdays_has_no_gaps():
+    numbers = (pd.bdate_range("2020", periods=N) - pd.Timestamp("1960")).days.rename("date")
+    same(hac(DATA.set_axis(numbers)).bse, hac(DATA).bse)
+
+
 def test_row_numbers_still_count_beside_a_coarse_date():
     data = DATA.assign(year=MONTHS.year).set_axis(DATA.index + 1)
     assert arma(data).forecast().index[0] == N + 1
@@ -134,7 +143,6 @@ def test_row_numbers_still_count_beside_a_coarse_date():
         hac(data.drop(40))
 
 
-HOURS = pd.date_range("2021-01-04", periods=2000, freq="h")
 TRADING = pd.offsets.CustomBusinessDay(calendar=USFederalHolidayCalendar())
 CALENDARS = {
     "1st and 15th": pd.date_range("2020", periods=90, freq="SMS"),

@@ -81,11 +81,13 @@ def test_a_lagged_regressor_needs_no_future_until_its_lag_runs_out():
 
 
 def test_a_lag_that_cannot_be_fed_is_named():
-    res = fit("y ~ before", DATA.assign(before=DATA["y"].shift(1)))
-    with pytest.raises(bm.InputError, match=r"write y.shift\(1\)"):
-        res.forecast(2)
-    with pytest.warns(bm.BootstrapWarning, match=r"write y.shift\(1\)"):
-        res.forecast(2, {"before": [20, 20]})
+    data = DATA.assign(before=DATA["y"].shift(1), change=DATA["y"].diff())
+    for outcome in ("y", "np.log(y)", "change"):
+        res = fit(f"{outcome} ~ before", data)
+        with pytest.raises(bm.InputError, match=r"'before' follows from the outcome's past"):
+            res.forecast(2)
+        with pytest.warns(bm.BootstrapWarning, match=r"y.shift\(1\)"):
+            res.forecast(2, {"before": [20, 20]})
     for term in ("y.shift(-1)", "y.rolling(3).mean()"):
         with pytest.raises(bm.InputError, match="own row or later"):
             fit(f"y ~ {term}").forecast(2)

@@ -35,6 +35,7 @@ _CLOCK = re.compile(
     r"(?:[\st,]+|(?<=\d{4}):)(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*(?:([ap])\.?m\.?)?"
     r"\s*(?:[a-z]{1,4})?(?:([+-]\d\d):?(\d\d))?$"
 )
+_TWO_YEARS = re.compile(r"(\d{4})([-/\u2013])(\d{4}|\d\d)")
 _FIELDS = {
     "Y": r"(?P<year>\d{4})",
     "y": r"(?P<year>\d{4}|\d\d)",
@@ -76,7 +77,7 @@ def readings(values: pd.Series) -> list[Reading]:
         return []
     first = values.iloc[int(values.notna().argmax())]
     if values.dtype.kind in "iuf":
-        if not FIRST_YEAR <= first < 10_000 * LAST_YEAR:
+        if not FIRST_YEAR <= first < 1e6 * LAST_YEAR:
             return []
         return list(_from_numbers(values.to_numpy(dtype=float, na_value=np.nan)))
     if isinstance(first, pd.Period) or values.dtype.kind == "M" or hasattr(first, "year"):
@@ -87,7 +88,25 @@ def readings(values: pd.Series) -> list[Reading]:
         found = readings(pd.to_numeric(values.astype(object), errors="coerce").astype(float))
     elif all(re.match(r"\d{4}-\d\d-\d\d", text) for text in probe):
         found = _from_objects(values, _timestamps)
+    elif all(map(_TWO_YEARS.fullmatch, probe)):
+        found = _from_two_years(values)
     return found or _from_text(values, probe)
+
+
+def _from_two_years(values: pd.Series) -> list[Reading]:
+    """Fiscal and school years, as in 2019-20 or 2019/2020."""
+    parts = values.astype(object).map(str).str.extract(_TWO_YEARS)
+    if (
+        parts.isna().any(axis=None)
+        or ((parts[2].astype(int) - parts[0].astype(int)) % 100 != 1).any()
+    ):
+        return []
+    mark, digits = parts[1].iloc[-1], len(parts[2].iloc[-1])
+
+    def spell(years: pd.Index) -> pd.Index:
+        return pd.Index([f"{year}{mark}{str(year + 1)[-digits:]}" for year in years])
+
+    return [Reading(pd.Index(parts[0].astype(int)), spell)]
 
 
 def _from_objects(values: pd.Series, convert: Callable[[Any], Any]) -> list[Reading]:
@@ -110,10 +129,15 @@ def _timestamps(values: pd.Series) -> pd.DatetimeIndex:
 def _from_numbers(numbers: Floats) -> Iterator[Reading]:
     known = numbers[~np.isnan(numbers)]
     low, high, whole = known.min(), known.max(), not (known % 1).any()
-    unit = next((u for u in (1, 10, 100, 10_000) if FIRST_YEAR * u <= low <= LAST_YEAR * u), 0)
+    units = (1, 10, 100, 10_000, 1_000_000)
+    unit = next((u for u in units if FIRST_YEAR * u <= low <= LAST_YEAR * u), 0)
     if high > LAST_YEAR * unit or not (whole or unit == 1):
         return
-    if unit == 10_000:
+    if unit == 1_000_000:  # yyyymmddhh
+        hours = pd.to_timedelta(np.where(numbers % 100 <= 24, numbers % 100, np.nan), "h")
+        if not hours.hasnans:
+            yield from (Reading(days.times + hours) for days in _from_numbers(numbers // 100))
+    elif unit == 10_000:
         parts = {"year": numbers // unit, "month": numbers // 100 % 100, "day": numbers % 100}
         for times in _assembled(pd.DataFrame(parts)):
             yield Reading(times, lambda t: (t.year * 10_000 + t.month * 100 + t.day).astype(int))

@@ -149,20 +149,22 @@ def _unit(name: Hashable) -> str | None:
 def _read(name: Hashable, values: pd.Series, in_index: bool) -> Iterator[Timeline]:
     """The readings that are credible as the rows' own times, by their name or their pattern."""
     unit = _unit(name)
-    if unit == "date" and _numeric(values):
-        found = readings(values) + readings(_full_days(values))
+    if unit == "date" and (_numeric(values) or str(values.iloc[0]).isdigit()):
+        found = readings(values) + readings(_full_dates(values))
     else:
         found = readings(_full_years(values) if unit == "year" else values)
     for reading in found:
         line, times = Timeline(reading, values, name), reading.times
         if _numeric(times):  # prices and row numbers can look like years
             credible = unit == "year" and not (times.dropna() % 1).any()
-            hinted = any(_unit(word) or word in _ROW_LABELS for word in _words(name))
+            hinted = (in_index and not _numeric(values)) or any(
+                _unit(word) or word in _ROW_LABELS for word in _words(name)
+            )
             credible |= hinted and _is_calendar(line)
             line = replace(line, doubtful=unit is None)
         elif _numeric(values):
-            crosses = times.year.nunique() > 1 or isinstance(times, pd.DatetimeIndex)
-            credible = crosses and (unit is not None or _is_calendar(line))
+            whole = times.year.nunique() > 1 or isinstance(times, pd.DatetimeIndex) or in_index
+            credible = unit is not None or (whole and _is_calendar(line))
         else:
             credible = in_index or unit is not None or _is_calendar(line)
         if credible and (line.distinct > 1 or (in_index and not _numeric(values))):
@@ -178,12 +180,13 @@ def _full_years(values: pd.Series) -> pd.Series:
     return values if counting or (years % 1).any() else pd.Series(with_century(years))
 
 
-def _full_days(values: pd.Series) -> pd.Series:
-    """yymmdd as yyyymmdd, if they span more than a month; or else missing values."""
-    numbers = values.to_numpy(dtype=float, na_value=np.nan)
-    if not (numbers.min() > 100 and 10_000 < numbers.max() < 1e6 and np.ptp(numbers // 100)):
+def _full_dates(values: pd.Series) -> pd.Series:
+    """yymm as yyyymm and yymmdd as yyyymmdd; missing values where they could be a mere count."""
+    numbers = pd.to_numeric(values, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    if not (numbers.min() > 0 and numbers.max() < 1e6 and np.ptp(numbers // 100)):
         return pd.Series(np.full(len(numbers), np.nan))
-    return pd.Series(10_000 * with_century(numbers // 10_000) + numbers % 10_000)
+    unit = 100 if numbers.max() < 10_000 else 10_000
+    return pd.Series(unit * with_century(numbers // unit) + numbers % unit)
 
 
 def _is_calendar(line: Timeline) -> bool:
@@ -232,7 +235,7 @@ def _allowing_fiscal_years(line: Timeline) -> Timeline:
 
 def _coarse(line: Timeline, columns: Columns) -> Timeline:
     """Repeats are no fault if a finer column tells them apart, or they make up a usual year."""
-    finer = {j: values for j, (name, values) in enumerate(columns) if _unit(name)}
+    finer = {str(j): values for j, (name, values) in enumerate(columns) if _unit(name)}
     told_apart = not pd.DataFrame({**finer, "times": line.times}).duplicated().any()
     most = line.times.value_counts().max()
     years = _numeric(line.times)
@@ -260,5 +263,7 @@ def _row_numbers(index: pd.Index) -> Timeline | None:
         return line
     if not _numeric(index):
         return None
+    if _unit(index.name) and index.is_monotonic_increasing and (index % 7).nunique() == 5:
+        return replace(line, counter=True)  # weekdays, as Stata and spreadsheets number them
     years = max(FIRST_YEAR, len(index) + 1) <= index.min() and index.max() <= LAST_YEAR
     return line if years or not len(line.disorder) else None

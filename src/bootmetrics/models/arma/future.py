@@ -15,9 +15,9 @@ from ...data.design import Values, evaluate_all, factors_in, values_of
 from ...data.factors import Factor
 from ...data.rows import Rows
 from ...data.sample import Sample, one_row_as_table
-from ..series_law import lag_structure
 from .feedback import FedFuture, alike, taken
 
+_LONGEST_LAG = 24  # at which a ready-made column is compared with the outcome
 _WINDOWED = re.compile(r"\.(rolling|ewm|expanding)\(")
 
 
@@ -54,10 +54,10 @@ def future_of(sample: Sample, trend: Trend | None, steps: int | None, exog: Any)
         fed = [
             f.label for f in factors_in(sample.design.terms) if _inputs(f) & _inputs(sample.outcome)
         ]
-        lags = {name: lag for name, lag in lags.items() if name not in fed}
+        lags = {name: lag for name, lag in lags.items() if not any(f in name for f in fed)}
     remedy = "".join(
-        f"'{name}' is a lag of the outcome: in a formula, write {sample.endog_name}.shift({lag}), "
-        "and the forecast supplies it."
+        f"'{name}' follows from the outcome's past. Write both in a formula from one column of the "
+        f"data, as in 'y ~ y.shift({lag})', and the forecast supplies it."
         for name, lag in list(lags.items())[:1]
     )
     try:
@@ -73,10 +73,20 @@ def future_of(sample: Sample, trend: Trend | None, steps: int | None, exog: Any)
 
 
 def _outcome_lags(sample: Sample) -> dict[str, int]:
-    """The regressors whose values are the outcome's, and how many rows they lag it."""
-    table = np.column_stack([sample.endog, sample.exog])
-    origins, lags = lag_structure(table, np.flatnonzero(np.ptp(table, axis=0) > 0))
-    return {name: int(lags[j]) for j, name in enumerate(sample.names, 1) if origins[j] == 0}
+    """The regressors that lag the outcome, a rising function of it or its sum; and by how much."""
+    y, lags = sample.endog, {}
+    rises = np.diff(y) > 0
+    for name, x in zip(sample.names, sample.exog.T, strict=True):
+        if np.allclose(np.diff(x), y[:-1], 0, 1e-4 * y.std()):
+            lags[name] = 1
+        elif 0 < rises.mean() < 1:  # any trend has the ranks of a series that only rises
+            own = np.diff(x) > 0
+            for lag in range(min(_LONGEST_LAG, len(y) // 3), 0, -1):
+                if np.array_equal(own[lag:], rises[:-lag]) and np.array_equal(
+                    x[lag:].argsort(kind="stable"), y[:-lag].argsort(kind="stable")
+                ):
+                    lags[name] = lag
+    return lags
 
 
 def _inputs(factor: Factor | None) -> set[Any]:
