@@ -4,7 +4,9 @@ Python raises KeyboardInterrupt only in the main thread, and only between its ow
 other threads and compiled loops look at a flag, which whoever waits for them raises on leaving.
 """
 
+import functools
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
@@ -16,6 +18,7 @@ from ._typing import Mask
 
 _Result = TypeVar("_Result")
 _thread = threading.local()
+_BRIEF = 0.02  # seconds; a loop may take fifty times as long as last time and still end promptly
 
 
 class Stopped(BaseException):
@@ -56,16 +59,33 @@ def checkpoint() -> None:
 def interruptible(loop: Callable[..., _Result], *arguments: Any) -> _Result:
     """Call a compiled loop whose last argument is a flag, at which it returns unfinished.
 
-    The main thread hands the loop to another and waits, so that it can take the signal.
+    The main thread hands the loop to another and waits, so that it can take the signal. That costs
+    up to a millisecond, so it runs the loop itself if the last call of the same size was brief.
     """
     if threading.current_thread() is not threading.main_thread():
         stop = getattr(_thread, "stop", None)
         result = loop(*arguments, new_flag() if stop is None else stop)
         checkpoint()
         return result
+    last = _last_call(loop, *(a if isinstance(a, int) else np.shape(a) for a in arguments))
+    brief, last["brief"] = last["brief"], False
+
+    def timed(stop: Mask) -> _Result:
+        began = time.thread_time()
+        result = loop(*arguments, stop)
+        last["brief"] = time.thread_time() - began < _BRIEF and not stop[0]
+        return result
+
+    if brief:
+        return timed(new_flag())
     loop(*arguments, ~new_flag())  # does no work, but compiles here, where Ctrl-C can stop that
     with ThreadPoolExecutor(1) as pool, raised_on_exit() as stop:
-        return awaited(pool.submit(loop, *arguments, stop))
+        return awaited(pool.submit(timed, stop))
+
+
+@functools.lru_cache(maxsize=1024)
+def _last_call(*loop_and_sizes: Any) -> dict[str, bool]:
+    return {"brief": False}
 
 
 def awaited(future: "Future[_Result]") -> _Result:

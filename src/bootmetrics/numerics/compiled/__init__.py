@@ -27,7 +27,7 @@ def compiled(function: _Function) -> _Function:
         return cast(_Function, numba.njit(**options)(function))
 
 
-@intrinsic  # type: ignore[untyped-decorator]
+@intrinsic
 def stopped(typing_context: Any, stop: Any) -> Any:
     """``stop[0]``, read anew each time: the compiler may move a plain read out of its loop."""
 
