@@ -18,6 +18,8 @@ from .workers import configured_jobs, dask_backend, on_joblib, on_threads_if_lon
 
 Task = Callable[[Batch], Floats]  # returns one row per draw
 
+_STORED_AT_ONCE = 2**21  # cells of the joined array
+
 
 class Shipped(dict[tuple[str, str], str]):
     """Where a plan's passes left their data on a cluster: from a client and a hash to a name."""
@@ -63,7 +65,7 @@ class Plan:
                 checkpoint()
                 if joined is None:
                     joined = np.empty((self.reps, *rows.shape[1:]), order="F")  # used by term
-                joined[done : done + len(rows)] = rows
+                _store(joined, done, rows)
                 done += len(rows)
                 advance(len(rows))
         assert joined is not None
@@ -83,6 +85,14 @@ class Plan:
         else:
             # NumPy releases the interpreter lock, so threads need no copy of the data.
             yield from on_joblib(task, batches, int(n_jobs), prefer="threads")
+
+
+def _store(joined: Floats, first: int, rows: Floats) -> None:
+    """In steps: the first write to a large array faults in its pages, which Ctrl-C must await."""
+    step = max(_STORED_AT_ONCE // len(joined), 1)
+    for part in range(0, rows.shape[1], step) if rows.ndim > 1 else [None]:
+        columns = ... if part is None else slice(part, part + step)
+        joined[first : first + len(rows), columns] = rows[:, columns]
 
 
 def _keep_freed_memory() -> None:
