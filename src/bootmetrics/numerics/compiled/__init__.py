@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import intrinsic
 
-from ..._typing import Floats
+from ..._typing import Floats, Mask
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -27,8 +27,7 @@ def compiled(function: _Function) -> _Function:
         return cast(_Function, numba.njit(**options)(function))
 
 
-@intrinsic
-def stopped(typing_context: Any, stop: Any) -> Any:
+def _read_flag(typing_context: Any, stop: Any) -> Any:
     """``stop[0]``, read anew each time: the compiler may move a plain read out of its loop."""
 
     def read(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -36,6 +35,9 @@ def stopped(typing_context: Any, stop: Any) -> Any:
         return builder.load_atomic(flag.data, "monotonic", 1)
 
     return numba.uint8(stop), read
+
+
+stopped = cast(Callable[[Mask], bool], intrinsic(_read_flag))
 
 
 @compiled
