@@ -117,6 +117,11 @@ def test_doubtful_rows_stay_aloud(saved, content):
         pd.testing.assert_frame_equal(saved(content), parsed(content))
 
 
+def test_an_average_may_have_fewer_decimals_than_its_data(read):
+    with pytest.warns(bm.BootstrapWarning, match="stayed out"):
+        assert len(read("s,y\nA,0.1234\nB,0.5821\nC,0.9177\nAverage,0.54\n")) == 3
+
+
 def test_totals_can_be_kept(saved):
     assert saved(BODY + "Total,15.0,21.8\n", keep_totals=True)["y"].iloc[-1] == 15
 

@@ -169,6 +169,8 @@ def _agreement(row: Any, block: Any, statistic: str, rounded: bool) -> tuple[flo
         error, slack = abs(value - target), 1e-9 * abs(value)
         if statistic in ("mean", "median", "std", "var"):
             slack += min(_last_digit(value), unit) * (1 if rounded else 0.5001)
+            if rounded and _last_digit(value) < 0.1:  # shown with fewer decimals than the data
+                slack = max(slack, 0.5001 * _last_digit(value))
         elif statistic == "sum" and (rounded or unit < 1):
             slack += min(min(unit, 1) * math.sqrt(size) / 1.4, 0.01 * abs(value))
         if not error <= slack:
