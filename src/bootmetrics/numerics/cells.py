@@ -37,24 +37,34 @@ class Cells:
 
     @cached_property
     def _averaging(self) -> Any:
-        from scipy import sparse
-
-        n = len(self.codes)
-        return sparse.csr_array((1 / self.counts[self.codes], (self.codes, np.arange(n))))
+        return self.averaging(np.ones(len(self.codes)))
 
     def means(self, values: Floats) -> Floats:
         """Rows on the first axis, to cells. If they are the same, so is the array."""
         return values if self._are_rows else self._averaging @ values
+
+    def averaging(self, factors: Floats) -> Any:
+        """A sparse (cells, n) matrix that takes values to the means of ``factors`` times them."""
+        from scipy import sparse
+
+        n = len(self.codes)
+        return sparse.csr_array((factors / self.counts[self.codes], (self.codes, np.arange(n))))
 
     def by_row(self, values: Floats) -> Floats:
         return values if self._are_rows else values.take(self.codes, axis=0)
 
     def nearest(self, at: Floats, count: int, scales: Floats | float = 1.0) -> tuple[Floats, Ints]:
         """Distances and cells (m, count), nearest first, by the largest gap over ``scales``."""
-        from scipy.spatial import KDTree
+        count, x, at = min(count, len(self.x)), self.x / scales, at / scales
+        if x.shape[1] > 1:
+            from scipy.spatial import KDTree
 
-        ranks = range(1, min(count, len(self.x)) + 1)
-        return KDTree(self.x / scales).query(at / scales, list(ranks), p=np.inf)
+            return KDTree(x).query(at, list(range(1, count + 1)), p=np.inf)
+        size = min(2 * count, len(x))
+        first = np.clip(np.searchsorted(x[:, 0], at) - count, 0, len(x) - size)
+        distances = np.abs(x[first + np.arange(size), 0] - at)
+        order = np.argsort(distances, axis=1, kind="stable")[:, :count]
+        return np.take_along_axis(distances, order, axis=1), first + order
 
 
 def _groups(values: Floats) -> Ints:

@@ -48,6 +48,10 @@ class Differences:
         squares = self.cells.means(np.square(gaps, out=gaps))
         return np.multiply(squares, self.scales[:, None] ** 2, out=squares)
 
+    def mean_squares_of_cells(self, means: Floats, within: Floats) -> Floats:
+        """The same, from the cells' means and the mean squares around those."""
+        return (np.square(self.neighbours @ means - means) + within) * self.scales[:, None] ** 2
+
 
 def running_mean(cells: Cells, rows: int) -> Any:
     """A sparse matrix that averages over the cells that hold each one's nearest ``rows`` rows."""

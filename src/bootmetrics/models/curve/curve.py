@@ -12,6 +12,7 @@ from ..._errors import InputError, counted, listed, warn
 from ..._typing import Floats, Ints, Mask
 from ...inference.estimate import Estimate
 from ...numerics.smoother import Derivative
+from .far_rows import far_values
 from .fit import CurveFit
 
 _FEW_VALUES = 50
@@ -30,7 +31,8 @@ class Axes:
     @classmethod
     def of(cls, names: tuple[str, ...], values: Floats) -> "Axes":
         lower, centres, upper = np.quantile(values, [0.25, 0.5, 0.75], axis=0)
-        overall, central = values.std(axis=0), (upper - lower) / 1.349
+        overall = np.array([column[~far_values(column)].std() for column in values.T])
+        central = (upper - lower) / 1.349
         scales = np.where(central > 1e-9 * overall, np.minimum(central, overall), overall)
         return cls(names, centres, scales, values.min(axis=0), values.max(axis=0))
 
@@ -119,7 +121,7 @@ class Curve:
     def defined(self, points: Floats, banded: bool = False) -> Mask:
         """Which complete points have an estimate. A warning tells of the others."""
         axes, complete = self.axes, ~np.isnan(points).any(axis=1)
-        slack = 1e-9 * (axes.highs - axes.lows)
+        slack = 1e-9 * (axes.scales + 1e-3 * np.abs(points))
         outside = ((points < axes.lows - slack) | (points > axes.highs + slack)).any(axis=1)
         in_gap = np.zeros(len(points), dtype=bool)
         in_gap[complete & ~outside] = self._in_gap(points[complete & ~outside], banded)
@@ -164,11 +166,11 @@ class Curve:
         """No row lies within the usual window; or for a band, the window had to grow fivefold."""
         smoother, at = self.fit.smoother, self.axes.standardised(points)
         far = smoother.cells.nearest(at, 1, smoother.span)[0][:, 0] > self._usual_stretch
-        stretch = smoother.widths(at)[:, 0] / smoother.bandwidth[0]
+        stretch = smoother.filled_widths(at)[:, 0] / smoother.bandwidth[0]
         return far | (banded & (stretch > 5 * self._usual_stretch))
 
     @cached_property
     def _usual_stretch(self) -> float:
         smoother = self.fit.smoother
         some = smoother.x[:: 1 + len(smoother.x) // 100]
-        return float(np.median(smoother.widths(some)[:, 0]) / smoother.bandwidth[0])
+        return float(np.median(smoother.filled_widths(some)[:, 0]) / smoother.bandwidth[0])

@@ -9,9 +9,10 @@ import numpy as np
 from ..._typing import Floats
 from ...numerics import distributions
 from ...numerics.noise import Differences, running_mean
-from ...numerics.smoother import Derivative, Smoother
+from ...numerics.smoother import FAR_RESPONSE, Derivative, Smoother
 
 _LEAST_VARIANCE = 1e-6  # of the overall one, so that no band has zero width
+_MOST_OVERALL = 100.0  # in the outcome's squared spread, so that an outlier does not set that floor
 _MOST_LEFT_OUT = 2000  # rows up to which a quantile's residuals come from fits without them
 _NEIGHBOURS = 24  # rows behind each local variance
 
@@ -65,11 +66,17 @@ class CurveFit:
 
     @property
     def has_silent_stretch(self) -> bool:
-        return bool(self.variances.min() <= 1.01 * _LEAST_VARIANCE * np.mean(self.variances))
+        return bool(self.variances.min() <= 1.01 * _floor(self.variances))
 
     def variances_of(self, y: Floats, means: Floats) -> Floats:
         """For the mean, from responses (n, b) and their cells' means."""
-        squares = self._differences.mean_squares(y, means)
+        return self._pooled(self._differences.mean_squares(y, means))
+
+    def variances_of_cells(self, means: Floats, within: Floats) -> Floats:
+        """The same, from the cells' means and the mean squares around those."""
+        return self._pooled(self._differences.mean_squares_of_cells(means, within))
+
+    def _pooled(self, squares: Floats) -> Floats:
         return _floored(self._averaged(squares), self._one_step if self.local else 0.0)
 
     def with_own_variances(self, errors: Floats) -> Floats:
@@ -109,6 +116,7 @@ class CurveFit:
     def _cap(self) -> Floats:
         """On each row's absolute error, so that an outlier does not widen a quantile's band."""
         cells, sizes = self.smoother.cells, np.abs(self.residuals)
+        sizes = np.minimum(sizes, FAR_RESPONSE)
         usual = np.quantile(sizes, 0.9) or sizes.max()
         logs = self._averaged(cells.means(np.log(sizes + 1e-3 * usual + 1e-300))[:, None])
         return 6 * np.exp(logs)[cells.codes]
@@ -133,6 +141,9 @@ class CurveFit:
         return running_mean(self.smoother.cells, _NEIGHBOURS)
 
 
+def _floor(variances: Floats) -> Floats:
+    return _LEAST_VARIANCE * np.minimum(variances.mean(axis=0), _MOST_OVERALL) + 1e-300
+
+
 def _floored(variances: Floats, least: float = 0.0) -> Floats:
-    floors = np.maximum(_LEAST_VARIANCE * variances.mean(axis=0) + 1e-300, least)
-    return np.maximum(variances, floors)
+    return np.maximum(variances, np.maximum(_floor(variances), least))

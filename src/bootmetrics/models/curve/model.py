@@ -13,11 +13,12 @@ from ..._typing import Floats, Ints
 from ...data import sample as samples
 from ...data.sample import Sample
 from ...numerics.cells import Cells
-from ...numerics.smoother import KERNELS, Smoother
+from ...numerics.smoother import FAR_RESPONSE, KERNELS, Smoother
 from ..base import Model
 from ..design_checks import check_values
 from .bandwidth import cross_validated, plugged_in, rate
 from .curve import Axes, Curve
+from .far_rows import far_rows
 from .fit import CurveFit
 from .results import CurveResults
 
@@ -118,10 +119,15 @@ class LocalPolynomial(Model):
         order = _sorted_rows(sample)
         x = np.ascontiguousarray(axes.standardised(sample.exog[order]))
         y = outcome.standardised(sample.endog[order])
-        smoother = Smoother(x, Cells.of(x, _MOST_CELLS), degree, shape, np.ptp(x, axis=0), q)
-        _check_spread(replace(smoother, degree=used), axes.names)
+        smoother = main = Smoother(x, Cells.of(x, _MOST_CELLS), degree, shape, np.ptp(x, axis=0), q)
+        if (far := far_rows(x, used)).any():
+            cells, ranges = Cells.of(x[~far], _MOST_CELLS), np.ptp(x[~far], axis=0)
+            main = replace(smoother, x=x[~far], cells=cells, bandwidth=ranges)
+        _check_spread(replace(main, degree=used), axes.names)
+        # An outcome that a quantile does not reach adds the same loss at every bandwidth.
+        scored = y if q is None else np.clip(y, -FAR_RESPONSE, FAR_RESPONSE)
         width, rule, doubts = _bandwidth(
-            "cv" if bandwidth is None else bandwidth, smoother, y, axes
+            "cv" if bandwidth is None else bandwidth, main, scored[~far], axes
         )
         fit = CurveFit.of(replace(smoother, bandwidth=width, degree=used), y, local)
         if np.abs(y - fit.fitted).max() < 1e-9 or fit.variances.max() < 1e-18:
@@ -184,9 +190,7 @@ def _sorted_rows(sample: Sample) -> Ints:
 def _check_spread(smoother: Smoother, names: tuple[str, ...]) -> None:
     cells = smoother.cells
     widest = replace(smoother, bandwidth=2 * smoother.bandwidth)
-    if len(cells.x) < len(smoother.powers) or np.isnan(
-        widest.least_squares(cells.counts, cells.x[:1])[1][0]
-    ):
+    if len(cells.x) < len(smoother.powers) or not widest.is_identified(cells.x[:1]):
         raise InputError(
             f"The values of {listed(names)} are too few, or too collinear, for a polynomial of "
             f"degree {smoother.degree}. Lower the degree, or use bm.ols with dummies."
@@ -205,7 +209,7 @@ def _bandwidth(
         width = np.array([positive("bandwidth", value) for value in values]) / axes.scales
         width = np.clip(width, 1e-12, 1e12)
         trial = replace(smoother, bandwidth=width)
-        widened = np.median(trial.widths(smoother.cells.x)[:, 0]) / width[0]
+        widened = np.median(trial.filled_widths(smoother.cells.x)[:, 0]) / width[0]
         doubt = (
             f"The bandwidth holds too few distinct values at most points, and was widened there, "
             f"typically {widened:.3g} times."

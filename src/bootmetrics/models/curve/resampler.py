@@ -1,6 +1,7 @@
 """New responses around a fitted curve, smoothed again at the same bandwidth."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,7 @@ class CurveResampler(Resampler):
 
     scheme: Residual | Wild
     scales: Floats | None
+    signed: Any  # sparse (cells, n), from signs to the errors' means; or None
     failure_cause = "the quantile regression did not converge"
 
     def __init__(
@@ -46,6 +48,18 @@ class CurveResampler(Resampler):
             self.residuals = fit.with_own_variances(pool) if self.wild else pool / pool.std()
         else:
             self.scheme, self.residuals = scheme._on_quantile(residuals, smoother.q)
+        cells, self.signed = smoother.cells, None
+        tied = not cells.binned and len(cells.x) < len(fit.y)
+        if (
+            tied
+            and smoother.q is None
+            and isinstance(self.scheme, Wild)
+            and self.scheme._signs_only
+        ):
+            # Signs leave the errors' squares as they are, so a draw needs only its cells' means.
+            self.signed = cells.averaging(self.residuals)
+            self.cell_squares = cells.means(np.square(self.residuals))[:, None]
+            self.cell_fits = cells.means(fit.fitted)[:, None]
         self.batch_size = int(np.clip(2**17 // len(fit.y), 8, 128))
         errors = self.scheme._errors_are + ", rescaled along x" * (fit.local and not self.wild)
         self.reason = (
@@ -54,6 +68,16 @@ class CurveResampler(Resampler):
         )
 
     def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
+        values, variances = self._by_rows(batch) if self.signed is None else self._by_cells(batch)
+        return self.unit * (values - self.values), (self.squares @ variances).T
+
+    def _by_cells(self, batch: Batch) -> tuple[Floats, Floats]:
+        assert isinstance(self.scheme, Wild)
+        errors = self.signed @ self.scheme._multipliers(batch, False)(len(self.residuals))
+        means, within = self.cell_fits + errors, np.maximum(self.cell_squares - errors**2, 0)
+        return (self.weights @ means).T, self.curve.fit.variances_of_cells(means, within)
+
+    def _by_rows(self, batch: Batch) -> tuple[Floats, Floats]:
         fit, smoother = self.curve.fit, self.curve.fit.smoother
         if smoother.q is None:
             errors = self.scheme._row_errors(batch, self.residuals)
@@ -75,7 +99,7 @@ class CurveResampler(Resampler):
             # Wild errors have the sample's sizes, so they leave its standard errors as they are.
             sample = np.repeat(fit.variances[:, None], len(batch), axis=1)
             variances = sample if self.wild else fit.variances_of_errors(errors)
-        return self.unit * (values - self.values), (self.squares @ variances).T
+        return values, variances
 
     def acceleration(self, contrasts: Floats) -> Floats:
         raise InputError("BCa intervals ignore a curve's smoothing bias. Use conf_band.")
