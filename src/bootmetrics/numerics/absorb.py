@@ -9,6 +9,7 @@ import numpy as np
 from .._typing import Floats, Ints
 
 _DENSE_LEVELS = 2000
+_CANCELLED = 1e-3  # of a column's length; where less is left, a second pass regains digits
 
 
 def indicator(codes: Ints, values: Floats | None = None) -> Any:
@@ -42,6 +43,14 @@ class Absorber:
         if len(self.factors) > 1:
             effects = self._solve(self._others @ left)
             left -= self._demeaned(self._others.T @ effects)
+        return left
+
+    def refined(self, columns: Floats) -> Floats:
+        """The same, as exact as the columns allow. A pass's errors lie among the dummies."""
+        left, before = self(columns), np.einsum("nk,nk->k", columns, columns)
+        again = np.einsum("nk,nk->k", left, left) < _CANCELLED**2 * before
+        if again.any():
+            left[:, again] = self(left[:, again])
         return left
 
     @cached_property

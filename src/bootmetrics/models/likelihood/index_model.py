@@ -7,18 +7,23 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import choice, strict_keywords
-from ..._errors import InputError
+from ..._errors import InputError, listed
 from ..._typing import Floats
 from ...data.columns import as_numbers
-from ...data.rows import Rows
+from ...data.rows import Clusters, Rows
+from ...data.sample import Sample
 from ...inference.testing import HypothesisTest
 from ...numerics import families
+from ...numerics.basis import Basis, orthonormal_basis
 from ...numerics.index_likelihood import IndexLikelihood
+from ...numerics.scale import pulled_in
 from ..base import Model
 from ..design_checks import estimate_doubts, identified
 from ..information_matrix import information_matrix, plan_for
 from .fit import NewtonFit
 from .results import LikelihoodResults, read_options
+
+_GLANCE = 1000  # rows that are enough to tell whether a column's ends lie far out
 
 
 @strict_keywords
@@ -53,18 +58,16 @@ class IndexModel(Model, ABC):
         sample, basis = identified(self._sample)
         if set(self._scalars) & set(sample.names):
             raise InputError("A term cannot be called 'sigma', which is the scale. Rename it.")
-        (n, k), names = sample.exog.shape, (*sample.names, *self._scalars)
-        design, to_params = np.ascontiguousarray(basis.q) * np.sqrt(n), np.eye(len(names))
-        to_params[:k, :k] = basis.to_params * np.sqrt(n)
-        criterion = IndexLikelihood(self._family(), sample.endog, (design,), len(self._scalars))
-        start = self._start(design, sample.endog)[None]
-        fit = NewtonFit.of(
-            criterion, names, sample.dropped_names, to_params, options.clusters, start
-        )
-        if fit.unidentified.any() and self._has_finite_maximum(design):
-            # An outlying row can make the information at the start no guide to that at the end.
-            again = (names, sample.dropped_names, to_params, options.clusters, fit.point[None])
-            fit = NewtonFit.of(criterion, *again)
+        near = self._fit_pulled_in(sample, options.clusters)
+        fit = None if near is None else self._with_far_rows(sample, near)
+        if fit is None:
+            fit = self._maximised(sample, basis, options.clusters)
+        if near is not None and fit.unidentified.any():
+            far = [name for name, x in zip(sample.names, sample.exog.T, strict=True) if _is_far(x)]
+            raise InputError(
+                f"A value of {listed(far)} lies so far from the rest that the fit is lost in "
+                "rounding. Check for a code that stands for a missing value, or take logs."
+            )
         fit.refuse_unidentified(
             np.append(sample.exog.std(axis=0), [0] * len(self._scalars)), self._runaway
         )
@@ -72,6 +75,44 @@ class IndexModel(Model, ABC):
         remedy = "Check for terms that nearly separate the outcome."
         return IndexResults._made(
             self._with(sample), fit, options.sandwich, doubts, remedy, **self._extras(fit)
+        )
+
+    def _maximised(self, sample: Sample, basis: Basis, clusters: Clusters | None) -> NewtonFit:
+        (n, k), names = sample.exog.shape, (*sample.names, *self._scalars)
+        design, to_params = np.ascontiguousarray(basis.q) * np.sqrt(n), np.eye(len(names))
+        to_params[:k, :k] = basis.to_params * np.sqrt(n)
+        criterion = IndexLikelihood(self._family(), sample.endog, (design,), len(self._scalars))
+        problem = (criterion, names, sample.dropped_names, to_params, clusters)
+        fit = NewtonFit.of(*problem, self._start(design, sample.endog)[None])
+        if fit.unidentified.any() and self._has_finite_maximum(design):
+            # An outlying row can make the information at the start no guide to that at the end.
+            fit = NewtonFit.of(*problem, fit.point[None])
+        return fit
+
+    def _fit_pulled_in(self, sample: Sample, clusters: Clusters | None) -> NewtonFit | None:
+        """The fit with far values of the regressors pulled in, if there are any and it exists."""
+        x = sample.exog
+        ends = np.vstack([x[:: 1 + len(x) // _GLANCE], x.min(axis=0), x.max(axis=0)])
+        if not any(map(_is_far, ends.T)):
+            return None
+        basis = orthonormal_basis(np.column_stack([pulled_in(column) for column in x.T]))
+        if len(basis.kept) < x.shape[1]:
+            return None
+        near = self._maximised(sample, basis, clusters)
+        return near if near.converged and not near.unidentified.any() else None
+
+    def _with_far_rows(self, sample: Sample, near: NewtonFit) -> NewtonFit | None:
+        """The same maximum, if the far rows are predicted with certainty and so add nothing.
+
+        In a basis that those rows set, the others' information would be lost in rounding.
+        """
+        n, k = sample.exog.shape
+        design = sample.exog @ near.to_params[:k, :k]
+        criterion = IndexLikelihood(self._family(), sample.endog, (design,), len(self._scalars))
+        if abs(criterion.totals(near.point[None], np.ones((1, n)), None)[0] - near.height) > 1e-6:
+            return None
+        return NewtonFit.of(
+            criterion, near.names, near.dropped, near.to_params, near.clusters, near.point[None]
         )
 
     @abstractmethod
@@ -89,6 +130,10 @@ class IndexModel(Model, ABC):
 
     @abstractmethod
     def _facts(self) -> tuple[tuple[str, str], ...]: ...
+
+
+def _is_far(column: Floats) -> bool:
+    return not np.array_equal(pulled_in(column), column)
 
 
 @strict_keywords

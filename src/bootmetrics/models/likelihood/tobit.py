@@ -105,6 +105,6 @@ class Tobit(IndexModel):
 def normal_start(design: Floats, y: Floats) -> Floats:
     slopes = y @ design / len(y)
     scale = np.sqrt(np.mean((y - design @ slopes) ** 2))
-    if scale <= 1e-12 * np.abs(y).max():
+    if scale <= 1e-14 * np.sqrt(np.mean(y * y)):
         raise InputError("The fit is perfect, so no inference is possible. Check the regressors.")
     return np.append(slopes, scale)

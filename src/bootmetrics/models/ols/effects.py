@@ -14,10 +14,15 @@ from ...data.rows import Clusters
 from ...data.sample import Sample
 from ...numerics.absorb import Absorber
 from ...numerics.covariance import Sandwich
+from ...numerics.rounding import ROUNDING, is_single_precision
 from .cells import by_cell
 from .fit import LinearFit
 
 _MOST_DUMMIES, _MOST_CELLS = 150, 2**25
+# Shares of a column's size, below which what is left of it within the effects is rounding. A term
+# that several factors swallow is often a difference of larger numbers, as age is of two dates.
+_ONE_FACTOR, _SEVERAL_FACTORS, _SINGLE_PRECISION = 1e-14, 1e-12, 1e-7
+_FEW_DIGITS = 1e-10  # and below which the data's own rounding may show in an estimate
 
 
 @dataclass(frozen=True)
@@ -72,10 +77,13 @@ class Effects:
         """The sample without the terms that the effects swallow, and what is left of x and y."""
         varying = np.flatnonzero([np.ptp(column) > 0 for column in sample.exog.T])
         x = x[:, varying]
-        left = self.absorber(np.column_stack([x, y]))
-        sizes = np.sqrt(np.einsum("nk,nk->k", left, left)[:-1])
-        spreads, means = x.std(axis=0), np.abs(x.mean(axis=0))
-        kept = sizes > (1e-7 * spreads + 1e-13 * means) * np.sqrt(len(y))
+        left = self.absorber.refined(np.column_stack([x, y]))
+        sizes = np.sqrt(np.einsum("nk,nk->k", left, left))
+        shares = sizes / (np.sqrt(np.append(np.einsum("nk,nk->k", x, x), y @ y)) + 1e-300)
+        kept = shares[:-1] > (_ONE_FACTOR if len(self.codes) == 1 else _SEVERAL_FACTORS)
+        for j in np.flatnonzero(kept & (shares[:-1] < _SINGLE_PRECISION)):
+            if is_single_precision(sample.exog[:, varying[j]]):
+                kept[j] = sizes[j] > _SINGLE_PRECISION * x[:, j].std() * np.sqrt(len(y))
         lost = [
             name
             for j, name in enumerate(sample.names)
@@ -95,6 +103,17 @@ class Effects:
                 f"{listed(self.names)} does not identify single rows."
             )
         notes = [warn(f"Dropped {swallowed}")] if lost else []
+        faint = np.append(kept, shares[-1] > ROUNDING) & (shares < _FEW_DIGITS)
+        if faint.any():
+            names = np.array([*sample.names, sample.endog_name], dtype=object)
+            notes.append(
+                warn(
+                    f"Within {listed(self.names)}, the variation of "
+                    f"{listed(names[np.append(varying, -1)[faint]])} is as little as "
+                    f"{shares[faint].min():.0e} of its size, so rounding in the data may decide "
+                    "some estimates. Check that the variation is real."
+                )
+            )
         singles = [(np.bincount(codes) == 1, codes) for codes in self.codes]
         alone = np.any([single[codes] for single, codes in singles if single.any()], axis=0).sum()
         if alone:
@@ -106,6 +125,15 @@ class Effects:
                 )
             )
         return sample.with_columns(varying[kept], *notes), left[:, :-1][:, kept], left[:, -1]
+
+    def leave_only_rounding(self, fit: LinearFit, sample: Sample) -> bool:
+        """Whether the fit is perfect, for a sample whose columns still hold the effects."""
+        weights = np.ones(len(sample.endog)) if sample.weights is None else sample.weights
+        sizes = np.sqrt(np.einsum("n,nk,nk->k", weights, sample.exog, sample.exog))
+        rounding = ROUNDING * (np.sqrt(weights @ sample.endog**2) + sizes @ np.abs(fit.params))
+        if np.linalg.norm(fit.residuals) > 1e6 * rounding:  # more than any solver leaves
+            return False
+        return bool(np.linalg.norm(self.absorber(fit.residuals[:, None])) <= rounding)
 
     def as_dummies(
         self, fit: LinearFit, sandwich: Sandwich, keep_rows: bool = False

@@ -12,6 +12,7 @@ from ..._errors import warn
 from ...data import sample as samples
 from ...data.sample import Sample
 from ...numerics.least_squares import least_squares
+from ...numerics.rounding import is_perfect
 from ..base import Model
 from ..design_checks import estimate_doubts, identified
 from ..options import read_covariance, two_ways
@@ -122,7 +123,7 @@ class OLS(Model):
         x, y = given.exog, given.endog
         if given.weights is not None:
             x, y = x * np.sqrt(given.weights)[:, None], y * np.sqrt(given.weights)
-        whole, absorbed = np.linalg.norm(y), 0
+        absorbed = 0
         if effects is not None:
             (given, x, y), absorbed = effects.cleared(given, x, y), effects.absorber.rank
         sample, basis = identified(given, x)
@@ -137,11 +138,10 @@ class OLS(Model):
         estimate = fit.estimate(
             sandwich, options.df(len(y) - len(params) - absorbed) if use_t else None
         )
-        # Each term of the fitted value rounds by about 1e-16 of its own size.
-        sizes = np.abs(params) * np.linalg.norm(np.linalg.inv(basis.to_params), axis=0)
-        perfect = bool(
-            np.linalg.norm(residuals) <= 2e-15 * sizes.sum() + 1e-12 * whole * bool(absorbed)
-        )
+        if effects is None:
+            perfect = is_perfect(residuals, x, params, basis)
+        else:
+            perfect = effects.leave_only_rounding(fit, sample)
         doubts = []
         if second is not None:
             estimate = Groupings.of(fit, sandwich, second).estimate(fit, estimate)

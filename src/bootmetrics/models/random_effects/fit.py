@@ -12,6 +12,7 @@ from ...engine.batch import Batch
 from ...inference.estimate import Estimate
 from ...inference.resampler import Resampler, skewness_of_sum
 from ...numerics.absorb import indicator
+from ...numerics.basis import Basis
 from ...numerics.batched import gram_inverse
 from ...numerics.covariance import Sandwich
 from ...numerics.m_estimation import weighted_grams
@@ -20,12 +21,14 @@ from ..design_checks import few_cluster_doubts
 from ..ols.resamplers import REFINED
 
 CV1 = Sandwich("cluster")
-_CONSTANT = 1e-15  # a smaller share of a column's squares within entities is rounding
+_CONSTANT = 1e-14  # times the design's condition: a smaller length within entities is rounding
+_ALWAYS_VARYING = 3e-8  # a length within entities that counts, whatever the condition
+_CANCELLED = 1e-6  # a smaller share of a sum of squares is found again, without the larger part
 
 
 @dataclass(frozen=True)
 class Refits:
-    moves: Floats  # (b, k), from the pooled estimate
+    moves: Floats  # (b, k), from the panel's start
     breads: Floats
     scores: Floats  # (b, k, entities)
     variances: Floats  # (b, 3): within, of the effects, and of the transformed residuals
@@ -34,7 +37,7 @@ class Refits:
 
 @dataclass(frozen=True)
 class Panel:
-    """Columns are an orthonormal basis of the terms, and then the pooled residuals, of length 1.
+    """Columns are an orthonormal basis of the terms, and then residuals, of length about 1.
 
     The basis is also orthogonal within entities. So rescaling its columns keeps every Gram matrix
     near the identity, however large the effects are beside the noise.
@@ -44,17 +47,39 @@ class Panel:
     means: Floats  # (entities, k + 1)
     sizes: Floats
     to_params: Floats
+    start: Floats  # the coefficients that leave the last column
+    rounding: float  # the outcome's, as a sum of squares in the last column's units
 
     @classmethod
-    def of(cls, columns: Floats, entities: Clusters, to_params: Floats) -> "Panel":
+    def of(cls, y: Floats, basis: Basis, entities: Clusters) -> tuple["Panel", float]:
+        """The panel, and the length by which its residuals were divided."""
+        pooled = y @ basis.q
+        residuals = y - basis.q @ pooled
+        scale = float(np.linalg.norm(residuals)) or 1.0
+        columns = np.column_stack([basis.q, residuals / scale])
         summing, sizes = indicator(entities.codes), entities.sizes.astype(float)
         means = summing @ columns / sizes[:, None]
         left = columns - means[entities.codes]
-        turn = np.linalg.eigh(left[:, :-1].T @ left[:, :-1])[1]
-        means[:, :-1], left[:, :-1] = means[:, :-1] @ turn, left[:, :-1] @ turn
-        left[:, :-1] *= np.einsum("nk,nk->k", left, left)[:-1] > _CONSTANT
+        left -= (summing @ left / sizes[:, None])[entities.codes]  # the means' own rounding
+        x = left[:, :-1]
+        values, turn = np.linalg.eigh(x.T @ x)
+        faint = x @ turn[:, values < _CANCELLED]
+        turn[:, values < _CANCELLED] @= np.linalg.eigh(faint.T @ faint)[1]
+        means[:, :-1], x[:] = means[:, :-1] @ turn, x @ turn
+        squares = np.einsum("nk,nk->k", x, x)
+        x *= squares > min(_CONSTANT * basis.condition, _ALWAYS_VARYING) ** 2
+        # Huge effects throw the pooled slopes so far that their error would swamp the noise.
+        shift = left[:, -1] @ x / np.maximum(squares, 1e-300)
+        rest = left[:, -1] - x @ shift
+        shift *= rest @ rest < _CANCELLED * (left[:, -1] @ left[:, -1])
+        left[:, -1] -= x @ shift
+        means[:, -1] -= means[:, :-1] @ shift
         within = np.stack([summing @ (left * column[:, None]) for column in left.T], axis=1)
-        return cls(within, means, sizes, to_params @ turn)
+        to_params = scale * basis.to_params @ turn
+        start = basis.to_params @ pooled + to_params @ shift
+        lengths = np.linalg.norm(np.linalg.inv(basis.to_params), axis=0)
+        rounding = _CONSTANT * (np.linalg.norm(y) + lengths @ np.abs(start)) / scale
+        return cls(within, means, sizes, to_params, start, float(rounding) ** 2), scale
 
     @cached_property
     def _within_squares(self) -> Floats:
@@ -100,7 +125,7 @@ class Panel:
         )
         room = np.where(rows - traces > 1e-6, rows - traces, np.nan)
         effects = np.maximum((squares - (entities - ranks) * noise) / room, 0)
-        defined = (noise > 1e-14 / rows) & np.isfinite(effects)
+        defined = (noise * rows > self.rounding + 1e-14 * within[:, -1, -1]) & np.isfinite(effects)
         ratios = np.where(defined, effects / noise, 0)
         kept = self.sizes / (1 + self.sizes * ratios[:, None])
         usual = (

@@ -88,25 +88,17 @@ class RandomEffects(Model):
                     "cov_type='cluster', or bm.ols for other clusters."
                 )
         (sample, basis), entities = identified(self._sample), self._entities
-        pooled = sample.endog @ basis.q
-        residuals = sample.endog - basis.q @ pooled
-        scale = float(np.linalg.norm(residuals)) or 1.0
-        panel = Panel.of(
-            np.column_stack([basis.q, residuals / scale]), entities, basis.to_params * scale
-        )
+        panel, scale = Panel.of(sample.endog, basis, entities)
         ones = np.ones((1, entities.count))
         refit = panel.refit(ones, panel.to_params)
-        if np.isnan(refit.known).any() or scale <= 1e-13 * np.linalg.norm(sample.endog):
+        if np.isnan(refit.known).any():
             raise InputError(
                 "The two variances cannot be estimated from "
                 f"{counted(entities.count, 'entity group')} and "
-                f"{counted(len(residuals), 'row')}. They need more entities than terms, and noise "
-                "between the rows of an entity."
+                f"{counted(len(sample.endog), 'row')}. They need more entities than terms, and "
+                "noise between the rows of an entity."
             )
-        params, noise = (
-            basis.to_params @ pooled + panel.to_params @ refit.moves[0],
-            refit.variances[0],
-        )
+        params, noise = panel.start + panel.to_params @ refit.moves[0], refit.variances[0]
         plain = panel.to_params @ matrix_root(refit.breads[0] * noise[2])
         root = panel.to_params @ matrix_root(panel.clustered(refit, ones, CV1)[0])
         robust = Estimate(sample.names, params, root, plain, str(CV1), None, sample.dropped_names)
