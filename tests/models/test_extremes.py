@@ -61,7 +61,9 @@ def test_a_term_that_varies_by_rounding_alone_is_dropped(stored):
 
 
 def test_a_dummy_on_top_of_large_whole_numbers_is_kept():
-    fit = lambda x: bm.ols("y ~ x + w", DATA.assign(x=x), absorb="g").fit()
+    def fit(x):
+        return bm.ols("y ~ x + w", DATA.assign(x=x), absorb="g").fit()
+
     same(numbers(fit(DATA.chosen + 1e7 * DATA.g)), numbers(fit(DATA.chosen)), atol=1e-7)
 
 

@@ -10,8 +10,8 @@ from .._typing import Floats, Ints
 MOST_CELLS, MOST_POINTS = 128, 1000
 
 
-class NarrowWindow(Exception):
-    """The terms depend on each other in some window, which the compiled loop would widen."""
+class NeedsLoop(Exception):
+    """A window must widen to identify the terms, or rounding decides if a cell lies in it."""
 
 
 def linear_weights(
@@ -34,8 +34,9 @@ def _windows(
     """What takes responses to coordinates (k, m, n), and those to coefficients (m, k, k)."""
     (inner, outer, reach), gaps = kernel, x.T[:, None] - at.T[:, :, None]
     v = np.abs(gaps) / widths.T[:, :, None]
-    inside, ends = v <= reach, widths[:, :1] * reach
-    inside[0] &= (x[:, 0] >= at[:, :1] - ends) & (x[:, 0] <= at[:, :1] + ends)  # rounds as the loop
+    if not outer and (np.abs(v - reach) < 1e-12).any():
+        raise NeedsLoop
+    inside = v <= reach
     v, gaps = v * inside, gaps * inside
     shape = (1 - v ** int(inner)) ** int(outer) if inner else np.exp(-v * v / 2)
     roots = np.sqrt(counts * (shape * inside).prod(axis=0))
@@ -51,7 +52,7 @@ def _windows(
             to_terms[:, :, j] -= overlap * to_terms[:, :, other]
         rest = np.einsum("mn,mn->m", term, term)
         if not (rest > 1e-10 * whole).all():
-            raise NarrowWindow
+            raise NeedsLoop
         basis[j] = term / np.sqrt(rest)[:, None]
         to_terms[:, :, j] /= np.sqrt(rest)[:, None]
     return basis * roots, to_terms

@@ -16,7 +16,7 @@ from .starts import search_generator
 
 Derivative = tuple[int, ...]  # the order in each regressor
 
-_ENOUGH = 3  # rows at a value for the curve to pass through their mean; about 2k + 2 over k
+_THIN = 2  # rows at a value that are too few for the curve to pass through their mean
 FAR_RESPONSE = 1e3  # standardised; up to here, rounding stays far below the jitter that breaks ties
 
 # A row's leverage at a point is about the estimate's variance there, over that of one row.
@@ -87,8 +87,8 @@ class Smoother:
         distances, cells = self.cells.nearest(at, 2 * k + 2, self.span)
         counts = self.cells.counts[cells]
         # A polynomial passes through k values, so rows tied at one cannot steady it at another.
-        thin = (counts[:, :k] < _ENOUGH).any(axis=1, keepdims=True)
-        enough = np.cumsum(np.where(thin, np.minimum(counts, _ENOUGH), counts), axis=1) >= 2 * k + 2
+        thin = (counts[:, :k] <= _THIN).any(axis=1, keepdims=True)
+        enough = np.cumsum(np.where(thin, np.minimum(counts, _THIN), counts), axis=1) >= 2 * k + 2
         enough[:, -1] = True
         for_rows = 1.2 * distances[np.arange(len(at)), enough.argmax(axis=1)]
         # Where tied rows suffice, further values need only the least weight that identifies slopes.
@@ -125,7 +125,7 @@ class Smoother:
         place, factor = self.term(derivative)
         given = (self.cells.x, self.cells.counts, *self._windows(at, self.widths(at)), place)
         if self._is_small(at):
-            with suppress(few_cells.NarrowWindow):
+            with suppress(few_cells.NeedsLoop):
                 return factor * few_cells.linear_weights(*given)
         from .compiled.local import linear_weights
 
@@ -202,7 +202,7 @@ class Smoother:
     def _solved(self, means: Floats, at: Floats, widths: Floats) -> tuple[Floats, Floats]:
         given = (self.cells.x, self.cells.counts, means, *self._windows(at, widths))
         if self._is_small(at):
-            with suppress(few_cells.NarrowWindow):
+            with suppress(few_cells.NeedsLoop):
                 return few_cells.local_means(*given)
         from .compiled.local import local_means
 

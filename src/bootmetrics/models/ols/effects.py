@@ -83,7 +83,7 @@ class Effects:
         kept = shares[:-1] > (_ONE_FACTOR if len(self.codes) == 1 else _SEVERAL_FACTORS)
         for j in np.flatnonzero(kept & (shares[:-1] < _SINGLE_PRECISION)):
             if is_single_precision(sample.exog[:, varying[j]]):
-                kept[j] = sizes[j] > _SINGLE_PRECISION * x[:, j].std() * np.sqrt(len(y))
+                kept[j] = False
         lost = [
             name
             for j, name in enumerate(sample.names)
