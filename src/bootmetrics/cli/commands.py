@@ -70,7 +70,7 @@ COMMANDS = {
             "absorb": {
                 "action": "append",
                 "metavar": "COLUMN",
-                "help": "fixed effects; repeatable",
+                "help": "fixed effects, as in 'y ~ x | firm'; repeatable",
             },
         },
         {

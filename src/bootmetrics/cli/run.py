@@ -12,6 +12,7 @@ import pandas as pd
 
 from .._checks import probability
 from .._errors import BootstrapWarning, InputError
+from ..data.bar import names_after_bar
 from ..data.datasets import load_dataset
 from ..data.files import read_data
 from .arguments import FILE_OPTIONS, in_flags, read_arguments
@@ -87,6 +88,7 @@ def _data(args: argparse.Namespace, options: dict[str, Any]) -> pd.DataFrame:
         return load_dataset(args.dataset)
     given = (getattr(args, name, None) or [] for name in ("cluster", "absorb", "entity"))
     labels = [name for names in given for name in ([names] if isinstance(names, str) else names)]
+    labels += names_after_bar(args.formula)
     if options.pop("no_value_labels", False):
         options["value_labels"] = False
     data = read_data(args.file or args.dataset, labels=labels, **options)

@@ -9,7 +9,7 @@ import pandas as pd
 from pandas.api import types
 
 from .._checks import suggestion
-from .._errors import InputError, counted, listed
+from .._errors import InputError, counted
 from .._typing import Floats
 
 _MISSING_MARKERS = {"", ".", "..", "-", "--", "?", "na", "n/a", "n.a.", "nan", "null", "#n/a"}
@@ -149,17 +149,3 @@ def as_numbers(column: pd.Series, name: object) -> Floats:
         f"'{name}' must hold real numbers, but holds values such as {example!r}. "
         "Convert it to numbers first."
     )
-
-
-def as_binary(column: pd.Series, name: object) -> tuple[Floats, str]:
-    """A column of two values as 0 and 1, and the value that is 1: True, or the later in order."""
-    column = parse_text(plain(column), name)
-    codes, levels = pd.factorize(column, sort=True)
-    if len(levels) != 2:
-        raise InputError(
-            f"The outcome '{name}' must take exactly two values, but takes {len(levels):,}"
-            f"{': ' * bool(len(levels))}{listed(levels)}. "
-            + (f"Recode it, as in I({name} > 0)." if len(levels) > 2 else "Check the rows used.")
-        )
-    level = f"{levels[1]:g}" if isinstance(levels[1], float) else str(levels[1])
-    return np.where(codes < 0, np.nan, codes), level

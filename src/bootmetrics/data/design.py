@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,15 @@ import patsy.builtins
 
 from .. import _limits
 from .._errors import InputError, counted, listed, warn
+from .._memory import BUILD_COPIES, check_memory
 from .._typing import Floats, Mask
 from .columns import as_numbers, is_boolean, plain
 from .factors import Category, Factor
+from .labels import spelling_doubts
 from .rows import Rows
 
 Levels = tuple[Any, ...]
+_ABSORB = "Use coarser categories, or in ols absorb them as fixed effects: 'y ~ x | g' or absorb=."
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,7 @@ class Values:
     numbers: Floats | None = None
     category: Category | None = None
     unknown: Mask | bool = False  # rows that have a value only by accident
+    doubts: tuple[str, ...] = ()
 
     @property
     def missing(self) -> Mask:
@@ -44,8 +49,8 @@ class Values:
 
 
 def values_of(factor: Factor, rows: Rows) -> Values:
-    value, unknown = factor.evaluate(rows.frame)
-    return replace(_as_values(factor, value, rows), unknown=unknown)
+    value, unknown, doubts = factor.evaluate(rows.frame)
+    return replace(_as_values(factor, value, rows), unknown=unknown, doubts=doubts)
 
 
 def _as_values(factor: Factor, value: Any, rows: Rows) -> Values:
@@ -78,6 +83,7 @@ def evaluate_all(factors: list[Factor], rows: Rows) -> tuple[dict[str, Values], 
     for factor in factors:
         kept &= ~factor.missing_inputs(frame)
     values = {factor.label: values_of(factor, rows) for factor in factors if not factor.learns}
+    doubts += [doubt for value in values.values() for doubt in value.doubts]
     for factor in factors:
         undefined = kept & values[factor.label].missing if factor.label in values else kept & False
         if undefined.any() and factor.columns and not factor.tolerated:
@@ -97,6 +103,7 @@ def evaluate_all(factors: list[Factor], rows: Rows) -> tuple[dict[str, Values], 
             if factor.training is None:
                 factor.training = inputs
             values[factor.label] = values_of(factor, Rows.of(inputs.index, True, inputs))
+            doubts += values[factor.label].doubts
             if values[factor.label].missing.any():
                 raise InputError(
                     f"The term '{factor.label}' is undefined. Compute it as a column first."
@@ -120,15 +127,21 @@ class Design:
                 levels[factor.label] = _levels(factor.label, category)
         return cls(terms, levels)
 
-    def matrix(self, values: dict[str, Values], n_rows: int) -> tuple[Floats, list[str]]:
+    def doubts(self) -> list[str]:
+        pairs = self.levels.items()
+        return [doubt for label, levels in pairs for doubt in spelling_doubts(levels, f"'{label}'")]
+
+    def matrix(
+        self, values: dict[str, Values], n_rows: int, copies: float = BUILD_COPIES
+    ) -> tuple[Floats, list[str]]:
         """The design matrix and its columns' names, as patsy codes and names them."""
         if not any(self.terms):
             return np.ones((n_rows, len(self.terms))), ["Intercept"] * len(self.terms)
+        self._check_size(values, n_rows, copies)
         data, first_row = {}, {}
         for factor in factors_in(self.terms):
             label = factor.label
             data[label], first_row[label] = self._coded(label, values[label])
-        self._check_size(values, n_rows)
         terms = [patsy.Term([patsy.LookupFactor(f.label) for f in term]) for term in self.terms]
         no_missing = patsy.NAAction(NA_types=[])
         try:
@@ -177,7 +190,7 @@ class Design:
         coded = pd.Categorical.from_codes(np.array([position[v] for v in seen])[codes], levels)
         return coded, patsy.builtins.C(levels[:1].to_numpy(), category.contrast, list(levels))
 
-    def _check_size(self, values: dict[str, Values], n_rows: int) -> None:
+    def _check_size(self, values: dict[str, Values], n_rows: int, copies: float) -> None:
         def width(factor: Factor) -> int:
             numbers = values[factor.label].numbers
             if factor.label in self.levels:
@@ -185,14 +198,20 @@ class Design:
             return 1 if numbers is None else numbers.shape[1]
 
         widths = [math.prod(map(width, term)) for term in self.terms]
-        if sum(widths) > _limits.DESIGN_COLUMNS or sum(widths) * n_rows > _limits.DESIGN_CELLS:
-            widest = ":".join(factor.label for factor in self.terms[int(np.argmax(widths))])
-            raise InputError(
-                f"The design would have {n_rows:,} rows and about {sum(widths):,} columns, "
-                f"{max(widths):,} of them from '{widest}'. The limits are "
-                f"{_limits.DESIGN_COLUMNS:,} columns and {_limits.DESIGN_CELLS:,} cells. "
-                "Use fewer terms or coarser categories."
+        widest = self.terms[int(np.argmax(widths))]
+        remedy = "Use fewer terms or rows."
+        if max(widths) > sum(widths) / 10:
+            name = ":".join(factor.label for factor in widest)
+            remedy = f"{max(widths):,} of the columns come from '{name}'. " + (
+                _ABSORB if any(factor.label in self.levels for factor in widest) else remedy
             )
+        if sum(widths) > _limits.DESIGN_COLUMNS or sum(widths) * n_rows > _limits.DESIGN_CELLS:
+            raise InputError(
+                f"The design would have {n_rows:,} rows and about {sum(widths):,} columns. The "
+                f"limits are {_limits.DESIGN_COLUMNS:,} columns and {_limits.DESIGN_CELLS:,} "
+                f"cells. {remedy}"
+            )
+        check_memory(n_rows, sum(widths), copies, remedy)
 
 
 def factors_in(terms: tuple[tuple[Factor, ...], ...]) -> list[Factor]:
@@ -202,7 +221,7 @@ def factors_in(terms: tuple[tuple[Factor, ...], ...]) -> list[Factor]:
 def _levels(label: str, category: Category) -> Levels:
     column = category.data
     if category.levels is not None:
-        levels = list(category.levels)
+        levels = list(islice(category.levels, len(column) + _limits.CATEGORY_LEVELS + 1))
     elif is_boolean(column):
         levels = [False, True]
     elif isinstance(column.dtype, pd.CategoricalDtype):
@@ -216,7 +235,7 @@ def _levels(label: str, category: Category) -> Levels:
     if len(levels) > _limits.CATEGORY_LEVELS:
         raise InputError(
             f"The term '{label}' has {len(levels):,} categories; the limit is "
-            f"{_limits.CATEGORY_LEVELS:,}. If it is an identifier, leave it out of the formula."
+            f"{_limits.CATEGORY_LEVELS:,}. If it is an identifier, leave it out. {_ABSORB}"
         )
     if len(levels) == 1:
         warn(f"The term '{label}' has the one category '{levels[0]}', so it is constant.")

@@ -14,6 +14,7 @@ import patsy.builtins
 from .._errors import InputError, warn
 from .._typing import Mask
 from .columns import column_named, is_boolean, parse_text, plain
+from .operators import Operators
 
 _AGGREGATE = re.compile(r"\.(nan)?(mean|std|var|median|min|max|quantile|rank|qcut|transform)\(")
 
@@ -38,6 +39,7 @@ class Factor:
     tolerated: frozenset[Hashable] = frozenset()  # columns whose missing values it deals with
     training: pd.DataFrame | None = None  # the rows on which center(), bs() and the like learn
     replaced: tuple[str, ...] = ()  # variables of the namespace that new data replace
+    fitting: bool = True  # False on new rows
 
     origin = None  # patsy asks every factor for its place in the formula
 
@@ -96,35 +98,30 @@ class Factor:
                     f"The term '{self.label}' took its rows from the variable '{name}', so the new "
                     f"data need a column '{name}'."
                 )
-        return replace(self, replaced=tuple(outside))
+        return replace(self, replaced=tuple(outside), fitting=False)
 
-    def evaluate(self, frame: pd.DataFrame) -> tuple[Any, Mask]:
-        """The values, and the rows where a comparison would read an undefined value as False."""
+    def evaluate(self, frame: pd.DataFrame) -> tuple[Any, Mask, tuple[str, ...]]:
+        """The values, the rows where a condition would misread an undefined value, and doubts."""
         inputs: dict[str, Any] = self._inputs(frame)
-        unknown = np.zeros(len(frame), dtype=bool)
+        operators = Operators(np.zeros(len(frame), dtype=bool), self.fitting)
         if self.code is None:
-            return inputs["_column_0"], unknown
-
-        def compared(value: Any) -> Any:
-            if np.shape(value) == unknown.shape:
-                unknown[np.asarray(pd.isna(value))] = True
-            return value
-
+            return inputs["_column_0"], operators.unknown, ()
         inputs |= {name: plain(column_named(frame, name)) for name in self.replaced}
-        inputs["_compared"] = compared
         factor, state, passes = self._compiled()
         try:
             with np.errstate(all="ignore"):
                 for step in range(passes):
                     factor.memorize_chunk(state, step, self._inputs(self.training))
                     factor.memorize_finish(state, step)
-                return factor.eval(state, inputs), unknown
+                value = factor.eval(state, inputs | {"_op": operators})
         except patsy.PatsyError as error:
             cause = error.__cause__ or error
-            hint = " For fixed effects, pass absorb= in place of |." * ("|" in self.label)
+            kind = "" if isinstance(cause, InputError) else f"{type(cause).__name__}: "
             raise InputError(
-                f"The term '{self.label}' cannot be computed: {type(cause).__name__}: {cause}{hint}"
+                f"The term '{self.label}' cannot be computed: {kind}{cause}"
             ) from cause
+        doubts = (warn(f"The term '{self.label}' {d}") for d in dict.fromkeys(operators.doubts))
+        return value, operators.unknown, tuple(doubts)
 
     def _compiled(self) -> tuple[Any, dict[str, Any], int]:
         if self.namespace is None:
@@ -134,9 +131,8 @@ class Factor:
             )
         factor = patsy.EvalFactor(self.code)
         state: dict[str, Any] = {}
-        environment = patsy.EvalEnvironment(
-            [{**self.namespace, "C": Category, "_compared": lambda x: x}]
-        )
+        operators = Operators(np.zeros(0 if self.training is None else len(self.training), bool))
+        environment = patsy.EvalEnvironment([{**self.namespace, "C": Category, "_op": operators}])
         return factor, state, factor.memorize_passes_needed(state, environment)
 
     def _inputs(self, frame: pd.DataFrame) -> dict[str, pd.Series]:
@@ -156,7 +152,7 @@ class Factor:
             # Products and powers of integers wrap round silently, and narrow types lose digits.
             multiplies = any(word in self.code for word in ("*", "pow", "square", "prod"))
             multiplies &= not self.code.startswith("C(")  # whole-number labels stay whole
-            return column.astype(float if multiplies or column.dtype.kind == "f" else np.int64)
+            return column.astype(float) if multiplies else Operators.number(column)
         if column.dtype == object and is_boolean(column) and not tolerated:
             return column.eq(True)  # its missing rows are dropped afterwards
         return column

@@ -1,12 +1,11 @@
-"""A formula's text to its outcome and terms, by patsy's grammar plus ``.`` and backticks."""
+"""A formula's text to its outcome and terms: patsy's grammar plus ``.``, backticks and the bar."""
 
 import math
 import re
 import sys
 import tokenize
 from collections import ChainMap
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,9 +15,12 @@ from patsy.desc import Evaluator, IntermediateExpr
 from patsy.parse_formula import parse_formula
 
 from .. import _limits
-from .._errors import InputError, calling_frame
+from .._errors import InputError, calling_frame, listed, warn
+from .bar import Split, crossed, split_at_bar
 from .binding import column_factor, expression_factor, spellings
+from .columns import as_frame, column_named, plain
 from .factors import Factor
+from .labels import group_codes, spelling_doubts
 
 _STRING_OR_BACKTICKS = re.compile(r"""("(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')|`([^`]*)`""")
 
@@ -27,9 +29,20 @@ _STRING_OR_BACKTICKS = re.compile(r"""("(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')|`([^
 class Formula:
     outcome: Factor
     terms: tuple[tuple[Factor, ...], ...]  # the intercept is the empty product
+    doubts: tuple[str, ...] = ()
 
 
-def parse(formula: object, frame: pd.DataFrame) -> Formula:
+def absorbed_in(formula: object, data: Any) -> list[pd.Series]:
+    """The labels of each fixed effect that is written after a bar."""
+    frame = as_frame(data)
+    reader, effects = _Reader(frame), []
+    for names in reader.split(_as_text(formula)).effects:
+        columns = [column_named(frame, reader.names.get(name, name)) for name in names]
+        effects.append(columns[0] if len(names) == 1 else crossed(columns, "^".join(names)))
+    return effects
+
+
+def _as_text(formula: object) -> str:
     if not isinstance(formula, str):
         raise InputError(
             f"formula must be text such as 'y ~ x', not {type(formula).__name__}. "
@@ -40,14 +53,23 @@ def parse(formula: object, frame: pd.DataFrame) -> Formula:
             f"The formula has {len(formula):,} characters; the limit is "
             f"{_limits.FORMULA_CHARACTERS:,}. Write 'y ~ .' for all other columns, or pass arrays."
         )
-    caller = calling_frame()[0]
-    reader = _Reader(frame, ChainMap(dict(caller.f_locals), caller.f_globals, {"np": np}))
+    return formula
+
+
+def parse(formula: object, frame: pd.DataFrame, absorbs: bool = False) -> Formula:
+    """A model that ``absorbs`` gets the effects after a bar from ``absorbed_in``."""
+    reader = _Reader(frame)
+    formula = reader.without_effects(_as_text(formula), absorbs)
     depth = sys.getrecursionlimit()
     sys.setrecursionlimit(depth + 4 * sum(map(formula.count, "+-*:/(")))  # patsy recurses per term
     try:
         return reader.read(formula)
     except (patsy.PatsyError, tokenize.TokenError, SyntaxError, AssertionError) as error:
         cause = getattr(error, "message", "it has a stray or unmatched symbol")
+        if re.search(r"\)\s*\^", formula):
+            cause = "^ is not a power; (a + b)**2 gives interactions, and I(x**2) a square"
+        elif re.search(r"\)\s*&", formula):
+            cause += "; conditions are joined inside I(), as in I((a > 0) & (b > 0))"
         raise InputError(
             f"The formula {formula[:200]!r} cannot be read: {cause}. "
             "Write it as 'y ~ x1 + x2', with unusual names in backticks."
@@ -59,28 +81,71 @@ def parse(formula: object, frame: pd.DataFrame) -> Formula:
 class _Reader(Evaluator):  # type: ignore[misc]
     """patsy's term algebra, on our factors, with a limit on how far interactions expand."""
 
-    def __init__(self, frame: pd.DataFrame, scope: Mapping[str, Any]) -> None:
+    def __init__(self, frame: pd.DataFrame) -> None:
         super().__init__()
         self.add_op("PYTHON_EXPR", 0, _Reader._variable)
-        self.columns, self.scope = list(frame.columns), scope
+        caller = calling_frame()[0]
+        self.scope = ChainMap(dict(caller.f_locals), caller.f_globals, {"np": np})
+        self.frame, self.columns = frame, list(frame.columns)
+        self.doubts: list[str] = []
+        self.dotted = False
         self.names = spellings(frame)
         self.backticked: dict[str, str] = {}
         self.evaluated: dict[int, Any] = {}
 
+    def split(self, formula: str) -> Split:
+        return split_at_bar(formula, self._column) if set("|#") & set(formula) else Split(formula)
+
+    def _column(self, text: str) -> pd.Series | None:
+        """The values of one side of a bar."""
+        code = _STRING_OR_BACKTICKS.sub(lambda match: match[1] or f"Q({match[2]!r})", text)
+        try:
+            factor = expression_factor(text, code, self.names, self.scope)
+            value: Any = (
+                None if factor.learns else replace(factor, fitting=False).evaluate(self.frame)[0]
+            )
+        except InputError:
+            return None
+        return plain(pd.Series(value)) if np.ndim(value) == 1 else None
+
+    def without_effects(self, formula: str, absorbs: bool) -> str:
+        split = self.split(formula)
+        names = [name for effect in split.effects for name in effect]
+        if names and not absorbs:
+            dummies = " + ".join(":".join(f"C({n})" for n in effect) for effect in split.effects)
+            raise InputError(
+                f"The bar asks to absorb {listed(names)} as fixed effects, which only ols can do. "
+                f"In this model, add dummies: {dummies}."
+            )
+        if split.ambiguous:
+            self.doubts.append(
+                warn(
+                    f"The bar in '{split.ambiguous}' absorbs what follows it. For an or of 0 and "
+                    f"1, write I({split.ambiguous}); to absorb with no warning, pass absorb=."
+                )
+            )
+        for name in (name for effect in split.effects if len(effect) > 1 for name in effect):
+            column = column_named(self.frame, self.names.get(name, name))
+            self.doubts += spelling_doubts(group_codes(column, f"'{name}'")[1], f"'{name}'")
+        self.columns = [name for name in self.columns if str(name) not in names]
+        return split.formula
+
     def read(self, formula: str) -> Formula:
         tree = parse_formula(_STRING_OR_BACKTICKS.sub(self._stand_in, formula))
-        left: Any = self.eval(tree.args[0]).terms if len(tree.args) == 2 else ()
+        single = len(tree.args) == 2 and tree.args[0].type == "PYTHON_EXPR"
+        left: Any = self.eval(tree.args[0]).terms if single else ()
         if len(left) != 1 or len(left[0].factors) != 1:
             raise InputError(
                 f"The formula {formula[:200]!r} needs exactly one outcome to the left of '~'. "
-                "For a sum or difference, write I(a + b)."
+                "For arithmetic, write I(a + b) or I(y**2)."
             )
         outcome = left[0].factors[0]
         used = {name for name, _ in outcome.columns}
         self.columns = [name for name in self.columns if name not in used]
         right = self.eval(tree.args[1])
         terms = [term.factors for term in right.terms]
-        return Formula(outcome, tuple(terms if right.intercept_removed else [(), *terms]))
+        terms = terms if right.intercept_removed else [(), *terms]
+        return Formula(outcome, tuple(terms), tuple(self.doubts))
 
     def _stand_in(self, match: re.Match[str]) -> str:
         if match[1]:
@@ -94,7 +159,7 @@ class _Reader(Evaluator):  # type: ignore[misc]
         for stand_in, name in self.backticked.items():
             code, label = code.replace(stand_in, f"Q({name!r})"), label.replace(stand_in, name)
         if code == ".":
-            factors = [column_factor(name) for name in self.columns]
+            factors, self.dotted = [column_factor(name) for name in self.columns], True
         elif code in self.names:
             factors = [column_factor(self.names[code])]
         else:
@@ -106,7 +171,28 @@ class _Reader(Evaluator):  # type: ignore[misc]
             if tree.type in ("*", ":", "**"):
                 self._check_expansion(tree)
             self.evaluated[id(tree)] = super().eval(tree, require_evalexpr)
+            if len(tree.args) == 2:
+                self._check_effect(tree)
         return self.evaluated[id(tree)]
+
+    def _check_effect(self, tree: Any) -> None:
+        """Warn of an operator that does nothing to the terms, as arithmetic was probably meant."""
+        if tree.type not in ("**", "*", ":", "-"):
+            return
+        left = self.eval(tree.args[0]).terms
+        right = left if tree.type == "**" else self.eval(tree.args[1]).terms
+        if tree.type == "-":
+            idle = [term for term in right if term not in left and not self.dotted]
+            problem = (
+                "a minus removes a term, and '{0}' is not among those before it. For a "
+                "difference, write I(a - {0}); for a range of columns, name each."
+            )
+        else:
+            idle = left if len(left) == 1 and left == right and len(left[0].factors) == 1 else []
+            problem = "'{0}' crossed with itself is '{0}'. For a power, write I({0}**2)."
+        if idle:
+            name = ":".join(factor.label for factor in idle[0].factors)
+            self.doubts.append(warn(f"In a formula, {problem.format(name)}"))
 
     def _check_expansion(self, tree: Any) -> None:
         left, right = len(self.eval(tree.args[0]).terms), tree.args[1]

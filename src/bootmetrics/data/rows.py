@@ -9,6 +9,7 @@ import pandas as pd
 from .._errors import InputError, counted, warn
 from .._typing import Ints, Mask
 from .columns import as_series, column_named
+from .labels import group_codes, spelling_doubts
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,7 @@ class Clusters:
     codes: Ints
     sizes: Ints
     name: str | None
+    doubts: tuple[str, ...] = ()
 
     @property
     def count(self) -> int:
@@ -116,7 +118,9 @@ def read_clusters(rows: Rows, cluster: Any, what: str = "cluster") -> Clusters:
                 f"{what} takes one column here. Only OLS clusters by more, and by two at most."
             )
     column = rows.column(cluster, what)
-    codes, labels = pd.factorize(column if rows.kept.all() else column[rows.kept])
+    name = None if column.name is None else str(column.name)
+    whose = f"'{name}'" if name else f"the {what}"
+    codes, labels = group_codes(column if rows.kept.all() else column[rows.kept], whose)
     if labels.dtype.kind == "O" and len(labels):
         text = pd.Series([str(label).strip() for label in labels], dtype=object)
         codes[np.isin(codes, np.flatnonzero(text == ""))] = -1
@@ -126,11 +130,6 @@ def read_clusters(rows: Rows, cluster: Any, what: str = "cluster") -> Clusters:
                 f"The cluster labels {alike[0]!r} and {alike[1]!r} differ only in type or spaces. "
                 "Write each cluster's label one way."
             )
-    elif labels.dtype.kind == "f" and np.abs(np.asarray(labels)).max(initial=0) > 2**53:
-        raise InputError(
-            "The cluster labels are floats too large to hold every digit, so distinct ones may "
-            "have merged. Read them as text."
-        )
     if codes.min() < 0:
         unlabelled = rows.labels[codes < 0]
         raise InputError(
@@ -144,5 +143,5 @@ def read_clusters(rows: Rows, cluster: Any, what: str = "cluster") -> Clusters:
         )
     sizes = np.bincount(codes)
     order = np.argsort(sizes, kind="stable")
-    number = np.argsort(order).astype(np.uint16 if len(order) <= 2**16 else np.intp)
-    return Clusters(number[codes], sizes[order], None if column.name is None else str(column.name))
+    number: Ints = np.argsort(order).astype(np.uint16 if len(order) <= 2**16 else np.intp)
+    return Clusters(number[codes], sizes[order], name, spelling_doubts(labels, whose))

@@ -1,6 +1,7 @@
 """The Sample: everything an estimator needs from the user's data, as checked float arrays."""
 
 import re
+import warnings
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,12 +12,14 @@ import pandas as pd
 
 from .. import _limits
 from .._checks import suggestion
-from .._errors import InputError, counted, listed
+from .._errors import BootstrapWarning, InputError, counted, listed
+from .._memory import FIT_COPIES, check_memory
 from .._typing import Floats, Ints
-from .columns import as_binary, as_frame, as_numbers, as_series, column_named, is_polars
-from .design import Design, evaluate_all, factors_in
+from .columns import as_frame, as_numbers, as_series, column_named, is_polars, plain
+from .design import Design, evaluate_all, factors_in, values_of
 from .factors import Factor
 from .formula import parse
+from .labels import as_binary
 from .rows import Rows
 from .time import lag_doubts
 
@@ -109,9 +112,16 @@ def from_formula(
     weights: Any = None,
     binary: bool = False,
     may_be_empty: bool = False,
+    absorbs: bool = False,
+    selects: Any = None,
+    copies: float = FIT_COPIES,
 ) -> Sample:
+    """``selects`` is another outcome, which is seen in the rows where this binary one is 1.
+
+    ``copies`` is the memory that the fit will need, in arrays of the design's size.
+    """
     frame = as_frame(data)
-    parsed = parse(formula, frame)
+    parsed = parse(formula, frame, absorbs)
     rows, weights = _weighted(Rows.of(frame.index, isinstance(data, pd.DataFrame), frame), weights)
     factors = factors_in(((parsed.outcome,), *parsed.terms))
     values, rows, doubts = evaluate_all(factors, rows)
@@ -124,21 +134,53 @@ def from_formula(
     else:
         assert outcome.numbers is not None
         column = as_series(outcome.numbers, f"The outcome '{name}'")
-    endog, level = as_binary(column, name) if binary else (as_numbers(column, name), None)
+    endog, level, unsure = _outcome(column, name, binary, rows, selects)
     design = Design.learn(parsed.terms, values)
-    exog, names = design.matrix(values, len(endog))
+    exog, names = design.matrix(values, len(endog), copies)
     if not names and not may_be_empty:
         raise InputError(_NO_TERMS)
     return replace(
         _sample(endog, exog, weights, name, names, rows),
         design=design,
         outcome=parsed.outcome,
-        notes=(*doubts, *lag_doubts(factors, rows)),
+        notes=(*parsed.doubts, *doubts, *unsure, *design.doubts(), *lag_doubts(factors, rows)),
         modelled_level=level,
     )
 
 
-def from_arrays(endog: Any, exog: Any, weights: Any = None, binary: bool = False) -> Sample:
+def outcome_of(formula: object, data: Any) -> pd.Series:
+    """A formula's outcome in every row, complete or not."""
+    frame = as_frame(data)
+    with warnings.catch_warnings(action="ignore", category=BootstrapWarning):  # the sample warns
+        outcome = parse(formula, frame).outcome
+        if outcome.learns:
+            outcome.training = frame[~outcome.missing_inputs(frame)]
+        values = values_of(outcome, Rows.of(frame.index, isinstance(data, pd.DataFrame), frame))
+    given = values.numbers if values.category is None else values.category.data
+    column = as_series(given, f"The outcome '{outcome.label}'").set_axis(frame.index)
+    return column.where(~outcome.missing_inputs(frame))
+
+
+def _outcome(
+    column: pd.Series, name: str, binary: bool, rows: Rows, selects: Any
+) -> tuple[Floats, str | None, tuple[str, ...]]:
+    """The outcome in the kept rows; for a binary one, also the value coded as 1, and doubts."""
+    if not binary:
+        return as_numbers(column, name), None, ()
+    if selects is not None:
+        selects = plain(rows.column(selects, "endog"))[rows.kept].astype(object)
+        selects = pd.to_numeric(selects, errors="coerce").to_numpy(dtype=float)
+    return as_binary(column, name, selects)
+
+
+def from_arrays(
+    endog: Any,
+    exog: Any,
+    weights: Any = None,
+    binary: bool = False,
+    selects: Any = None,
+    copies: float = FIT_COPIES,
+) -> Sample:
     """Rows are matched by index where both sides have one, and otherwise by position."""
     if isinstance(endog, str):
         raise InputError(
@@ -148,12 +190,13 @@ def from_arrays(endog: Any, exog: Any, weights: Any = None, binary: bool = False
     matrix, names, index = _as_matrix(exog)
     if not matrix.shape[1]:
         raise InputError(_NO_TERMS)
+    check_memory(*matrix.shape, copies - 1, "Use fewer rows or columns; OLS can absorb dummies.")
     if index is None and isinstance(endog, pd.Series | pd.DataFrame) and len(endog) == len(matrix):
         index = endog.index
     rows = Rows.of(pd.RangeIndex(len(matrix)) if index is None else index, index is not None)
     column = rows.column(endog, "endog")
     name = "y" if column.name is None else str(column.name)
-    outcome, level = as_binary(column, name) if binary else (as_numbers(column, name), None)
+    outcome, level, unsure = _outcome(column, name, binary, rows, selects)
     rows, weights = _weighted(rows, weights)
     kept = rows.kept & ~np.isnan(outcome)
     finite = _all_finite(matrix)
@@ -166,7 +209,7 @@ def from_arrays(endog: Any, exog: Any, weights: Any = None, binary: bool = False
     sample = _sample(
         outcome[kept], matrix, weights, name, names or _names_for(matrix), rows, finite
     )
-    return replace(sample, named=names is not None, modelled_level=level)
+    return replace(sample, named=names is not None, modelled_level=level, notes=unsure)
 
 
 def from_columns(data: Any) -> Sample:

@@ -312,7 +312,8 @@ class Results(EstimateView, Summarised):
         if self._clusters is not None:
             facts.append(("Clusters", str(self._clusters)))
         title = f"{self._model._title}: {sample.endog_name}"
-        doubts = (*sample.notes, *self._doubts)
+        spelling = () if self._clusters is None else self._clusters.doubts
+        doubts = tuple(dict.fromkeys((*sample.notes, *spelling, *self._doubts)))
         return Description(title, self.nobs, self.df_resid, (*facts, *self._facts()), doubts)
 
     def _by_row(self, values: Floats) -> pd.Series:

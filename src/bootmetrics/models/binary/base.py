@@ -25,7 +25,7 @@ class BinaryIndexModel(Model):
         Parameters
         ----------
         formula : str
-            The outcome has two values. True, or the later of the two in order, is the choice 1.
+            The outcome has two values. True, yes, or else the later in order, is the choice 1.
         data : data frame or dict
         normalize : str, optional
             The term whose coefficient is fixed at +1 or -1: a continuous regressor with a strong

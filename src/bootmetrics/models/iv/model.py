@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..._checks import strict_keywords
 from ..._errors import InputError, counted, listed, warn
+from ..._memory import TWO_STAGE_COPIES
 from ..._typing import Floats, Mask
 from ...data import sample as samples
 from ...data.rows import Clusters
@@ -74,7 +75,8 @@ class IV(Model):
         if len(found) != 1 or re.search(r"[~+]\s*\.\s*($|[-+\]])", formula):
             raise InputError(
                 "The formula needs one bracket of endogenous terms and their instruments, as in "
-                "'y ~ x + [w ~ z1 + z2]', and its terms written out."
+                "'y ~ x + [w ~ z1 + z2]', and its terms written out. That stands for fixest's "
+                "'y ~ x | w ~ z1 + z2', ivreg's 'y ~ x + w | x + z1 + z2' and Stata's (w = z1 z2)."
             )
         before, after, model = (
             formula[: found[0].start()],
@@ -105,7 +107,7 @@ class IV(Model):
 
     def _set(self, regressors: Callable[..., Sample], instruments: Callable[..., Sample]) -> None:
         """Both get the rows that are complete in each. Weights mark them."""
-        x, z = regressors(), instruments()
+        x, z = regressors(copies=TWO_STAGE_COPIES), instruments()
         if not x.rows.index.equals(z.rows.index):
             raise InputError("The regressors' and instruments' rows differ in index or order.")
         if not np.array_equal(x.rows.kept, z.rows.kept):

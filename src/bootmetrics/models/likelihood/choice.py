@@ -28,7 +28,7 @@ class _Binary(IndexModel):
     def from_formula(cls, formula: str, data: Any) -> Self:
         """Build the model from a patsy formula; also called as ``bm.logit`` or ``bm.probit``.
 
-        The outcome has two values. True, or the later of the two in order, is modelled.
+        The outcome has two values. True, yes, or else the later in order, is modelled.
 
         Examples
         --------

@@ -38,7 +38,8 @@ class Heckman(Model):
     endog, exog : array-like
         The outcome and its regressors. Both may be missing in rows that are not selected.
     selected, selection_exog : array-like
-        Whether each row is selected, and the regressors of that. No constants are added.
+        Whether each row is selected, and the regressors of that. No constants are added. Of two
+        labels, the selected one is that of the rows where the outcome is seen.
 
     Examples
     --------
@@ -58,7 +59,7 @@ class Heckman(Model):
     def __init__(self, endog: Any, exog: Any, selected: Any, selection_exog: Any) -> None:
         self._set(
             partial(samples.from_arrays, endog, exog),
-            partial(samples.from_arrays, selected, selection_exog, binary=True),
+            partial(samples.from_arrays, selected, selection_exog, binary=True, selects=endog),
         )
         self._regressors = exog
 
@@ -74,10 +75,10 @@ class Heckman(Model):
         """
         if selection is None:
             raise InputError("Give the selection equation too, as selection='works ~ x + z'.")
-        model = cls.__new__(cls)
+        model, outcome = cls.__new__(cls), samples.outcome_of(formula, data)
         model._set(
             partial(samples.from_formula, formula, data),
-            partial(samples.from_formula, selection, data, binary=True),
+            partial(samples.from_formula, selection, data, binary=True, selects=outcome),
         )
         model._regressors = model._outcome.rows.frame
         return model

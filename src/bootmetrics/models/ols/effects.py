@@ -10,6 +10,7 @@ import pandas as pd
 from ..._errors import InputError, counted, listed, warn
 from ..._typing import Floats, Ints
 from ...data.columns import as_numbers
+from ...data.labels import group_codes, spelling_doubts
 from ...data.rows import Clusters
 from ...data.sample import Sample
 from ...numerics.absorb import Absorber
@@ -60,12 +61,14 @@ class Effects:
             )
             sample = build(given * labelled)
             sample = replace(sample, weights=None) if weights is None else sample
-        codes = [
-            pd.factorize(c if sample.rows.kept.all() else c[sample.rows.kept])[0] for c in columns
-        ]
         names = tuple(
             f"effect {j + 1}" if c.name is None else str(c.name) for j, c in enumerate(columns)
         )
+        kept, codes = sample.rows.kept, []
+        for column, name in zip(columns, names, strict=True):
+            numbers, labels = group_codes(column if kept.all() else column[kept], f"'{name}'")
+            sample = replace(sample, notes=(*sample.notes, *spelling_doubts(labels, f"'{name}'")))
+            codes.append(numbers)
         return sample, cls(names, tuple(codes), Absorber.of(codes, sample.weights))
 
     def __str__(self) -> str:

@@ -8,8 +8,10 @@ from typing import Any, Self
 import numpy as np
 
 from ..._checks import flag, strict_keywords
-from ..._errors import warn
+from ..._errors import InputError, warn
+from ..._memory import LEAST_SQUARES_COPIES
 from ...data import sample as samples
+from ...data.formula import absorbed_in
 from ...data.sample import Sample
 from ...numerics.least_squares import least_squares
 from ...numerics.rounding import is_perfect
@@ -54,7 +56,9 @@ class OLS(Model):
     _effects: Effects | None = None
 
     def __init__(self, endog: Any, exog: Any, *, weights: Any = None, absorb: Any = None) -> None:
-        self._set(partial(samples.from_arrays, endog, exog), weights, absorb)
+        self._set(
+            partial(samples.from_arrays, endog, exog, copies=LEAST_SQUARES_COPIES), weights, absorb
+        )
 
     def _set(self, build: Callable[[Any], Sample], weights: Any, absorb: Any) -> None:
         if absorb is None:
@@ -71,7 +75,8 @@ class OLS(Model):
         Parameters
         ----------
         formula : str
-            ``y ~ .`` means every other column. A formula is Python: never run a stranger's.
+            ``y ~ .`` means every other column, and ``y ~ x | firm + year`` absorbs what follows the
+            bar. A formula is Python: never run a stranger's.
         data : data frame or dict
         weights : str or array-like, optional
             A column's name, or one weight for each row.
@@ -83,8 +88,13 @@ class OLS(Model):
         >>> bm.ols("np.log(invest) ~ np.log(value)", grunfeld, weights="capital").fit().nobs
         220
         """
-        model = cls.__new__(cls)
-        model._set(partial(samples.from_formula, formula, data), weights, absorb)
+        model, effects = cls.__new__(cls), absorbed_in(formula, data)
+        if effects and absorb is not None:
+            raise InputError("Give the fixed effects once: after the bar, or as absorb=.")
+        build = partial(
+            samples.from_formula, formula, data, absorbs=True, copies=LEAST_SQUARES_COPIES
+        )
+        model._set(build, weights, effects or absorb)
         return model
 
     def fit(
@@ -146,6 +156,7 @@ class OLS(Model):
         if second is not None:
             estimate = Groupings.of(fit, sandwich, second).estimate(fit, estimate)
             doubts = [] if estimate.negative is None else [warn(_INDEFINITE)]
+            doubts += second.doubts
         doubts += [warn(PERFECT_FIT)] if perfect else estimate_doubts(estimate, basis)
         return (OLSResults if effects is None and second is None else PanelResults)(
             self._with(sample),
