@@ -124,11 +124,23 @@ class Draws:
             return [BcaPivot.of(*part, self.counting) for part in parts]
         return [FixedPivot(t, self.counting) for t in both[:, 1].T]
 
-    def tails(
-        self, terms: Sequence[int], alternative: str, default: bool = False
+    def pivots_to_invert(
+        self, terms: Sequence[int], alpha: float, alternative: str
+    ) -> Iterable[Pivot]:
+        """The scheme's own pivots, which need be right only for the sets that this test accepts."""
+        return self.term_pivots(terms)
+
+    def zero_tests(self, terms: Sequence[int]) -> Iterator[Tail]:
+        """The default two-sided tests, which need be right only in their p-values."""
+        return self._tails(self.default_pivots(terms), terms, "two-sided")
+
+    def tails(self, terms: Sequence[int], alternative: str) -> Iterator[Tail]:
+        """The tests for zero by the t draws."""
+        return self._tails(self.term_pivots(terms), terms, alternative)
+
+    def _tails(
+        self, pivots: Iterable[Pivot], terms: Sequence[int], alternative: str
     ) -> Iterator[Tail]:
-        """The tests for zero: by the t draws, or by the default pivots."""
-        pivots = self.default_pivots(terms) if default else self.term_pivots(terms)
         for pivot, t in zip(pivots, self.estimate.tvalues[terms].tolist(), strict=True):
             yield pivot.tail(t, alternative)
 

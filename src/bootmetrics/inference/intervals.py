@@ -45,9 +45,11 @@ def intervals(
         return np.column_stack([lower[:, 0], upper[:, 1]]), below + above
     if simultaneous:
         pairs = draws.with_rivals(terms, kind == "inverted", alpha, alternative)
+    elif kind == "inverted":
+        pairs = ((pivot, None) for pivot in draws.pivots_to_invert(terms, alpha, alternative))
     else:
-        source = {"bca": draws.bca_pivots, "inverted": draws.term_pivots}
-        pairs = ((pivot, None) for pivot in source.get(kind, draws.unrestricted_pivots)(terms))
+        source = draws.bca_pivots if kind == "bca" else draws.unrestricted_pivots
+        pairs = ((pivot, None) for pivot in source(terms))
     estimate, limits, doubts = draws.estimate, np.full((len(terms), 2), np.nan), []
     for row, (term, (pivot, rival)) in enumerate(zip(terms, pairs, strict=True)):
         name, value, se = (

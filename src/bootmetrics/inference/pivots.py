@@ -21,8 +21,8 @@ Pieces = list[tuple[float, float]]
 _CEILING_STEPS = 16  # for each unit of t
 _FAR = 1e7  # a null still accepted this many standard errors away makes the set unbounded
 _NEAR = np.concatenate([[0.5, 1], np.arange(1.25, 4, 0.125)])
-_GRID = np.concatenate([_NEAR, np.geomspace(4, 40, 40), np.geomspace(50, _FAR, 30)])
-_GRID = np.concatenate([-_GRID[::-1], [0], _GRID])
+GRID = np.concatenate([_NEAR, np.geomspace(4, 40, 40), np.geomspace(50, _FAR, 30)])
+GRID = np.concatenate([-GRID[::-1], [0], GRID])
 
 
 class Pivot(ABC):
@@ -99,7 +99,7 @@ class CurvePivot(Pivot):
         if not needed:
             return [(-math.inf, math.inf)]
         margin = self._margin(needed, alternative, rivals)
-        grid = np.unique(np.append(_GRID, at_zero))
+        grid = np.unique(np.append(GRID, at_zero))
         points = [(t, margin(t, False)) for t in grid.tolist()]
         return accepted_pieces(points, partial(edge, lambda t: margin(t, True)))
 

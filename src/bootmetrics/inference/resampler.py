@@ -5,8 +5,10 @@ from typing import Protocol
 
 import numpy as np
 
-from .._typing import Floats, Ints
+from .._typing import Floats, Ints, Mask
 from ..engine.batch import Batch
+from ..engine.plan import Plan
+from ..numerics.wild_bounds import Bounds
 from ..schemes import Scheme
 from .estimate import Estimate
 
@@ -22,6 +24,16 @@ class NullImposed(Protocol):
 
     def refit_under(self, batch: Batch, contrasts: Floats, gaps: Floats) -> tuple[Floats, Floats]:
         """As ``Resampler.refit`` with ``joint``, for a null ``gaps`` below the estimates."""
+
+
+class Screen(Protocol):
+    """The same curves at less cost, where few need to be exact; see screened.py."""
+
+    def bounds(self, plan: Plan, contrasts: Floats) -> list[Bounds]:
+        """For each contrast, bounds on every draw's curve."""
+
+    def exact(self, plan: Plan, contrasts: Floats, chosen: Mask) -> Floats:
+        """The curves that ``chosen`` (m, reps) marks, in its order: (count, 5)."""
 
 
 class Resampler(ABC):
@@ -48,6 +60,11 @@ class Resampler(ABC):
     @property
     def null_imposed(self) -> NullImposed | None:
         """How to draw under a hypothesis, if the scheme does."""
+        return None
+
+    @property
+    def screen(self) -> Screen | None:
+        """How to bound the draws under a null, if that pays."""
         return None
 
     @abstractmethod

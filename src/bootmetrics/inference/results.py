@@ -274,7 +274,7 @@ class BootstrapResults(DrawsView):
         return np.array([pivot.draws(t) for pivot, t in pairs])
 
     def _pvalues(self, positions: list[int]) -> tuple[list[float], list[float]]:
-        tails = self._draws.tails(positions, "two-sided", default=True)
+        tails = self._draws.zero_tests(positions)
         pvalues, mc_errors = zip(*((tail.pvalue, tail.mc_error) for tail in tails), strict=True)
         return list(pvalues), list(mc_errors)
 

@@ -16,11 +16,13 @@ e_0 + d e_1 the estimate is linear and the variance quadratic in d.
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
 
 from .._typing import Floats
 from .covariance import Sandwich
+from .signs import TABLE_ROWS, signed_sums
 from .units import Block, Units
 
 _CHUNK = 1024  # units whose features are held at once
@@ -34,7 +36,7 @@ _CANCELLED = 1e-13  # a variance this far below its first sum is zero but for ro
 
 # For a block and m directions, p residual vectors: (units, m or 1, p, r).
 Residuals = Callable[[Block, Floats], Floats]
-_Stream = Callable[[int], Floats]
+_Stream = Callable[[int], Any]  # multipliers (units, draws), or their bits
 
 
 def wild_moments(
@@ -44,28 +46,29 @@ def wild_moments(
     residuals: Residuals,
     multipliers: Callable[[], _Stream],
     signs_only: bool,
+    tables: bool = False,
 ) -> Floats:
     """For each unit direction, p estimates and then their covariances' upper triangle.
 
     The shape is (draws, m, 2) for one residual vector, and (draws, m, 5) for two.
     Residuals should be of order 1. ``multipliers`` restarts the batch's stream, and
-    ``signs_only`` says that their squares are 1.
+    ``signs_only`` says that their squares are 1. With ``tables`` the stream gives their bits, and
+    the draws are rounded up to a multiple of eight.
     """
     step = max(min(_FEATURES // min(units.rank, units.count), 2**19 // units.depth), 1)
     step = max(min(step, 2**21 // units.rank**2), 1)
     large = units.count >= _MANY_UNITS and units.rank >= _MANY_TERMS
     light = large and max(group.leverage.max() for group in units.groups) <= _LIGHT
     precision = np.float32 if light else np.float64
-    parts = []
+    chunk, parts = TABLE_ROWS if tables else _CHUNK, []
     for first in range(0, len(directions), step):
         some = directions[first : first + step]
-        chunks = _unit_sums(units, sandwich, some, residuals)
-        if units.count <= min(units.rank, _CHUNK):
+        chunks = _unit_sums(units, sandwich, some, residuals, chunk)
+        single = units.count <= _CHUNK and not tables
+        if single and units.count <= units.rank:
             parts.append(_direct(next(chunks), multipliers()(units.count)))
         else:
-            parts.append(
-                _expanded(chunks, multipliers(), signs_only, units.count <= _CHUNK, precision)
-            )
+            parts.append(_expanded(chunks, multipliers(), signs_only, single, precision))
     return np.concatenate(parts).transpose(2, 0, 1)
 
 
@@ -87,18 +90,18 @@ class _Sums:
 
 
 def _unit_sums(
-    units: Units, sandwich: Sandwich, directions: Floats, residuals: Residuals
+    units: Units, sandwich: Sandwich, directions: Floats, residuals: Residuals, chunk: int
 ) -> Iterator[_Sums]:
     factor = sandwich.factor(units.n_rows, units.rank, units.count)
     pending, held = [], 0
-    for block in units.blocks(min(_CHUNK * units.groups[0].depth, 8192)):
+    for block in units.blocks(min(chunk * units.groups[0].depth, 8192)):
         e, weights = residuals(block, directions), block.along(directions)
         n = block.sums(e.reshape(len(block), -1, block.depth)).reshape(*e.shape[:3], -1)
         z = np.einsum("gmpr,gmr->gmp", e, weights)
         root = np.sqrt(factor * sandwich.inflation(block.leverage[:, :1, None]))
         pending.append((n, z * root, block.sums(weights * root), z))
         held += len(block)
-        if held >= _CHUNK or block.span.stop == units.count:
+        if held >= chunk or block.span.stop == units.count:
             joined = (
                 pending[0] if len(pending) == 1 else map(np.concatenate, zip(*pending, strict=True))
             )
@@ -115,7 +118,7 @@ def _expanded(
     for sums in chunks:
         count, m, p = sums.z.shape
         v = stream(count)
-        estimates = estimates + (sums.unweighted_z.reshape(count, -1).T @ v).reshape(m, p, -1)
+        estimates = estimates + _times(sums.unweighted_z.reshape(count, -1), v).reshape(m, p, -1)
         squares = sums.squares
         gross = gross + (squares.sum(2, keepdims=True) if signs_only else squares @ (v * v))
         # Half of the last sum of the expansion joins each side of the middle one.
@@ -133,12 +136,13 @@ def _expanded(
             features[:, shared:] += (sums.n.transpose(1, 2, 0, 3) @ spread[:, None]).transpose(
                 2, 0, 1, 3
             )
-        features, v = features.reshape(count, -1).T, v.astype(precision, copy=False)
+        features = features.reshape(count, -1)
         if not single:
-            linear = features @ v if linear is None else np.add(linear, features @ v, out=linear)
-    variances = np.empty((m, len(sums.pairs), v.shape[1]))
-    for part in _cached_slices(v.shape[1], len(features)):
-        both = features @ v[:, part] if linear is None else linear[:, part]
+            more = _times(features, v)
+            linear = more if linear is None else np.add(linear, more, out=linear)
+    variances = np.empty((m, len(sums.pairs), estimates.shape[2]))
+    for part in _cached_slices(estimates.shape[2], features.shape[1]):
+        both = _times(features, v[:, part]) if linear is None else linear[:, part]
         moved, other = np.split(both.reshape(shared + m, p, k, -1), [shared])
         if not folded:
             other += spread[:, None].astype(precision) @ moved
@@ -148,6 +152,14 @@ def _expanded(
     variances += gross
     _zero_cancelled(variances, gross)
     return np.concatenate([estimates, variances], axis=1)
+
+
+def _times(features: Floats, v: Any) -> Floats:
+    """The sums over units (features, draws), in the features' precision."""
+    if v.dtype == np.uint8:
+        precision = np.float32 if features.dtype == np.float32 else float
+        return np.ascontiguousarray(signed_sums(v, features, precision, True).T)
+    return features.T @ v.astype(features.dtype, copy=False)
 
 
 def _direct(sums: _Sums, v: Floats) -> Floats:

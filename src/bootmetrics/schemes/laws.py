@@ -7,23 +7,29 @@ import numpy as np
 
 from .._typing import Floats
 from ..engine.batch import Batch
+from ..numerics.signs import Bytes, signs_of
 from .base import Stream
 from .indices import index_stream
 
 _ROOT_5 = np.sqrt(5)
 _WEBB_POINTS = np.sqrt([0.5, 1, 1.5, 0.5, 1, 1.5]) * [1, 1, 1, -1, -1, -1]
-_SIGNS_OF_BYTE = 1 - 2.0 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1)
+
+
+def sign_bits(batch: Batch) -> Callable[[int], Bytes]:
+    """The stream of Rademacher weights, with eight draws to a byte."""
+    bits = batch.generator().bit_generator
+
+    def draw(units: int) -> Bytes:
+        batch.checkpoint()
+        words = bits.random_raw((units, -(-batch.size // 64))).astype("<u8", copy=False)
+        return words.view(np.uint8)[:, : -(-batch.size // 8)]
+
+    return draw
 
 
 def _rademacher(batch: Batch) -> Stream:
-    bits = batch.generator().bit_generator
-
-    def draw(units: int) -> Floats:
-        words = bits.random_raw((units, -(-batch.size // 64))).astype("<u8", copy=False)
-        needed = words.view(np.uint8)[:, : -(-batch.size // 8)]
-        return _SIGNS_OF_BYTE.take(needed, axis=0).reshape(units, -1)
-
-    return draw
+    draw = sign_bits(batch)
+    return lambda units: signs_of(draw(units))
 
 
 def _webb(batch: Batch) -> Stream:

@@ -2,22 +2,27 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ..._typing import Floats
 from ...engine.batch import Batch
 from ...inference.estimate import Estimate
-from ...inference.resampler import NullImposed, skewness_of_sum
+from ...inference.resampler import NullImposed, Screen, skewness_of_sum
 from ...numerics import wild_residuals
 from ...numerics.covariance import Sandwich
 from ...numerics.units import Block
 from ...numerics.wild_moments import Residuals, wild_moments
 from ...schemes import Wild
 from ...schemes.base import Stream
+from ...schemes.laws import sign_bits
 from .fit import LinearFit
 from .resamplers import LinearResampler
+from .screen import RowScreen
 
+_ROWS_PER_TERM, _WORTH_SCREENING = 10, 2e7
+_TABLE_UNITS, _WORTH_TABLES = 500, 3e8
 _VALID = "valid in large samples"
 _ACCURACY = {
     "rademacher": f"{_VALID}, and more accurate than the asymptotic test if errors are symmetric",
@@ -40,7 +45,10 @@ class WildResampler(LinearResampler):
         self.patterns = self.scheme._patterns(self.units.count, reps)
         self.batch_size = int(np.clip(2**18 // self.units.count, 512, 8192)) // 512 * 512
         self.size = np.sqrt(fit.residuals @ fit.residuals / len(fit.residuals))
-        self.brief = reps * self.units.count * self.units.rank <= 2e8
+        n, k = self.units.count, self.units.rank
+        signs = self.scheme._signs_only and self.patterns is None
+        self.brief, self.work = True, n * k * reps * signs
+        self.tables = n >= _TABLE_UNITS and self.work >= _WORTH_TABLES
         setting = (
             "Errors may be correlated within clusters, so each cluster gets one random weight"
             if self.clustered
@@ -52,6 +60,12 @@ class WildResampler(LinearResampler):
     def null_imposed(self) -> NullImposed | None:
         return self if self.scheme.impose_null else None
 
+    @property
+    def screen(self) -> Screen | None:
+        n, k = self.units.count, self.units.rank
+        pays = n >= _ROWS_PER_TERM * k and self.work >= _WORTH_SCREENING
+        return RowScreen(self) if pays and self.scheme.impose_null and not self.clustered else None
+
     def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
         directions = self.directions(contrasts)
         residuals = partial(wild_residuals.unrestricted, kind=self.scheme.residuals)
@@ -59,17 +73,20 @@ class WildResampler(LinearResampler):
             return self.refit_errors(batch, directions, partial(self._errors, residuals), joint)
         lengths = np.linalg.norm(directions, axis=1)[:, None]
         moments = self._moments(
-            batch,
+            partial(self._source, batch),
             directions / lengths,
             lambda block, _: residuals(block)[:, None, None] / self.size,
-        )
+        )[self._wanted(batch)]
         moments *= (self.size * lengths) ** [1, 2]
         return moments[:, :, 0], moments[:, :, 1]
 
     def curves(self, batch: Batch, contrasts: Floats) -> Floats:
+        return self.curves_for(partial(self._source, batch), contrasts)[self._wanted(batch)]
+
+    def curves_for(self, multipliers: Callable[[], Stream], contrasts: Floats) -> Floats:
         directions = self.directions(contrasts)
         lengths = np.linalg.norm(directions, axis=1)[:, None]
-        moments = self._moments(batch, directions / lengths, self._lines)
+        moments = self._moments(multipliers, directions / lengths, self._lines)
         # Back to the contrasts' own units; the cross term appears twice.
         return moments * ((self.size * lengths) ** [1, 0, 2, 1, 0] * [1, 1, 1, 2, 1])
 
@@ -100,11 +117,18 @@ class WildResampler(LinearResampler):
     def _multipliers(self, batch: Batch) -> Stream:
         return self.scheme._multipliers(batch, self.patterns is not None)
 
-    def _moments(self, batch: Batch, directions: Floats, residuals: Residuals) -> Floats:
-        multipliers = partial(self._multipliers, batch)
+    def _source(self, batch: Batch) -> Callable[[int], Any]:
+        return sign_bits(batch) if self.tables else self._multipliers(batch)
+
+    def _wanted(self, batch: Batch) -> slice:
+        return batch.part if self.tables else slice(None)
+
+    def _moments(
+        self, multipliers: Callable[[], Stream], directions: Floats, residuals: Residuals
+    ) -> Floats:
         signs_only = self.scheme._signs_only
         return wild_moments(
-            self.units, self.sandwich, directions, residuals, multipliers, signs_only
+            self.units, self.sandwich, directions, residuals, multipliers, signs_only, self.tables
         )
 
     def _errors(

@@ -1,0 +1,56 @@
+"""Random signs kept as bits, eight draws to a byte, and sums of rows with those signs."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._typing import Floats
+
+Bytes = NDArray[np.uint8]
+
+_BITS = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1)
+_SIGNS_OF_BYTE: dict[type, Any] = {kind: 1 - 2 * _BITS.astype(kind) for kind in (np.float32, float)}
+TABLE_ROWS = 4096  # these share out among 256 entries, so no entry comes near 128 of them
+_TABLE_WIDTH = 96  # bytes, so that a table stays in the fastest cache
+_PRODUCT_ROWS = 256
+# No term passes through more than about 256 additions in single precision, by either route.
+SUM_ROUNDING = 272 * 2.0**-24  # as a share of the sum of the terms' sizes
+
+
+def signs_of(bits: Bytes, precision: type = float) -> Floats:
+    """(rows, bytes) to (rows, 8 bytes)."""
+    return _SIGNS_OF_BYTE[precision].take(bits, axis=0).reshape(len(bits), -1)
+
+
+def signed_sums(bits: Bytes, features: Floats, precision: type, tables: bool) -> Floats:
+    """``signs_of(bits).T @ features``. ``tables`` is faster, but first builds its machine code."""
+    (rows, columns), count, size = bits.shape, features.shape[1], np.dtype(precision).itemsize
+    tiles = -(-count * size // _TABLE_WIDTH)
+    width = -(-count * size // (16 * tiles)) * 16 // size
+    sums, add_up = np.zeros((8 * columns, tiles * width)), None
+    if tables:
+        from .sign_kernel import kernel
+
+        add_up = kernel(width, size)
+    if add_up is None:
+        for first in range(0, rows, _PRODUCT_ROWS):
+            run = slice(first, first + _PRODUCT_ROWS)
+            sums[:, :count] += signs_of(bits[run], precision).T @ features[run].astype(precision)
+        return sums[:, :count]
+    table, tile, part = (_zeros(n, width, precision) for n in (256, TABLE_ROWS, 8 * columns))
+    for first in range(0, rows, TABLE_ROWS):
+        run = slice(first, first + TABLE_ROWS)
+        own = np.ascontiguousarray(bits[run])
+        for start in range(0, count, width):
+            tile[: len(own), : count - start] = features[run, start : start + width]
+            part[:] = 0
+            add_up(*(x.ctypes.data for x in (own, tile, table, part)), len(own), columns)
+            sums[:, start : start + width] += part
+    return sums[:, :count]
+
+
+def _zeros(rows: int, width: int, precision: type) -> Floats:
+    """Starting at a cache line."""
+    spare: Floats = np.zeros(rows * width + 16, precision)
+    return spare[-spare.ctypes.data % 64 // spare.itemsize :][: rows * width].reshape(rows, width)
