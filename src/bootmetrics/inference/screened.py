@@ -46,10 +46,12 @@ class _PartlyExact(Pivot):
         pieces = CurvePivot(self.curves, self.counting).accepted(alpha, alternative, at_zero)
         limits = [t for piece in pieces for t in piece if np.isfinite(t)]
         if any(self.doubts_of_test(t, alternative).any() for t in limits):
-            return np.any([self.doubts_of_test(t, alternative, _WIDEN) for t in limits], axis=0)
+            nulls = [*limits, at_zero]  # the p-value's draws can share the pass
+            return np.any([self.doubts_of_test(t, alternative, _WIDEN) for t in nulls], axis=0)
         needed, grid = self.counting.needed(alpha, len(doubts)), np.append(GRID, at_zero)
-        ceilings = self.bounds.ceiling(grid, min(needed - 1, len(doubts) - needed))
-        for t in grid[ceilings >= np.abs(grid)].tolist():
+        low, high = self.bounds.of_rank(needed, oriented(self.bounds.a, alternative), grid)
+        sizes = oriented(grid, alternative)
+        for t in grid[(low <= sizes) & (sizes <= high)].tolist():
             unsure = self.doubts_of_test(t, alternative)
             reaching = oriented(self.draws(t), alternative) >= less_tie(oriented(t, alternative))
             sure = np.count_nonzero(reaching & ~unsure)

@@ -8,7 +8,10 @@ With signs v, hat matrix H and A = diag(a) times the sandwich's roots, a draw's 
 and |A e| is the same in every draw. Every term's e is near the residuals r of the fit itself, so
 with c = Q'(v r) and M = Q'A^2 Q,
 
-    |A H v e| <= sqrt(c'Mc) + sqrt(M's largest eigenvalue) |e - r|.
+    |A H v e| <= sqrt(c'Mc) + sqrt(M's largest eigenvalue) (|e_0 - r| + |t e_1|).
+
+The part of Q'(v e_1) along the term's own direction is known, so the last eigenvalue need only be
+the largest across it, which is often much smaller.
 
 That says nothing for a distant null. There a floor serves: a few rows alone leave a weighted sum of
 squares that no coefficients can reduce.
@@ -16,6 +19,7 @@ squares that no coefficients can reduce.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +43,7 @@ class Bounds:
     slack: Floats  # of the standard error, at t = 0
     floor: Floats  # the least share of the root above that the standard error can be
     variance: Floats  # c, e and f, which all draws share
-    slack_slope: float
+    slopes: Floats  # the slack grows by these times |t| and |b t|
     error: Floats  # the largest in a, and in b
 
     def curves(self) -> Floats:
@@ -49,27 +53,32 @@ class Bounds:
         """The draws whose t*(t), or its size, could lie on either side of a value."""
         estimates = self.a + self.b * t
         estimates = np.abs(estimates) if either_sign else estimates * np.copysign(1, value)
-        error, root, slack = self._at(t, self.slack)
-        slack *= widen
-        least = np.maximum(root - slack, self.floor * root)
-        return (estimates + error >= abs(value) * least) & (
-            estimates - error <= abs(value) * (root + slack)
-        )
+        error, least, most = self._at(t, np.abs(self.b), self.slack, self.floor, widen)
+        return (estimates + error >= abs(value) * least) & (estimates - error <= abs(value) * most)
 
-    def ceiling(self, t: Floats, exceptions: int) -> Floats:
-        """For each null, a size of t* that at most so many draws reach."""
-        place = len(self.a) - 1 - exceptions // 4
-        worst = np.array([np.abs(self.a), np.abs(self.b), self.slack, -self.floor])
-        a, b, slack, floor = np.partition(worst, place)[:, place]
-        error, root, slack = self._at(t, slack)
-        least = np.maximum(np.maximum(root - slack, -floor * root), 1e-100)
-        return (a + b * np.abs(t) + error) / least
+    def of_rank(self, rank: int, turned_a: Floats, t: Floats) -> tuple[Floats, Floats]:
+        """For each null, rough limits on the t* of that rank, once turned as ``a`` was.
 
-    def _at(self, t: Floats | float, slack: Floats) -> tuple[Floats, Floats, Floats]:
-        c, e, f = self.variance
+        All draws but a few are given the worst ``b``, slack and floor among them.
+        """
+        few = min(rank - 1, len(self.a) - rank) // 6
+        worst = np.partition([-np.abs(self.b), -self.slack, self.floor], few)[:, few]
+        error, *errors = self._at(t, -worst[0], -worst[1], worst[2])
+        low, high = np.sort(turned_a)[[-rank - 3 * few, -rank + 3 * few]]
+        reach = error - worst[0] * np.abs(t)
+        return ((low - reach) / errors).min(axis=0), ((high + reach) / errors).max(axis=0)
+
+    def _at(
+        self, t: Any, b: Floats, slack: Floats, floor: Floats, widen: float = 1.0
+    ) -> tuple[Floats, Floats, Floats]:
+        """The error of a + b t, and the least and the most that the standard error can be."""
+        (c, e, f), size = self.variance, np.abs(t)
         root = np.sqrt(np.maximum((f * t + e) * t + c, 0))
-        error = self.error[0] + self.error[1] * np.abs(t) + _MARGIN * (1 + np.abs(t)) * root
-        return error, root, slack + (self.slack_slope * np.abs(t) + _MARGIN * root)
+        error = self.error[0] + self.error[1] * size + _MARGIN * (1 + size) * root
+        slack = widen * (
+            slack + self.slopes[1] * size * b + (self.slopes[0] * size + _MARGIN * root)
+        )
+        return error, np.maximum(root - slack, floor * root + 1e-100), root + slack + 1e-100
 
 
 class Bounder:
@@ -106,8 +115,13 @@ class Bounder:
             misses += np.abs(a * e[:, 0]).sum(axis=1)
         rounding = SUM_ROUNDING * sizes + 1e-30 * n
         in_c = np.linalg.norm(rounding[:k])
-        tops = np.sqrt(np.maximum(np.linalg.eigvalsh(grams)[:, -1], 0))
-        self.grams, self.drifts = grams, tops[:, None] * (np.sqrt(drifts) + [in_c, 0])
+        across = np.eye(k) - self.directions[:, :, None] * self.directions[:, None]
+        tops = np.sqrt(np.abs(np.linalg.eigvalsh([grams, across @ grams @ across])[..., -1]))
+        along = np.sqrt(np.abs(np.einsum("mk,mkl,ml->m", self.directions, grams, self.directions)))
+        self.grams, self.drifts = grams, tops[0] * (np.sqrt(drifts[:, 0]) + in_c)
+        self.slopes = np.column_stack(
+            [tops[1] * np.sqrt(drifts[:, 1]) + along * rounding[k:], along]
+        )
         self.errors = np.column_stack([misses + in_c, rounding[k:]])
         self.products = products
         self.floor_rows, self.floor_maps, self.floor_totals = leaders.floors(rows.flat, products)
@@ -144,10 +158,10 @@ class Bounder:
                 Bounds(
                     a * scale,
                     b.copy(),
-                    (slack + self.drifts[j, 0]) * scale,
+                    (slack + self.drifts[j]) * scale,
                     floor.copy(),
                     np.array([c * scale**2, 2 * e * scale, f]),
-                    self.drifts[j, 1],
+                    self.slopes[j],
                     self.errors[j] * [scale, 1],
                 )
             )

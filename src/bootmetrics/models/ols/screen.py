@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 _MOST_CELLS = 2**21  # of the terms' k by k matrices, in one pass
 _MOST_BITS = 2**29  # of the chosen draws' signs, unless the design itself is larger
 _MOST_DRAWS = 2048  # of one term, in one batch
-_REPLAYED_BYTES = 2**22
+_REPLAYED_BYTES = 2**20
+_LOWEST_BITS = np.uint64(0x0101010101010101)
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class RowScreen:
         return found
 
     def exact(self, plan: Plan, contrasts: Floats, chosen: Mask) -> Floats:
-        """One replay of the random numbers picks out the signs for many batches of one term each."""
+        """One replay of the random numbers picks the signs for many batches of one term each."""
         n, k = self.wild.units.count, self.wild.units.rank
         at_once = max(_MOST_BITS // n, 64 * k)
         terms, draws = np.nonzero(chosen)
@@ -89,14 +90,18 @@ def _replayed(plan: Plan, lists: list[Ints], n: int) -> list[Bytes]:
         for batch in plan.batches()
         if len(columns := keys[keys // plan.batch_size == batch.number] % plan.batch_size)
     ]
-    shifts = (1 << places % 8).astype(np.uint8).reshape(-1, 8, 1)  # to the highest bit
-    bits = np.zeros((len(draws) // 8, n), np.uint8)
-    step = int(np.clip(_REPLAYED_BYTES // len(keys), 64, 2048))
-    for first in range(0, n, step):
-        own = bits[:, first : first + step]
-        needed = np.vstack([stream(own.shape[1]).T[columns] for stream, columns in sources])
+    shifts = (7 - places[:, None] % 8).astype(np.uint64)
+    rows = int(np.clip(_REPLAYED_BYTES // len(keys), 64, 2048)) // 8 * 8
+    bits = np.empty((len(draws) // 8, -(-n // rows) * rows), np.uint8)
+    for first in range(0, n, rows):  # eight rows at a time, as the bytes of a word
+        needed = np.vstack([stream(rows).T[columns] for stream, columns in sources])
+        words = np.ascontiguousarray(needed).view(np.uint64)
+        own = np.zeros((len(bits), rows // 8), np.uint64)
         for bit in range(8):
-            picked = needed.take(ranks[bit::8], axis=0)
-            picked *= shifts[:, bit]
-            own += own + (picked >= 128)
-    return np.split(bits, np.cumsum([len(draws) // 8 for draws in lists])[:-1])
+            picked = words.take(ranks[bit::8], axis=0)
+            picked >>= shifts[bit::8]
+            picked &= _LOWEST_BITS
+            own += own
+            own |= picked
+        bits[:, first : first + rows] = own.view(np.uint8)
+    return np.split(bits[:, :n], np.cumsum([len(draws) // 8 for draws in lists])[:-1])

@@ -21,8 +21,9 @@ from .fit import LinearFit
 from .resamplers import LinearResampler
 from .screen import RowScreen
 
-_ROWS_PER_TERM, _WORTH_SCREENING = 10, 2e7
-_TABLE_UNITS, _WORTH_TABLES = 500, 3e8
+# These choose between routes to the same result. Work is units times terms times draws.
+_ROWS_PER_TERM, _WORTH_SCREENING = 30, 5e7  # with fewer rows, the bounds leave most draws in doubt
+_TABLE_UNITS, _WORTH_TABLES = 1000, 3e8  # the work that repays building the tables' machine code
 _VALID = "valid in large samples"
 _ACCURACY = {
     "rademacher": f"{_VALID}, and more accurate than the asymptotic test if errors are symmetric",
@@ -47,8 +48,10 @@ class WildResampler(LinearResampler):
         self.size = np.sqrt(fit.residuals @ fit.residuals / len(fit.residuals))
         n, k = self.units.count, self.units.rank
         signs = self.scheme._signs_only and self.patterns is None
-        self.brief, self.work = True, n * k * reps * signs
-        self.tables = n >= _TABLE_UNITS and self.work >= _WORTH_TABLES
+        self.brief, work = True, n * k * reps * signs
+        self.tables = n >= _TABLE_UNITS and work >= _WORTH_TABLES
+        pays = n >= _ROWS_PER_TERM * k and work >= _WORTH_SCREENING
+        self.screened = pays and self.scheme.impose_null and not self.clustered
         setting = (
             "Errors may be correlated within clusters, so each cluster gets one random weight"
             if self.clustered
@@ -62,9 +65,7 @@ class WildResampler(LinearResampler):
 
     @property
     def screen(self) -> Screen | None:
-        n, k = self.units.count, self.units.rank
-        pays = n >= _ROWS_PER_TERM * k and self.work >= _WORTH_SCREENING
-        return RowScreen(self) if pays and self.scheme.impose_null and not self.clustered else None
+        return RowScreen(self) if self.screened else None
 
     def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
         directions = self.directions(contrasts)
