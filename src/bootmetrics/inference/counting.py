@@ -58,6 +58,7 @@ class Counting:
     exact: bool
     hybrid: bool = False  # whether no critical value may fall below the asymptotic one
     sides: int = 1  # 2 doubles a one-sided p-value, for an equal-tailed test
+    folded: bool = False  # whether each draw of one tail is there twice, so the sample is too
 
     def statistics(self, t_draws: Floats, alternative: str) -> Floats:
         sides = 2 if alternative == "two-sided" else 1
@@ -80,21 +81,24 @@ class Counting:
         if kept is None or math.isnan(statistic):
             return math.nan
         reaching = int(np.count_nonzero(kept >= less_tie(statistic)))
-        share = max(reaching, 1) / len(kept) if self.exact else (1 + reaching) / (1 + len(kept))
+        own = 1 + self.folded
+        share = max(reaching, own) / len(kept) if self.exact else (own + reaching) / (1 + len(kept))
         return min(self.sides * share, 1.0)
 
     def mc_error(self, pvalue: float, draws: Floats) -> float:
         if self.exact or math.isnan(pvalue):
             return 0 * pvalue
-        return math.sqrt(pvalue * (self.sides - pvalue) / np.count_nonzero(~np.isnan(draws)))
+        sides = self.sides + self.folded
+        return math.sqrt(pvalue * (sides - pvalue) / np.count_nonzero(~np.isnan(draws)))
 
     def needed(self, alpha: float, n_draws: int) -> int:
         """How many draws must reach a statistic for its p-value to exceed ``alpha``."""
         if self.exact:
             allowed = math.floor(alpha * n_draws + 1e-9)
             return min(allowed + 1, n_draws) if allowed else 0
-        count = min(math.floor(alpha * (n_draws + 1) + 1e-9), n_draws)
+        count = min(math.floor(alpha * (n_draws + 1) + 1e-9), n_draws) - self.folded
         if count < 1:
+            alpha /= 1 + self.folded
             raise InputError(
                 f"A tail probability of {alpha:.4g} needs at least "
                 f"{math.ceil(1 / alpha - 1e-9) - 1:,} draws that do not fail, and there are "

@@ -9,6 +9,7 @@ import numpy as np
 from .._typing import Floats, Ints, Mask
 from ..engine.batch import Batch
 from ..engine.plan import Plan
+from ..numerics import distributions
 from ..numerics.batched import quadratic_form
 from .bca import BcaPivot
 from .counting import Counting, Tail
@@ -31,13 +32,17 @@ class Draws:
 
     @classmethod
     def make(cls, resampler: Resampler, plan: Plan) -> "Draws":
-        """Draw now, unless the pass is brief and the default inference has no use for it."""
         if not (resampler.studentised and resampler.replayable):
             resampler = Stored(resampler, plan)
         draws = cls(resampler, plan)
-        if resampler.null_imposed is None or not resampler.brief or plan.progress is True:
-            _ = draws._unrestricted
+        draws.start()
         return draws
+
+    def start(self) -> None:
+        """Draw now, unless the pass is brief and the default inference has no use for it."""
+        resampler = self.resampler
+        if resampler.null_imposed is None or not resampler.brief or self.plan.progress is True:
+            _ = self._unrestricted
 
     @cached_property
     def _unrestricted(self) -> Floats:
@@ -109,9 +114,16 @@ class Draws:
         """Those behind the p-values and the default intervals."""
         return self.bca_pivots(terms) if self.resampler.bca else self.term_pivots(terms)
 
+    def joint_pivots(self, terms: Sequence[int]) -> Iterable[Pivot]:
+        """Those behind the tests of a family of terms."""
+        return self.term_pivots(terms)
+
+    def family_counting(self, alternative: str) -> Counting:
+        return self.counting
+
     def contrast_pivots(self, contrasts: Floats, combined: Estimate) -> Iterable[Pivot]:
-        if np.isin(contrasts, (0, 1)).all() and (contrasts.sum(axis=1) == 1).all():
-            return self.default_pivots(contrasts.argmax(axis=1).tolist())
+        if (terms := chosen_terms(contrasts)) is not None:
+            return self.default_pivots(terms)
         if self.resampler.searches:
             return [self._searched(contrast[None]) for contrast in contrasts]
         if self.resampler.null_imposed is not None:
@@ -135,8 +147,8 @@ class Draws:
         return self._tails(self.default_pivots(terms), terms, "two-sided")
 
     def tails(self, terms: Sequence[int], alternative: str) -> Iterator[Tail]:
-        """The tests for zero by the t draws."""
-        return self._tails(self.term_pivots(terms), terms, alternative)
+        """The tests for zero within a family."""
+        return self._tails(self.joint_pivots(terms), terms, alternative)
 
     def _tails(
         self, pivots: Iterable[Pivot], terms: Sequence[int], alternative: str
@@ -148,18 +160,20 @@ class Draws:
         return largest_draws(self.tails(terms, alternative))
 
     def with_rivals(
-        self, terms: Sequence[int], imposed: bool, alpha: float, alternative: str
+        self, terms: Sequence[int], kind: str, alpha: float, alternative: str
     ) -> Iterable[tuple[Pivot, Floats | None]]:
         """Pivots for simultaneous intervals, with each draw's largest statistic among the rest."""
-        pivots = list(self.term_pivots(terms) if imposed else self.unrestricted_pivots(terms))
+        pivots = list((self.term_pivots if kind == "inverted" else self.unrestricted_pivots)(terms))
         return zip(pivots, rivals_of_each(pivots, alpha, alternative), strict=True)
 
-    def wald(self, contrasts: Floats, gaps: Floats) -> Floats:
-        """Draws of a Wald statistic, for contrasts whose sample covariance is the identity."""
+    def wald(self, contrasts: Floats, gaps: Floats) -> Tail:
+        """A Wald statistic and its draws, for contrasts whose sample covariance is the identity."""
         world = self.resampler.under(contrasts, gaps) if self.resampler.searches else self.resampler
-        if world is None:
-            return np.zeros(self.plan.reps)
-        return self.plan.run(partial(_wald, world, contrasts, gaps), "Wald test")
+        walds = np.zeros(self.plan.reps)
+        if world is not None:
+            walds = self.plan.run(partial(_wald, world, contrasts, gaps), "Wald test")
+        asymptotic = partial(distributions.chi_square_critical, restrictions=len(gaps))
+        return Tail(float(gaps @ gaps), self.counting.floored(walds, asymptotic), self.counting)
 
     def _searched(self, contrast: Floats) -> Pivot:
         if (key := contrast.tobytes()) not in self._searches:
@@ -173,6 +187,12 @@ class Draws:
         assert imposed is not None
         task = partial(imposed.curves, contrasts=contrasts / se[:, None])
         return self.plan.run(task, "Imposing the null").transpose(1, 2, 0)
+
+
+def chosen_terms(contrasts: Floats) -> list[int] | None:
+    """Their positions, if each contrast is just one term."""
+    plain = np.isin(contrasts, (0, 1)).all() and (contrasts.sum(axis=1) == 1).all()
+    return contrasts.argmax(axis=1).tolist() if plain else None
 
 
 def _studentised(

@@ -17,6 +17,8 @@ _MOST_DOUBTS = 5
 
 
 def default_kind(draws: Draws, simultaneous: bool = False) -> str:
+    if draws.resampler.percentile:
+        return "percentile"
     if draws.resampler.bca and not simultaneous:
         return "bca"
     imposed = draws.resampler.searches or draws.resampler.null_imposed is not None
@@ -32,19 +34,19 @@ def intervals(
     simultaneous: bool,
 ) -> tuple[Floats, list[str]]:
     """Lower and upper limits (terms, 2), and any doubts about them."""
-    if simultaneous and kind not in _STUDENTISED:
+    if simultaneous and kind not in (*_STUDENTISED, default_kind(draws, simultaneous)):
         raise InputError(
             f"Simultaneous intervals rest on t statistics, which kind='{kind}' does not use. "
             f"Use one of {listed(_STUDENTISED)}."
         )
-    if kind in ("percentile", "basic"):
+    if kind in ("percentile", "basic") and not simultaneous:
         return _from_quantiles(draws, terms, alpha, kind, alternative), []
     if kind == "equal-tailed" and alternative == "two-sided":
         lower, below = intervals(draws, terms, alpha / 2, kind, "greater", simultaneous)
         upper, above = intervals(draws, terms, alpha / 2, kind, "less", simultaneous)
         return np.column_stack([lower[:, 0], upper[:, 1]]), below + above
     if simultaneous:
-        pairs = draws.with_rivals(terms, kind == "inverted", alpha, alternative)
+        pairs = draws.with_rivals(terms, kind, alpha, alternative)
     elif kind == "inverted":
         pairs = ((pivot, None) for pivot in draws.pivots_to_invert(terms, alpha, alternative))
     else:

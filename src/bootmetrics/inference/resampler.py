@@ -50,6 +50,7 @@ class Resampler(ABC):
     has_covariances: bool = True  # if not, ``joint`` is never asked for, and the root is diagonal
     separable: bool = False  # whether a few terms cost no more than their share; see streamed.py
     bca: bool = False  # whether the default intervals and tests are BCa
+    percentile: bool = False  # whether they are percentile ones; see percentile.py
     searches: bool = False  # whether each null gets a pass of its own, by ``under``
     hybrid: bool = False  # see Counting
     truth: Floats | None = None  # the parameters in the bootstrap world, if not the estimate
@@ -75,6 +76,10 @@ class Resampler(ABC):
         NaN where the draw failed: (draws, m). Variances are by the sample's own formula:
         (draws, m), or with ``joint`` the covariance matrices (draws, m, m).
         """
+
+    def errors(self, batch: Batch, contrasts: Floats | None) -> Floats:
+        """``refit``'s errors alone, which may cost less."""
+        return self.refit(batch, contrasts, joint=False)[0]
 
     def under(self, contrasts: Floats, gaps: Floats) -> "Resampler | None":
         """Draws from the fit under a null ``gaps`` below the estimates; None if impossible."""

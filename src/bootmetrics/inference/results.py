@@ -43,7 +43,7 @@ class BootstrapResults(DrawsView):
 
     @property
     def t_draws(self) -> pd.DataFrame:
-        """The t statistics behind ``pvalues``: under each term's null, if the scheme imposes it."""
+        """Each draw's t statistics: under each term's null, if the scheme imposes it."""
         return pd.DataFrame(self._t_draws(self._positions(None)).T, columns=self._index)
 
     @property
@@ -73,7 +73,8 @@ class BootstrapResults(DrawsView):
             One minus the confidence level.
         kind : {"auto", "inverted", "symmetric", "equal-tailed", "percentile", "basic", "bca"}
             ``"auto"`` is ``"inverted"`` if the scheme imposes the null, and else ``"symmetric"``;
-            but ``"bca"`` for a ``Statistic`` with no standard error.
+            but ``"percentile"`` for a smoothed estimator, whose standard error rests on a density,
+            and ``"bca"`` for a ``Statistic`` with no standard error.
         alternative : {"two-sided", "greater", "less"}
             ``"greater"`` gives a lower limit and ``"less"`` an upper one.
         simultaneous : bool
@@ -231,13 +232,13 @@ class BootstrapResults(DrawsView):
         level = probability("alpha", alpha)
         free = self._index.drop(list(self._estimate.fixed))
         positions = self._positions(free[:12] if terms is None else terms)
-        draws = self._t_draws(positions)
-        counting = self._draws.counting
-        critical = [
-            counting.critical_value(level, counting.statistics(t, "two-sided")) for t in draws
-        ]
-        names = list(self._index[positions])
-        return plot_t_draws(names, draws, self._estimate.tvalues[positions], critical, level)
+        self._draws.check_size(len(positions))
+        tvalues = self._estimate.tvalues[positions]
+        pairs = list(zip(self._draws.joint_pivots(positions), tvalues, strict=True))
+        draws = np.array([pivot.draws(t) for pivot, t in pairs])
+        tails = (pivot.tail(t, "two-sided") for pivot, t in pairs)
+        critical = [tail.counting.critical_value(level, tail.draws) for tail in tails]
+        return plot_t_draws(list(self._index[positions]), draws, tvalues, critical, level)
 
     def conf_band(self, *args: Any, **options: Any) -> NoReturn:
         """For curves alone, such as ``bm.local_polynomial``'s."""

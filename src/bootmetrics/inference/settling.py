@@ -23,7 +23,8 @@ def until_settled(
         draws = draw(replace(plan, reps=reps))
         with warnings.catch_warnings(action="ignore", category=BootstrapWarning):
             pvalues = results(draws).pvalues.to_numpy()
-        errors = np.sqrt(_LEVELS * (1 + draws.resampler.bca - _LEVELS) / reps)  # BCa doubles a tail
+        sides = 2 if draws.resampler.bca or draws.resampler.percentile else 1  # they double a tail
+        errors = np.sqrt(_LEVELS * (sides - _LEVELS) / reps)
         close = (np.abs(pvalues[:, None] - _LEVELS) < _MARGIN * errors).any(axis=1)
         if draws.counting.exact or not close.any():
             outcome = "each term's test of zero is settled at 1%, 5% and 10%"

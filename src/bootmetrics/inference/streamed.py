@@ -56,7 +56,7 @@ class StreamedDraws(Draws):
         return self._largest[key]
 
     def with_rivals(
-        self, terms: Sequence[int], imposed: bool, alpha: float, alternative: str
+        self, terms: Sequence[int], kind: str, alpha: float, alternative: str
     ) -> Iterable[tuple[Pivot, Floats | None]]:
         """With no failures, every term has the one critical value."""
         largest = self.largest(terms, alternative)[0]

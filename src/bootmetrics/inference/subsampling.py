@@ -29,7 +29,8 @@ class Subsampled(Wrapper):
 
     def __init__(self, parent: Resampler, scheme: Smaller, n: int, rate: Rate, reps: int) -> None:
         super().__init__(parent)
-        self.scheme, self.hybrid, self.bca = scheme, scheme.hybrid, False
+        self.scheme, self.hybrid = scheme, scheme.hybrid
+        self.bca = self.percentile = False
         self.patterns = scheme._patterns(n, reps)
         assert scheme.size is not None
         self.error_factor = rate(scheme._effective_size(n)) / rate(n)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -122,10 +121,9 @@ def t_test(draws: Draws, hypotheses: Hypotheses, alternative: str) -> Hypothesis
 def wald_test(draws: Draws, hypotheses: Hypotheses) -> HypothesisTest:
     contrasts, gaps = whitened(hypotheses, draws.estimate)
     statistic = float(gaps @ gaps)
-    asymptotic = partial(distributions.chi_square_critical, restrictions=len(gaps))
     tail = distributions.wald_tail(statistic, len(gaps), draws.estimate.df)
-    walds = draws.counting.floored(draws.wald(contrasts, gaps), asymptotic)
-    if np.isinf(walds).mean() > 0.5:
+    walds = draws.wald(contrasts, gaps)
+    if np.isinf(walds.draws).mean() > 0.5:
         warn(
             "Most draws have too few distinct blocks or clusters for so many restrictions, so this "
             "test cannot reject. Test fewer."
@@ -135,7 +133,7 @@ def wald_test(draws: Draws, hypotheses: Hypotheses) -> HypothesisTest:
         "Wald test",
         (", ".join(hypotheses.describe()),),
         np.array([statistic]),
-        [Tail(statistic, walds, draws.counting)],
+        [walds],
         np.array([tail if draws.estimate.has_asymptotics else np.nan]),
         "greater",
     )
@@ -154,7 +152,7 @@ def max_test(draws: Draws, terms: Sequence[int], alternative: str) -> Hypothesis
         "test by the largest t",
         (f"{listed(names)} {_RELATION[alternative]} 0".replace("'", ""),),
         np.array([sign * size]),
-        [Tail(size, largest, draws.counting)],
+        [Tail(size, largest, draws.family_counting(alternative))],
         np.array([min(smallest * tested.sum(), 1)]),
         alternative,
     )

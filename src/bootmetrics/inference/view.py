@@ -14,6 +14,7 @@ from ..schemes import Scheme
 from .counting import usable
 from .draws import Draws
 from .estimate import Estimate
+from .making import make_draws
 from .testing import FAILURES_WORTH_A_WARNING
 
 _OF_THE_FIT = {
@@ -111,7 +112,7 @@ class DrawsView(EstimateView, Summarised):
         """The arguments of results for a function of the parameters, from the same draws."""
         linear = self._asymptotic.combined(resampler.tangent, resampler.estimate.names)
         return (
-            Draws.make(resampler, self._draws.plan),
+            make_draws(resampler, self._draws.plan),
             self._results,
             replace(linear, params=resampler.estimate.params),
             replace(self._description, title=f"{self._description.title}, {title}"),

@@ -22,9 +22,9 @@ from ..engine.batch import Seed
 from ..engine.plan import Plan
 from ..inference.draws import Draws
 from ..inference.estimate import Estimate
+from ..inference.making import make_draws
 from ..inference.resampler import Resampler
 from ..inference.results import BootstrapResults
-from ..inference.screened import ScreenedDraws
 from ..inference.settling import until_settled
 from ..inference.streamed import STORED_CELLS, StreamedDraws
 from ..inference.subsampling import Subsampling
@@ -261,7 +261,7 @@ class Results(EstimateView, Summarised):
                 f"limit of {_limits.STORED_DRAWS:,} draws. Lower reps."
             )
         else:
-            draws = (Draws if resampler.screen is None else ScreenedDraws).make(resampler, plan)
+            draws = make_draws(resampler, plan)
         self._add_doubts(draws)
         return draws
 
