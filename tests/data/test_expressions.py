@@ -26,6 +26,7 @@ def table():
         huge=np.uint64(2**63) + (ROW * 4096).astype("uint64"),
         single=np.float32(ROW % 5 / 10),
         year=YEAR,
+        digits=(ROW % 12).astype(str),
         date=dates,
         day=dates.date,
         period=dates.to_period("Y"),
@@ -86,6 +87,8 @@ def test_values(term, expected):
         ("I(american > '06/01/2002')", "letter by letter"),
         ("I(x == np.nan)", "isna"),
         ("I(x * ('a' in kind))", "row by row"),
+        ("I(a and b)", "Row by row"),
+        ("I(max(x, 0))", "np.maximum"),
         ("I(x > 1 & a)", "parentheses"),
         ("I(g | year)", "take conditions"),
         ("I(kind * g)", "cannot be multiplied"),
@@ -128,6 +131,9 @@ def test_arithmetic_on_the_outcome_is_not_dropped(outcome):
         ("I(month <= '2003')", "later dates"),
         ("x + x**2", "crossed with itself"),
         ("x - z", "not among those"),
+        ("x / z", "For a ratio"),
+        ("np.exp(x) / `year`", "For a ratio"),
+        ("I(digits > '5')", "orders numbers as text"),
         ("one + x * z + other | one", "absorbs what follows"),
     ],
 )
@@ -136,6 +142,11 @@ def test_doubts_reach_the_summary(terms, message):
         model = bm.ols(f"y ~ {terms}", table())
     with quietly():
         assert message in " ".join(str(model.fit().summary()).split())
+
+
+@pytest.mark.parametrize("group", ["kind", "C(g)", "one", "a"])
+def test_nesting_within_groups_draws_no_doubt(group):
+    assert "ratio" not in str(bm.ols(f"y ~ {group} / x", table()).fit().summary())
 
 
 def test_new_rows_need_not_hold_every_label():

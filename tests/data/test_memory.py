@@ -9,6 +9,7 @@ from support import frame
 
 import bootmetrics as bm
 from bootmetrics import _memory
+from bootmetrics.cli import run
 
 
 @pytest.mark.parametrize(
@@ -74,3 +75,9 @@ def test_container_limit_counts(tmp_path, monkeypatch, line, folder, file, key):
     monkeypatch.setattr(_memory, "_GROUPS", tmp_path)
     monkeypatch.setattr(_memory, "_MEMBERSHIP", tmp_path / "cgroup")
     assert list(_memory._room_in_groups()) == [4000]
+
+
+def test_command_ends_without_a_traceback(monkeypatch, capsys):
+    monkeypatch.setattr(run, "read_data", lambda *_, **__: np.empty(2**58))
+    assert run.main(["ols", "y ~ x", "large.csv"]) == 2
+    assert "out of memory" in capsys.readouterr().err

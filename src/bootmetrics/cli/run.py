@@ -29,6 +29,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         print("bootmetrics:", *in_flags(str(error)).split(), file=sys.stderr)
         return 2
+    except MemoryError:
+        print("bootmetrics: out of memory. Use fewer rows, terms or --reps.", file=sys.stderr)
+        return 2
     except KeyboardInterrupt:
         print("bootmetrics: interrupted.", file=sys.stderr)
         return 130

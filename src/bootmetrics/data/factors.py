@@ -117,6 +117,12 @@ class Factor:
         except patsy.PatsyError as error:
             cause = error.__cause__ or error
             kind = "" if isinstance(cause, InputError) else f"{type(cause).__name__}: "
+            if "truth value of" in str(cause):
+                raise InputError(
+                    f"The term '{self.label}' needs one truth value of a whole column. Row by "
+                    "row, write &, | and ~ for and, or and not, np.where for if, and np.maximum "
+                    "or np.minimum for max or min."
+                ) from cause
             raise InputError(
                 f"The term '{self.label}' cannot be computed: {kind}{cause}"
             ) from cause

@@ -78,6 +78,10 @@ def parse(formula: object, frame: pd.DataFrame, absorbs: bool = False) -> Formul
         sys.setrecursionlimit(depth)
 
 
+def _is_quantity(column: pd.Series | None) -> bool:
+    return column is not None and column.dtype.kind in "fiu" and column.nunique() > 2
+
+
 class _Reader(Evaluator):  # type: ignore[misc]
     """patsy's term algebra, on our factors, with a limit on how far interactions expand."""
 
@@ -177,6 +181,8 @@ class _Reader(Evaluator):  # type: ignore[misc]
 
     def _check_effect(self, tree: Any) -> None:
         """Warn of an operator that does nothing to the terms, as arithmetic was probably meant."""
+        if tree.type == "/":
+            self._check_nesting(tree)
         if tree.type not in ("**", "*", ":", "-"):
             return
         left = self.eval(tree.args[0]).terms
@@ -193,6 +199,20 @@ class _Reader(Evaluator):  # type: ignore[misc]
         if idle:
             name = ":".join(factor.label for factor in idle[0].factors)
             self.doubts.append(warn(f"In a formula, {problem.format(name)}"))
+
+    def _check_nesting(self, tree: Any) -> None:
+        """A slash nests within groups, so between two quantities a ratio was probably meant."""
+        sides = [self.eval(side).terms for side in tree.args]
+        if any(len(terms) != 1 or len(terms[0].factors) != 1 for terms in sides):
+            return
+        a, b = (terms[0].factors[0].label for terms in sides)
+        if all(_is_quantity(self._column(f"`{s}`" if s in self.names else s)) for s in (a, b)):
+            self.doubts.append(
+                warn(
+                    f"In a formula, '{a} / {b}' means '{a} + {a}:{b}'. For a ratio, write "
+                    f"I({a} / {b}); for slopes by group, C({a}) / {b}."
+                )
+            )
 
     def _check_expansion(self, tree: Any) -> None:
         left, right = len(self.eval(tree.args[0]).terms), tree.args[1]

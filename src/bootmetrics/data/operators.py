@@ -97,6 +97,8 @@ class Operators:
                         f"it orders dates such as {value!r} as text, letter by letter. Convert "
                         "the column with pandas.to_datetime first."
                     )
+                else:
+                    self._check_order(column, value)
         return getattr(operator, name)(self._comparable(left, right), self._comparable(right, left))
 
     def isin(self, column: Any, values: Any) -> Any:
@@ -142,6 +144,17 @@ class Operators:
         elif label not in labels:
             self.doubts.append(
                 f"looks for {label!r}, which no row has. The labels are {listed(labels, 10)}."
+            )
+
+    def _check_order(self, column: Any, text: str) -> None:
+        """Numbers held as text are ordered letter by letter, so '10' comes before '5'."""
+        if not self.fitting or _storage(column) != "O" or _kind(column) != "text":
+            return
+        labels = np.array([*_distinct(column), text], dtype=object)
+        values = pd.to_numeric(labels, errors="coerce")
+        if not np.isnan(values).any() and ((labels < text) != (values < values[-1])).any():
+            self.doubts.append(
+                f"orders numbers as text, letter by letter. Write {text} without quotes."
             )
 
     def _check_date(self, column: Any, text: str, comparison: str) -> None:

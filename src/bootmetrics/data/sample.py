@@ -190,7 +190,8 @@ def from_arrays(
     matrix, names, index = _as_matrix(exog)
     if not matrix.shape[1]:
         raise InputError(_NO_TERMS)
-    check_memory(*matrix.shape, copies - 1, "Use fewer rows or columns; OLS can absorb dummies.")
+    remedy = "Use fewer rows or columns; OLS can absorb dummies."
+    check_memory(len(matrix), matrix.shape[1], copies - 1, remedy)
     if index is None and isinstance(endog, pd.Series | pd.DataFrame) and len(endog) == len(matrix):
         index = endog.index
     rows = Rows.of(pd.RangeIndex(len(matrix)) if index is None else index, index is not None)
