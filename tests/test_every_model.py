@@ -119,7 +119,8 @@ def test_pickles_with_no_version_are_refused():
 def test_every_back_end_gives_the_same_draws(backend):
     def run():
         fits = [MODELS["statistic se=None"].fit(DATA), bm.smoothed_lad("y ~ x", CHOICES).fit()]
-        return [fit.bootstrap(rng=1).draws for fit in fits]
+        with quietly():
+            return [fit.bootstrap(rng=1).draws for fit in fits]
 
     with joblib.parallel_config(backend=backend, n_jobs=2):
         remote = run()

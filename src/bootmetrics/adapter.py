@@ -41,7 +41,8 @@ def from_statsmodels(fitted: Any) -> Any:
     --------
     >>> import statsmodels.formula.api as smf
     >>> groups = {"groups": grunfeld["firm"]}
-    >>> fitted = smf.ols("invest ~ value", grunfeld).fit(cov_type="cluster", cov_kwds=groups)
+    >>> model = smf.ols("np.log(invest) ~ value", grunfeld)
+    >>> fitted = model.fit(cov_type="cluster", cov_kwds=groups)
     >>> bm.from_statsmodels(fitted).bootstrap(rng=1).conf_int().shape
     (2, 2)
     """

@@ -53,6 +53,7 @@ def test_equal_scipys_on_the_same_draws(kind, alternative):
 
 
 @pytest.mark.parametrize("method", ["residual", "parametric", bm.Wild(weights="mammen"), "wild"])
+@pytest.mark.filterwarnings("ignore:The residuals have a heavy tail")  # as they are meant to
 def test_acceleration_is_a_sixth_of_the_draws_skewness(method):
     data = frame().eval("y = exp(z)").eval("x = x ** 3")
     boot = bm.ols("y ~ x", data).fit().bootstrap(method, reps=200_000, rng=1)

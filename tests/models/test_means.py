@@ -177,33 +177,20 @@ def test_bad_input(call, message):
         call()
 
 
-def test_skewness_is_noted_and_then_warned_of():
+@pytest.mark.parametrize("centre", [0, 1.5])
+def test_only_second_moments_of_a_small_sample_are_warned_of(centre):
     x = np.random.default_rng(0).uniform(1, 2, 50)
-    assert "Skewness" not in str(bm.Mean(x).fit().bootstrap(reps=99, rng=1))
-    assert "Skewness" in str(bm.Mean(np.append(x, [4, 4])).fit().bootstrap(reps=99, rng=1))
-    with pytest.warns(bm.BootstrapWarning, match="very skewed"):  # the same, in a small sample
-        bm.Mean(np.append(x[:40], [4, 4])).fit().bootstrap(reps=99, rng=1)
-    for model in (bm.Mean, lambda x: bm.FunctionOfMeans(lambda m: m[0] ** 2, x)):
-        with pytest.warns(bm.BootstrapWarning, match="very skewed"):
-            model(np.append(x, 9)).fit().bootstrap(reps=99, rng=1)
-    with pytest.warns(bm.BootstrapWarning, match="very skewed"):
-        bm.Mean(np.append(x, 9)).fit().bootstrap("multiplier", reps=99, rng=1)
-
-
-def test_only_a_nonlinear_function_of_a_small_sample_is_warned_of():
-    x = np.random.default_rng(0).uniform(1, 2, (50, 2))
-    ratio, gap = (lambda m: m[0] / m[1]), (lambda m: m[0] - m[1])
+    moments = np.column_stack([x, (x - centre) ** 2])
+    variance, gap = (lambda m: m[1] - (m[0] - centre) ** 2), (lambda m: m[0] - m[1])
     with pytest.warns(bm.BootstrapWarning, match="only 49 rows.*equal-tailed"):
-        bm.FunctionOfMeans(ratio, x[1:]).fit().bootstrap(reps=99, rng=1)
+        bm.FunctionOfMeans(variance, moments[1:]).fit().bootstrap(reps=99, rng=1)
     with pytest.warns(bm.BootstrapWarning, match="only 25 clusters.*equal-tailed"):
-        bm.FunctionOfMeans(ratio, x).fit(cluster=np.arange(50) // 2).bootstrap(reps=99, rng=1)
-    for func, data in ((ratio, x), (gap, x[1:])):
-        assert "With only" not in str(bm.FunctionOfMeans(func, data).fit().bootstrap(rng=1))
-
-
-def test_automatic_reps_note_skewness_once():
-    x = np.r_[np.random.default_rng(0).uniform(1, 2, 50), 4, 4]
-    assert str(bm.Mean(x).fit().bootstrap(reps="auto", rng=1)).count("Skewness") == 1
+        model = bm.FunctionOfMeans(variance, moments)
+        model.fit(cluster=np.arange(50) // 2).bootstrap(reps=99, rng=1)
+    ratio = (lambda m: m[0] / m[1]), x.reshape(25, 2)
+    for func, data in ((variance, moments), (gap, moments[1:]), ratio):
+        boot = bm.FunctionOfMeans(func, data).fit().bootstrap(reps=99, rng=1)
+        assert "With only" not in str(boot)
 
 
 def test_a_distribution_of_the_wrong_shape_is_refused():

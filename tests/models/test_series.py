@@ -69,7 +69,8 @@ def test_block_draws_equal_refits_clustered_by_block(formula, kind):
 @pytest.mark.parametrize("kind", KINDS)
 def test_blocks_are_centred_and_their_spread_is_the_standard_error(kind):
     y = persistent(400)["y"] + 20 * (np.arange(400) < 2)
-    boot = bm.Mean(y).fit(cov_type="HAC").bootstrap(bm.Block(12, kind=kind), reps=20_000, rng=1)
+    with pytest.warns(bm.BootstrapWarning, match="heavy tail"):
+        boot = bm.Mean(y).fit(cov_type="HAC").bootstrap(bm.Block(12, kind=kind), reps=20_000, rng=1)
     counts = from_batches(boot, lambda batch: boot.scheme._counts(batch, 400))
     same(counts.mean(axis=0), boot.scheme._expected_counts(400), atol=0.04)
     assert abs(boot.bias["y"]) < 0.025 * boot.std_dev["y"]

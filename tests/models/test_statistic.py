@@ -43,9 +43,10 @@ def test_default_is_bca_and_says_why():
 
 
 def test_only_bca_is_warned_of_in_a_small_sample():
+    x = stats.norm.ppf(stats.expon.cdf(X))
     with pytest.warns(bm.BootstrapWarning, match="only 30 rows, 95% BCa.*se='jackknife'"):
-        bm.Statistic(np.std, X).fit().bootstrap(rng=1)
-    for model in (bm.Statistic(np.std, X, se="jackknife"), bm.Statistic(np.std, np.r_[X, X + 1])):
+        bm.Statistic(np.std, x).fit().bootstrap(rng=1)
+    for model in (bm.Statistic(np.std, x, se="jackknife"), bm.Statistic(np.std, np.r_[x, x + 1])):
         assert "With only" not in str(model.fit().bootstrap(reps=999, rng=1))
 
 

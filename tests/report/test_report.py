@@ -49,7 +49,7 @@ def test_latex_compiles(boot, tmp_path):
 
 
 def test_summary_shows_both_sides_and_the_reason(grunfeld):
-    res = bm.ols("invest ~ value", grunfeld).fit(cluster="firm")
+    res = bm.ols("invest ~ value + capital", grunfeld).fit(cluster="firm")
     boot = res.bootstrap(rng=1)
     text = str(boot.summary())
     shown = next(line for line in text.splitlines() if line.startswith("value")).split()[1:]

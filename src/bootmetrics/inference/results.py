@@ -82,9 +82,9 @@ class BootstrapResults(DrawsView):
 
         Examples
         --------
-        >>> boot = bm.ols("invest ~ value", grunfeld).fit().bootstrap(rng=1)
+        >>> boot = bm.ols("invest ~ value + capital", grunfeld).fit().bootstrap(rng=1)
         >>> boot.conf_int(0.1, alternative="greater").round(2).loc["value"].tolist()
-        [0.12, inf]
+        [0.11, inf]
         """
         positions = self._positions(terms)
         limits, _ = intervals(
@@ -178,7 +178,7 @@ class BootstrapResults(DrawsView):
 
         Examples
         --------
-        >>> boot = bm.ols("invest ~ value", grunfeld).fit().bootstrap(rng=1)
+        >>> boot = bm.ols("invest ~ value + capital", grunfeld).fit().bootstrap(rng=1)
         >>> list(boot.to_frame().columns[:6])
         ['estimate', 'std_err', 't', 'pvalue', 'lower', 'upper']
         """
@@ -190,7 +190,7 @@ class BootstrapResults(DrawsView):
 
         Examples
         --------
-        >>> boot = bm.ols("invest ~ value", grunfeld).fit().bootstrap(rng=1)
+        >>> boot = bm.ols("invest ~ value + capital", grunfeld).fit().bootstrap(rng=1)
         >>> "Rademacher" in str(boot.summary())
         True
         """
@@ -223,9 +223,9 @@ class BootstrapResults(DrawsView):
 
         Examples
         --------
-        >>> figure = bm.ols("invest ~ value", grunfeld).fit().bootstrap(rng=1).plot()
+        >>> figure = bm.ols("invest ~ value + capital", grunfeld).fit().bootstrap(rng=1).plot()
         >>> len(figure.axes)
-        2
+        3
         """
         from ..report.plots import plot_t_draws
 

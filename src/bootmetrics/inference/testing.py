@@ -39,7 +39,7 @@ class HypothesisTest(Summarised):
 
     Examples
     --------
-    >>> boot = bm.ols("invest ~ value", grunfeld).fit(cluster="firm").bootstrap(rng=1)
+    >>> boot = bm.ols("invest ~ value + capital", grunfeld).fit(cluster="firm").bootstrap(rng=1)
     >>> test = boot.t_test("value = 0.1")
     >>> (test.pvalue <= 0.05) == (abs(test.statistic) > test.critical_value(0.05))
     True
@@ -64,7 +64,7 @@ class HypothesisTest(Summarised):
 
         Examples
         --------
-        >>> boot = bm.ols("invest ~ value", grunfeld).fit().bootstrap(rng=1)
+        >>> boot = bm.ols("invest ~ value + capital", grunfeld).fit().bootstrap(rng=1)
         >>> boot.t_test("value = 0", alternative="less").critical_value(0.05) < 0
         True
         """
@@ -78,7 +78,7 @@ class HypothesisTest(Summarised):
 
         Examples
         --------
-        >>> boot = bm.ols("invest ~ value", grunfeld).fit().bootstrap(rng=1)
+        >>> boot = bm.ols("invest ~ value + capital", grunfeld).fit().bootstrap(rng=1)
         >>> "value = 0.1" in boot.t_test("value = 0.1").summary().as_text()
         True
         """

@@ -267,6 +267,11 @@ class Results(EstimateView, Summarised):
 
     def _add_doubts(self, draws: Draws) -> None:
         """Add a model's own cautions to the resampler of draws that were just made."""
+        draws.resampler.doubts += self._tail_doubts()
+
+    def _tail_doubts(self) -> tuple[str, ...]:
+        """A model with unbounded scores calls a function of tails.py."""
+        return ()
 
     def _bootstrap_results(self, draws: Draws) -> Any:
         return BootstrapResults(draws, self)

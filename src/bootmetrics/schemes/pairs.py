@@ -52,7 +52,7 @@ class Pairs(WithReplacement):
 
     Examples
     --------
-    >>> res = bm.ols("invest ~ value", grunfeld).fit(cluster="firm")
+    >>> res = bm.ols("invest ~ value + capital", grunfeld).fit(cluster="firm")
     >>> res.bootstrap(bm.Pairs(), reps=999, rng=1).scheme
     Pairs(balanced=False)
     """

@@ -82,7 +82,7 @@ class Residual(_OneLaw):
 
     Examples
     --------
-    >>> bm.ols("invest ~ value", grunfeld).fit().bootstrap(bm.Residual(), rng=1).reps
+    >>> bm.ols("invest ~ value + capital", grunfeld).fit().bootstrap(bm.Residual(), rng=1).reps
     9999
     """
 

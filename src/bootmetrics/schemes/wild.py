@@ -40,7 +40,7 @@ class Wild(Scheme):
 
     Examples
     --------
-    >>> res = bm.ols("invest ~ value", grunfeld).fit(cluster="firm")
+    >>> res = bm.ols("invest ~ value + capital", grunfeld).fit(cluster="firm")
     >>> boot = res.bootstrap(bm.Wild(weights="rademacher", residuals="raw"))
     >>> boot.reps  # all 2 ** 11 patterns of signs
     2048

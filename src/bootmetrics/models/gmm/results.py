@@ -10,6 +10,7 @@ from ...inference.draws import Draws
 from ...inference.results import BootstrapResults
 from ...inference.testing import HypothesisTest, upper_tailed
 from ...numerics import distributions
+from .. import tails
 from ..base import Results
 from ..menu import Menu
 from .fit import Estimator, Solutions
@@ -57,6 +58,10 @@ class GMMResults(Results):
         return (("J statistic", f"{self.j_statistic:.4g} (p = {self.j_pvalue:.3g})"),) * bool(
             self._spare
         )
+
+    def _tail_doubts(self) -> tuple[str, ...]:
+        moments = self._estimator.distance.rows(self._own.points[0])
+        return tails.of_scores(moments, self._estimate.names, self._clusters, "moments")
 
     def _menu(self) -> Menu:
         build = partial(MomentResampler, self._estimator, self._own, self._estimate)

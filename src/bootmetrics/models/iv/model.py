@@ -19,6 +19,7 @@ from ...data.sample import Sample
 from ...inference.draws import Draws
 from ...numerics.basis import Basis, orthonormal_basis
 from ...numerics.covariance import Sandwich
+from .. import tails
 from ..base import Model
 from ..design_checks import estimate_doubts, identified
 from ..linear import LinearResults
@@ -251,6 +252,11 @@ class IVResults(LinearResults):
         strengths = ", ".join(f"{name} {value:.4g}" for name, value in self._strengths.items())
         count = self._fit.z.shape[1] - self._fit.n_exogenous
         return (("Instruments", f"{count:,} excluded"), ("First-stage F", strengths))
+
+    def _tail_doubts(self) -> tuple[str, ...]:
+        fit, fitted = self._fit, self._fit.z[:, : len(self._fit.names)]
+        common = self._estimate, fit.clusters, self._model._sample, fit.to_params
+        return tails.of_regression(fit.residuals, fitted, *common, instead=tails.CAP)
 
     def _menu(self) -> Menu:
         robust = Sandwich("HC0") if self._sandwich.kind == "nonrobust" else self._sandwich

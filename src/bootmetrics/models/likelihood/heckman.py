@@ -22,6 +22,7 @@ from ..menu import Menu
 from .choice import Probit
 from .fit import NewtonFit
 from .results import LikelihoodResults, read_options
+from .tails import of_selection
 from .tobit import normal_start
 from .two_step import TwoStep, TwoStepResampler
 
@@ -235,6 +236,9 @@ class _SelectionResults(Results):
             return self.fittedvalues
         design, index = self._model._outcome.new_exog(exog)
         return pd.Series(design @ self._slopes, index=index)
+
+    def _tail_doubts(self) -> tuple[str, ...]:
+        return of_selection(self.resid.to_numpy(), self._estimate, self._model._outcome)
 
     @property
     def _slopes(self) -> Floats:

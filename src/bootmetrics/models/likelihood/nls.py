@@ -24,6 +24,7 @@ from ..ols.resamplers import REFINED
 from ..options import read_covariance
 from .fit import NewtonFit
 from .resamplers import NewtonResampler, WeightResampler
+from .tails import of_squares
 from .user_function import RowFunction, UserSquares
 from .user_model import REMEDY, UserModel, steps_for
 
@@ -228,6 +229,9 @@ class NLSResults(Results):
         return pd.Series(
             replace(self._model._function, data=data.data)(self._fit.point), rows.index
         )
+
+    def _tail_doubts(self) -> tuple[str, ...]:
+        return of_squares(self._fit, self._estimate, self._model._sample)
 
     def _menu(self) -> Menu:
         """Every scheme studentises by a sandwich, which is a pivot whatever the variances."""

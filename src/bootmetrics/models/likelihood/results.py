@@ -22,6 +22,7 @@ from .effects import Effects
 from .fit import NewtonFit
 from .ratio import likelihood_ratio
 from .resamplers import ParametricResampler, WeightResampler, check_weights, score_wild
+from .tails import of_likelihood
 
 
 def read_options(rows: Rows, cov_type: Any, cov_kwds: Any, cluster: Any) -> CovarianceOptions:
@@ -92,6 +93,9 @@ class LikelihoodResults(Results):
 
     def _fit_statistics(self) -> tuple[tuple[str, str], ...]:
         return (("Log-likelihood", f"{self.llf:.3f} (AIC {self.aic:.1f}, BIC {self.bic:.1f})"),)
+
+    def _tail_doubts(self) -> tuple[str, ...]:
+        return of_likelihood(self._fit, self._estimate, self._model._sample, bool(self._misfit))
 
     def _menu(self) -> Menu:
         robust = Sandwich("HC0") if self.cov_type == "nonrobust" else self._sandwich

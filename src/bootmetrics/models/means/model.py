@@ -11,6 +11,7 @@ import pandas as pd
 from ..._checks import strict_keywords
 from ..._errors import InputError, counted, listed, warn
 from ..._portable import Portable
+from ..._typing import Floats
 from ...data import sample as samples
 from ...data.columns import as_numbers
 from ...data.sample import Sample
@@ -20,6 +21,7 @@ from ...inference.results import BootstrapResults, Terms
 from ...inference.transform import Transformed
 from ...report.summary import Summary
 from ...schemes import Pairs
+from .. import tails
 from ..base import Model, Results
 from ..design_checks import check_magnitudes, small_sample_doubts
 from ..menu import Builders, Menu
@@ -30,11 +32,11 @@ from .resamplers import (
     MultiplierResampler,
     PairsResampler,
     ParametricResampler,
-    add_skewness_doubts,
 )
 from .series import BlockResampler, ProcessResampler
 
 _MOST_SHOWN, _SHOWN = 40, 15
+_MOST_COMPARED = 15  # columns searched for products of each other
 
 
 @strict_keywords
@@ -140,9 +142,9 @@ class FunctionOfMeans(Mean, Portable):
 
     Examples
     --------
-    >>> res = bm.FunctionOfMeans(lambda m: {"share": m["foodexp"] / m["income"]}, engel).fit()
-    >>> res.bootstrap(rng=1).bias_corrected.round(2).to_dict()
-    {'share': 0.64}
+    >>> model = bm.FunctionOfMeans(lambda m: {"geometric": np.exp(m["income"])}, np.log(engel))
+    >>> model.fit().bootstrap(rng=1).bias_corrected.round(-1).to_dict()
+    {'geometric': 880.0}
     """
 
     _title = "Function of means"
@@ -170,10 +172,12 @@ class FunctionOfMeans(Mean, Portable):
         True
         """
         sample, fit = self._means(cov_type, cov_kwds, cluster)
-        estimate = Transformed(PairsResampler(fit, Pairs(), 0), self._func).estimate
+        function = Transformed(PairsResampler(fit, Pairs(), 0), self._func)
         name = "delta method" + f", {fit.estimate.covariance_name}" * bool(fit.clusters or fit.hac)
-        estimate = replace(estimate, covariance_name=name)
-        return FunctionResults(self._with(sample), estimate, fit.clusters, (), _fit=fit)
+        estimate = replace(function.estimate, covariance_name=name)
+        squares = not function.linear and _has_products(fit.deviations[:, function.used])
+        own = {"_fit": fit, "_tangent": function.tangent, "_squares": squares}
+        return FunctionResults(self._with(sample), estimate, fit.clusters, (), **own)
 
 
 class MeanResults(Results):
@@ -222,7 +226,11 @@ class MeanResults(Results):
         return _SHOWN_FACT if len(self._estimate.names) > _MOST_SHOWN else ()
 
     def _add_doubts(self, draws: Draws) -> None:
-        add_skewness_doubts(draws.resampler, len(self._fit.sums))
+        if draws.resampler.scheme.name != "parametric":  # whose law supplies the tail
+            super()._add_doubts(draws)
+
+    def _tail_doubts(self) -> tails.Doubts:
+        return tails.of_means(self._fit.deviations, self._fit.names, self._clusters, squares=False)
 
     def _bootstrap_results(self, draws: Draws) -> BootstrapResults:
         many = len(self._estimate.names) > _MOST_SHOWN
@@ -231,6 +239,9 @@ class MeanResults(Results):
 
 
 class FunctionResults(MeanResults):
+    _tangent: Floats
+    _squares: bool  # whether it is nonlinear in second moments, as a variance is and a ratio is not
+
     def _builders(self) -> Builders:
         return {
             name: partial(self._transformed, build) for name, build in super()._builders().items()
@@ -246,11 +257,11 @@ class FunctionResults(MeanResults):
             name = f"delta method, {means.estimate.covariance_name}"
         resampler.estimate = replace(resampler.estimate, covariance_name=name)
         resampler.doubts = means.doubts
-        if scheme.name in ("pairs", "multiplier") and not resampler.linear:
+        if scheme.name in ("pairs", "multiplier") and self._squares:
             resampler.doubts += small_sample_doubts(
                 len(self._fit.sums),
                 self._clusters is not None,
-                "intervals for a nonlinear function, such as a variance or a correlation,",
+                "intervals for a function of second moments, such as a variance or a correlation,",
                 "For skewed data, conf_int(kind='equal-tailed') does better than the default",
             )
         return resampler
@@ -258,6 +269,25 @@ class FunctionResults(MeanResults):
     def _add_doubts(self, draws: Draws) -> None:
         add_pile_up_doubts(draws)
         super()._add_doubts(draws)
+
+    def _tail_doubts(self) -> tails.Doubts:
+        influence = self._fit.deviations @ self._tangent.T
+        return tails.of_means(influence, self._estimate.names, self._clusters, self._squares)
+
+
+def _has_products(x: Floats) -> bool:
+    """Whether some column is the square of another, or the product of two, but for a line."""
+    x = x[:: 1 + len(x) // 500, :_MOST_COMPARED]
+    x = x / np.where(x.any(axis=0), np.abs(x).max(axis=0), 1)
+    for i, j in zip(*np.triu_indices(x.shape[1]), strict=True):
+        lines = np.column_stack([np.ones(len(x)), x[:, i], x[:, j]])
+        both = np.column_stack([x, x[:, i] * x[:, j]])
+        left = both - lines @ np.linalg.lstsq(lines, both)[0]
+        sizes = np.linalg.norm(left, axis=0)
+        alike = (np.abs(left[:, -1] @ left) > 0.9999 * sizes * sizes[-1]) & (sizes > 1e-9)
+        if alike[-1] and alike[:-1].any():
+            return True
+    return False
 
 
 _SHOWN_FACT = (("Shown", f"the {_SHOWN} with the largest |t|"),)

@@ -17,11 +17,9 @@ from ...numerics.covariance import Sandwich
 from ...numerics.long_run import bartlett_root
 from ...numerics.m_estimation import weighted_grams
 from ...schemes import Multiplier, Parametric, Picking
-from ..design_checks import SMALL_SAMPLE, few_cluster_doubts
+from ..design_checks import few_cluster_doubts
 from ..fitted_law import FittedLaw
 from ..ols.resamplers import REFINED
-
-_SKEWED, _VERY_SKEWED, _MOST_CHECKED = 0.35, 0.6, 20
 
 
 @dataclass(frozen=True)
@@ -145,24 +143,6 @@ class PairsResampler(FromSums):
             return errors, np.divide(meat, units * (units - 1), out=meat)
         meat = _sandwich(meat, cross, sizes, errors, joint)
         return errors, (meat.T * (units / (units - 1) / rows**2)).T
-
-
-def add_skewness_doubts(resampler: Resampler, units: int) -> None:
-    """No bootstrap can draw a tail that the sample lacks, and skewness is the sign of one."""
-    names = np.array(resampler.estimate.names)
-    if resampler.scheme.name not in ("pairs", "multiplier") or len(names) > _MOST_CHECKED:
-        return
-    skewness = np.abs(6 * resampler.acceleration(np.eye(len(names))))  # of each estimate
-    serious = skewness > (_SKEWED if units < SMALL_SAMPLE else _VERY_SKEWED)
-    if serious.any():
-        resampler.doubts += (
-            f"The data behind {listed(names[serious])} are very skewed for their number, so "
-            "intervals may cover 90% of the time or less. Consider logs, a median or "
-            "conf_int(kind='equal-tailed').",
-        )
-    elif (skewness > _SKEWED).any():
-        caution = f"high for {listed(names[skewness > _SKEWED])}; intervals may cover too rarely"
-        resampler.facts += (("Skewness", caution),)
 
 
 class MultiplierResampler(PairsResampler):

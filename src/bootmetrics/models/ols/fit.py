@@ -6,11 +6,13 @@ import numpy as np
 
 from ..._typing import Floats
 from ...data.rows import Clusters
+from ...data.sample import Sample
 from ...inference.estimate import Estimate
 from ...numerics.basis import Basis
 from ...numerics.covariance import Sandwich, matrix_root, meat
 from ...numerics.long_run import bartlett_root
 from ...numerics.units import Units, cluster_units, row_units
+from .. import tails
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,10 @@ class LinearFit:
     def influence(self) -> Floats:
         """Each row's part in each coefficient's error: (n, k)."""
         return (self.basis.q * self.residuals[:, None]) @ self.basis.to_params.T
+
+    def tail_doubts(self, estimate: Estimate, sample: Sample) -> tails.Doubts:
+        q, to_params = self.basis.q, self.basis.to_params
+        return tails.of_regression(self.residuals, q, estimate, self.clusters, sample, to_params)
 
     def units(self, compress: bool = True) -> Units:
         if self.clusters is None:

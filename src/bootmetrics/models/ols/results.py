@@ -172,6 +172,9 @@ class OLSResults(LinearResults):
         if self._perfect:
             raise InputError(f"{PERFECT_FIT} Check whether the outcome is among the regressors.")
 
+    def _tail_doubts(self) -> tuple[str, ...]:
+        return self._fit.tail_doubts(self._estimate, self._model._sample)
+
     def _menu(self) -> Menu:
         self._refuse_if_perfect()
         own = (self._fit, self._sandwich, self._estimate)

@@ -15,6 +15,7 @@ from ...data.rows import Clusters, read_clusters
 from ...data.sample import Sample
 from ...inference.estimate import Estimate
 from ...numerics.covariance import matrix_root
+from .. import tails
 from ..base import Model
 from ..design_checks import estimate_doubts, identified
 from ..linear import LinearResults
@@ -139,6 +140,10 @@ class RandomEffectsResults(LinearResults):
 
     def _facts(self) -> tuple[tuple[str, str], ...]:
         return (("Variances", "idiosyncratic {:.4g}, entity {:.4g}".format(*self._variances)),)
+
+    def _tail_doubts(self) -> tuple[str, ...]:
+        errors, sample = self.resid.to_numpy(), self._model._sample
+        return tails.of_regression(errors, sample.exog, self._robust, self._clusters, sample)
 
     def _menu(self) -> Menu:
         build = partial(EntityResampler, self._panel, self._robust)

@@ -20,10 +20,10 @@ from ...inference.estimate import Estimate
 from ...inference.results import BootstrapResults
 from ...numerics.starts import search_generator
 from ..base import Model, Results
-from ..design_checks import small_sample_doubts
 from ..menu import Menu
 from ..options import read_covariance
 from ..pile_up import add_pile_up_doubts
+from .doubts import add_influence_doubts
 from .errors import StandardErrors, jackknife, studentised
 from .function import DataFunction
 from .resamplers import PickedResampler, SimulatedResampler, StatisticFit
@@ -281,13 +281,7 @@ class StatisticResults(Results):
         return self._with_series(menu, block, process, default)
 
     def _add_doubts(self, draws: Draws) -> None:
-        if draws.resampler.bca:
-            draws.resampler.doubts += small_sample_doubts(
-                self._data.n_units,
-                self._clusters is not None,
-                "BCa intervals",
-                "A bootstrap-t does better for a smooth statistic: give Statistic se='jackknife'",
-            )
+        add_influence_doubts(draws.resampler)
         add_pile_up_doubts(draws)
 
     def _bootstrap_results(self, draws: Draws) -> BootstrapResults:

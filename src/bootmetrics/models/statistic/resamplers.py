@@ -98,13 +98,14 @@ class PickedResampler(StatisticResampler):
 
     def acceleration(self, contrasts: Floats) -> Floats:
         """Zero where the jackknife values are all equal, as they can be for a median."""
-        values = self._jackknife
+        values = self.left_out
         changes = np.nan_to_num(np.nanmean(values, axis=0) - values) @ contrasts.T
         flat = np.ptp(changes, axis=0) <= 1e-14 * np.abs(contrasts @ self.estimate.params)
         return np.where(flat, 0, skewness_of_sum(changes) / 6)
 
     @cached_property
-    def _jackknife(self) -> Floats:
+    def left_out(self) -> Floats:
+        """The jackknife's values."""
         return jackknife(self.statistic, self.data)
 
 
