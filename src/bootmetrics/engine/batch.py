@@ -61,6 +61,15 @@ class Batch:
             checkpoint()
             yield replace(self, wanted=self.wanted[first : first + most])
 
+    def divided(self, stride: int) -> list["Batch"]:
+        """The batches that hold these draws in a plan of a smaller size, which divides this one."""
+        end = self.start + self.size
+        sizes = {start: min(stride, end - start) for start in range(self.start, end, stride)}
+        return [
+            Batch(self.seed, start // stride, start, size, range(size), self.reps, stride)
+            for start, size in sizes.items()
+        ]
+
     def checkpoint(self) -> None:
         """Called between the steps of a long batch, so that Ctrl-C stops it promptly."""
         checkpoint()

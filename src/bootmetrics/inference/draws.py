@@ -17,7 +17,7 @@ from .estimate import NEGLIGIBLE, Estimate, selector
 from .multiple import largest_draws, rivals_of_each
 from .pivots import CurvePivot, FixedPivot, Pivot
 from .resampler import Resampler
-from .searched import SearchedPivot
+from .searched import SearchedPivot, Shortcuts
 from .stored import Stored
 
 JOINT_CELLS = 2**20  # covariance entries that one part of a batch may hold
@@ -46,7 +46,22 @@ class Draws:
 
     @cached_property
     def _unrestricted(self) -> Floats:
+        if self.resampler.searches and (found := self._at_estimates()) is not None:
+            return found
         return self.plan.run(partial(_studentised, self.resampler, None, self.estimate))
+
+    @cached_property
+    def _shortcuts(self) -> Shortcuts:
+        return Shortcuts(self.resampler, self.plan)
+
+    def _at_estimates(self) -> Floats | None:
+        """A null at the estimate restricts nothing, so its draws need no pass of their own."""
+        terms, refits = np.eye(len(self.estimate.names)), []
+        for term in range(len(terms)):
+            if (shortcut := self._shortcuts.of_first(terms[term:])) is None:
+                return None
+            refits.append(shortcut(0.0))
+        return _with_t(*np.transpose(refits, (1, 2, 0)), self.estimate)
 
     @property
     def errors(self) -> Floats:
@@ -93,7 +108,7 @@ class Draws:
     def term_pivots(self, terms: Sequence[int]) -> Iterable[Pivot]:
         """The scheme's own pivots. Imposing a null is costly, so it waits until asked for."""
         if self.resampler.searches:
-            return [self._searched(self.selector([term])) for term in terms]
+            return self._searched(self.selector(terms))
         if self.resampler.null_imposed is None:
             return self.unrestricted_pivots(terms)
         se, curves = self.estimate.se, self._term_curves
@@ -125,7 +140,7 @@ class Draws:
         if (terms := chosen_terms(contrasts)) is not None:
             return self.default_pivots(terms)
         if self.resampler.searches:
-            return [self._searched(contrast[None]) for contrast in contrasts]
+            return self._searched(contrasts)
         if self.resampler.null_imposed is not None:
             return [CurvePivot(c, self.counting) for c in self._curves(contrasts, combined.se)]
         both = self.plan.run(partial(_studentised, self.resampler, contrasts, combined), "t test")
@@ -175,11 +190,13 @@ class Draws:
         asymptotic = partial(distributions.chi_square_critical, restrictions=len(gaps))
         return Tail(float(gaps @ gaps), self.counting.floored(walds, asymptotic), self.counting)
 
-    def _searched(self, contrast: Floats) -> Pivot:
-        if (key := contrast.tobytes()) not in self._searches:
-            run = partial(_under_null, self.resampler, replace(self.plan, progress=False), contrast)
-            self._searches[key] = SearchedPivot(run, self.plan.reps, self.counting)
-        return self._searches[key]
+    def _searched(self, contrasts: Floats) -> list[Pivot]:
+        for row, contrast in enumerate(contrasts):
+            if (key := contrast.tobytes()) not in self._searches:
+                combined = self.estimate.combined(contrast[None], ("",))
+                run = partial(_under_null, self._shortcuts, contrasts[row:], combined)
+                self._searches[key] = SearchedPivot(run, self.plan.reps, self.counting)
+        return [self._searches[contrast.tobytes()] for contrast in contrasts]
 
     def _curves(self, contrasts: Floats, se: Floats) -> Floats:
         """(m, 5, reps), with the null's distance counted in standard errors."""
@@ -198,7 +215,10 @@ def chosen_terms(contrasts: Floats) -> list[int] | None:
 def _studentised(
     resampler: Resampler, contrasts: Floats | None, estimate: Estimate, batch: Batch
 ) -> Floats:
-    errors, variances = resampler.refit(batch, contrasts, joint=False)
+    return _with_t(*resampler.refit(batch, contrasts, joint=False), estimate)
+
+
+def _with_t(errors: Floats, variances: Floats, estimate: Estimate) -> Floats:
     known = ~np.isnan(estimate.se)
     if known.all():
         return np.stack([errors, studentise(errors, variances, estimate.se)], axis=1)
@@ -207,11 +227,16 @@ def _studentised(
     return both
 
 
-def _under_null(resampler: Resampler, plan: Plan, contrast: Floats, t: float) -> Floats | None:
-    combined = resampler.estimate.combined(contrast, ("",))
+def _under_null(
+    shortcuts: Shortcuts, contrasts: Floats, combined: Estimate, t: float
+) -> Floats | None:
+    """The t draws of the first contrast, whose estimate is ``combined``."""
+    plan, contrast = replace(shortcuts.plan, progress=False), contrasts[:1]
     if np.isnan(t):
         return np.full(plan.reps, np.nan)
-    world = resampler.under(contrast, t * combined.se)
+    if not np.isnan(se := combined.se[0]) and (shortcut := shortcuts.of_first(contrasts)):
+        return studentise(*shortcut(t * se), se)
+    world = shortcuts.resampler.under(contrast, t * combined.se)
     if world is None:
         return None
     return plan.run(partial(_studentised, world, contrast, combined))[:, 1, 0]

@@ -1,6 +1,7 @@
 """What a model supplies for one scheme. All bootstrap inference is written against this."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -11,6 +12,8 @@ from ..engine.plan import Plan
 from ..numerics.wild_bounds import Bounds
 from ..schemes import Scheme
 from .estimate import Estimate
+
+UnderAnyNull = Callable[[float], tuple[Floats, Floats]]  # a gap, to all errors and variances
 
 
 class NullImposed(Protocol):
@@ -84,6 +87,13 @@ class Resampler(ABC):
     def under(self, contrasts: Floats, gaps: Floats) -> "Resampler | None":
         """Draws from the fit under a null ``gaps`` below the estimates; None if impossible."""
         return self
+
+    def under_any(self, plan: Plan, contrasts: Floats) -> list[UnderAnyNull]:
+        """What ``under`` would give, with no more passes: for as many contrasts as memory allows.
+
+        Empty if the scheme has no such shortcut.
+        """
+        return []
 
     def refit_terms(self, batch: Batch, terms: Ints) -> tuple[Floats, Floats]:
         errors, variances = self.refit(batch, None, joint=False)

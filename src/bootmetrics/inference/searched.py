@@ -1,4 +1,4 @@
-"""Inverting a test whose every null needs its own pass of draws."""
+"""Inverting a test whose every null has draws of its own."""
 
 import math
 from collections.abc import Callable
@@ -7,11 +7,30 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._typing import Floats
+from ..engine.plan import Plan
 from .counting import Counting, less_tie, oriented
 from .pivots import Pieces, Pivot, edge
+from .resampler import Resampler, UnderAnyNull
 
 _STEPS = (2.0, 3.0, 4.5, 7.0, 12.0, 25.0, 100.0)  # a null accepted at the last makes it unbounded
 _TOLERANCE = 2e-3  # standard errors; Monte Carlo error is many times this
+
+
+@dataclass
+class Shortcuts:
+    """Holds a resampler's ``under_any`` for the latest contrasts only, which bounds its memory."""
+
+    resampler: Resampler
+    plan: Plan
+    _held: dict[bytes, UnderAnyNull] = field(default_factory=dict)
+
+    def of_first(self, contrasts: Floats) -> UnderAnyNull | None:
+        """The other contrasts are wanted next, and may share a pass."""
+        if (key := contrasts[0].tobytes()) not in self._held:
+            self._held = {}
+            found = self.resampler.under_any(self.plan, contrasts)
+            self._held = dict(zip((row.tobytes() for row in contrasts), found, strict=False))
+        return self._held.get(key)
 
 
 @dataclass(frozen=True)

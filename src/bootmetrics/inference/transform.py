@@ -9,10 +9,11 @@ import numpy as np
 from .._errors import InputError, listed
 from .._typing import Floats
 from ..engine.batch import Batch
+from ..engine.plan import Plan
 from .draws import JOINT_CELLS
 from .estimate import selector
 from .functions import ParameterFunction
-from .resampler import NullImposed, Resampler, Wrapper
+from .resampler import NullImposed, Resampler, UnderAnyNull, Wrapper
 
 
 class Transformed(Wrapper):
@@ -63,6 +64,9 @@ class Transformed(Wrapper):
         world = copy.copy(self)
         world.parent = parent
         return world
+
+    def under_any(self, plan: Plan, contrasts: Floats) -> list[UnderAnyNull]:
+        return self.parent.under_any(plan, contrasts @ self.tangent)
 
     def _tangent(self, steps: Floats) -> Floats:
         return self.function.jacobian(self.parent.estimate.params[None], steps)[0] @ self.selector

@@ -23,6 +23,19 @@ def signs_of(bits: Bytes, precision: type = float) -> Floats:
     return _SIGNS_OF_BYTE[precision].take(bits, axis=0).reshape(len(bits), -1)
 
 
+def joined_bits(parts: list[Bytes], sizes: list[int]) -> Bytes:
+    """The first ``sizes`` draws of each part (rows, bytes), one after another with no gaps."""
+    joined, draw = np.zeros((sum(sizes) // 8 + 2, len(parts[0])), np.uint8), 0
+    for part, size in zip(parts, sizes, strict=True):
+        own, (first, shift) = part.T.copy(), divmod(draw, 8)
+        own[-1] &= 0xFF << -size % 8 & 0xFF
+        joined[first : first + len(own)] |= own >> shift
+        if shift + size > 8:
+            joined[first + 1 : first + 1 + len(own)] |= own * (256 >> shift & 0xFF)
+        draw += size
+    return np.ascontiguousarray(joined[: -(-draw // 8)].T)
+
+
 def signed_sums(bits: Bytes, features: Floats, precision: type, tables: bool) -> Floats:
     """``signs_of(bits).T @ features``. ``tables`` is faster, but first builds its machine code."""
     (rows, columns), count, size = bits.shape, features.shape[1], np.dtype(precision).itemsize

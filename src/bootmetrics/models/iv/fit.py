@@ -10,15 +10,18 @@ from ..._errors import InputError
 from ..._typing import Floats, Ints
 from ...data.rows import Clusters
 from ...engine.batch import Batch
+from ...engine.plan import Plan
 from ...inference.estimate import Estimate
-from ...inference.resampler import Resampler, skewness_of_sum
+from ...inference.resampler import Resampler, UnderAnyNull, skewness_of_sum
 from ...numerics.absorb import indicator
 from ...numerics.batched import gram_inverse
 from ...numerics.covariance import Sandwich, matrix_root, meat
 from ...numerics.m_estimation import weighted_grams
+from ...numerics.two_stage_sums import TwoStageSums
 from ...schemes import Picking, Wild
 from ..design_checks import few_cluster_doubts
 from ..ols.resamplers import REFINED
+from .any_null import SummedNulls
 
 
 @dataclass(frozen=True)
@@ -147,6 +150,17 @@ class WildResampler(_TwoStageResampler):
         self.scheme = replace(scheme._resolved(fit.n_units, False), residuals="raw")
         self.patterns, self.searches = self.scheme._patterns(fit.n_units, reps), scheme.impose_null
         self._set(self.fit.residuals)
+
+    @cached_property
+    def _summed(self) -> SummedNulls:
+        fit, first = self.fit, self.fit.n_exogenous
+        sums = TwoStageSums(fit.z, fit.x[:, first:], fit.residuals, first, fit.codes)
+        factor = float(self.sandwich.factor(fit.n, len(fit.names), fit.n_units))
+        exact = self.patterns is not None
+        return SummedNulls(sums, fit.to_params, factor, self.scheme, exact, self.batch_size)
+
+    def under_any(self, plan: Plan, contrasts: Floats) -> list[UnderAnyNull]:
+        return self._summed(self, plan, contrasts) if self._summed.pays(plan.reps) else []
 
     def _set(self, errors: Floats) -> None:
         """The first stage has the structural errors as a regressor, which are then put back."""
