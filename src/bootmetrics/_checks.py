@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from ._errors import InputError, listed
+from ._waiting import waiting
 
 _Class = TypeVar("_Class", bound=type)
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -88,35 +89,42 @@ def probability(argument: str, value: object) -> float:
 
 
 def strict_keywords(cls: _Class) -> _Class:
-    """Make the public methods of a class answer a misspelt keyword with the nearest right one."""
+    """Make the public methods of a class answer a misspelt keyword with the nearest right one.
+
+    They and its properties also show progress, if they take long.
+    """
     for name, member in list(vars(cls).items()):
         if name.startswith("_") and name != "__init__":
             continue
         title = cls.__name__ if name == "__init__" else name
         if isinstance(member, classmethod):
-            setattr(cls, name, classmethod(_with_keyword_check(member.__func__, title)))
+            setattr(cls, name, classmethod(_public(member.__func__, title)))
+        elif isinstance(member, property) and member.fget is not None:
+            setattr(cls, name, member.getter(_public(member.fget, title)))
         elif inspect.isfunction(member):
-            setattr(cls, name, _with_keyword_check(member, title))
+            setattr(cls, name, _public(member, title))
     return cls
 
 
 def strict_function(function: _Function) -> _Function:
-    return cast(_Function, _with_keyword_check(function, function.__name__))
+    return cast(_Function, _public(function, function.__name__))
 
 
-def _with_keyword_check(method: Callable[..., Any], title: str) -> Callable[..., Any]:
+def _public(method: Callable[..., Any], title: str) -> Callable[..., Any]:
     parameters = inspect.signature(method).parameters.values()
-    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
-        return method
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
     known = [parameter.name for parameter in parameters if parameter.name not in ("self", "cls")]
 
     @functools.wraps(method)
     def checked(*args: Any, **keywords: Any) -> Any:
-        for keyword in keywords:
+        for keyword in () if takes_any else keywords:
             if keyword not in known:
                 raise UnknownKeywordError(
                     f"{title}() has no option '{keyword}'. {suggestion(keyword, known)}"
                 )
-        return method(*args, **keywords)
+        # Results keep the setting of the bootstrap that made them.
+        kept = getattr(args[0], "__dict__", {}).get("_progress", "auto") if args else "auto"
+        with waiting(title, keywords.get("progress", kept)):
+            return method(*args, **keywords)
 
     return checked

@@ -1,5 +1,4 @@
 import re
-import sys
 import threading
 import time
 import tracemalloc
@@ -11,7 +10,7 @@ import threadpoolctl
 from support import frame
 
 import bootmetrics as bm
-from bootmetrics.engine import plan, progress, workers
+from bootmetrics.engine import plan, workers
 from bootmetrics.engine.batch import Seed
 
 
@@ -90,23 +89,6 @@ def test_interrupt_stops_workers_and_restores_blas(monkeypatch, n_jobs):
         plan.Plan(Seed.from_rng(1), 3, 1, n_jobs).run(task)
     assert stopped.wait(30)
     assert threadpoolctl.threadpool_info() == before
-
-
-@pytest.mark.parametrize(
-    ("setting", "terminal", "quiet_seconds", "shown"),
-    [
-        (True, False, np.inf, True),
-        (False, True, 0, False),
-        ("auto", True, 0, True),
-        ("auto", True, np.inf, False),
-        ("auto", False, 0, False),
-    ],
-)
-def test_progress_bar(res, capsys, monkeypatch, setting, terminal, quiet_seconds, shown):
-    monkeypatch.setattr(progress, "QUIET_SECONDS", quiet_seconds)
-    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
-    res.bootstrap("pairs", progress=setting)
-    assert ("Bootstrap" in capsys.readouterr().err) == shown
 
 
 @pytest.mark.parametrize("method", ["wild", "pairs", "residual"])

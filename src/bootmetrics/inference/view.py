@@ -94,6 +94,7 @@ class DrawsView(EstimateView, Summarised):
         vars(self).update(
             _estimate=draws.estimate,
             _draws=draws,
+            _progress=draws.plan.progress,
             _asymptotic=asymptotic or results._estimate,
             _description=replace(description, doubts=(*description.doubts, *doubts)),
             _model=results._model._estimating(draws.estimate.names),

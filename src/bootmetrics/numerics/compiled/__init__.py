@@ -1,8 +1,12 @@
 """Loops compiled by numba. Import these modules inside functions, since numba is slow to import.
 
 A loop that can run for long takes a flag ``stop`` last, and is called by ``interruptible``.
+
+To compile quickly, write plain loops, make arrays in Python, and call few functions from Python,
+each with one set of types. Never assign an array to a slice: its error message takes seconds.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -10,6 +14,7 @@ import numba
 from numba.extending import intrinsic
 
 from ..._typing import Floats, Mask
+from ._compiler import for_compiled_callers, for_python
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -18,13 +23,20 @@ def compiled(function: _Function) -> _Function:
     """Compile on first use, release the interpreter lock, and keep the machine code on disk."""
     options: dict[str, Any] = {
         "nogil": True,
+        "no_cfunc_wrapper": True,
         "error_model": "numpy",
         "fastmath": {"reassoc", "contract", "nsz", "arcp"},  # lets sums use vector instructions
     }
-    try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no folder is writable
-        return cast(_Function, numba.njit(**options)(function))
+    if vars(numba.config)["DISABLE_JIT"]:
+        return function
+    whole, part = for_python(function, options), for_compiled_callers(function, options)
+
+    @functools.wraps(function)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        return whole(*arguments, **keywords)
+
+    vars(call).update(_numba_type_=part._numba_type_, _part=part)  # the type holds it only weakly
+    return cast(_Function, call)
 
 
 def _read_flag(typing_context: Any, stop: Any) -> Any:
