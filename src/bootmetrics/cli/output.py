@@ -4,7 +4,7 @@ import io
 import json
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib.util import find_spec
 from pathlib import Path
@@ -15,9 +15,14 @@ import pandas as pd
 from .. import __version__
 from .._errors import InputError, listed
 from ..report.coefficient_plot import plot_coefficients
-from ..report.summary import Summary, numbers
+from ..report.summary import TO_UNFOLD, Summary, numbers
 
 _TABLES, _PLOTS = (".csv", ".json", ".tex"), (".png", ".pdf", ".svg")
+
+
+def _for_shell(note: str) -> str:
+    start, folded, _ = note.partition(TO_UNFOLD)
+    return f"{start}A .csv or .json --output has them." if folded else note
 
 
 @dataclass
@@ -35,7 +40,8 @@ class Report:
     @cached_property
     def summaries(self) -> list[Summary]:
         parts = [self.boot.summary(self.alpha, self.kind), *(t.summary() for t in self.tests)]
-        return parts + ([] if self.effects is None else [self.effects.summary(self.alpha)])
+        parts += [] if self.effects is None else [self.effects.summary(self.alpha)]
+        return [replace(part, _notes=tuple(map(_for_shell, part._notes))) for part in parts]
 
     @property
     def _tables(self) -> dict[str, pd.DataFrame]:
@@ -76,6 +82,8 @@ class Report:
 
     def as_json(self) -> str:
         boot, summary = self.boot, self.summaries[0]
+        if boot._description.categories:  # the table has every term, and so must the warnings
+            summary = boot.summary(self.alpha, self.kind, terms=boot.params.index)
         fields = ("statistic", "pvalue", "mc_error", "asymptotic_pvalue")
         content = {
             "bootmetrics": __version__,

@@ -1,6 +1,7 @@
 """A formula's terms to a design matrix, for the sample and later for new rows."""
 
 import math
+import re
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
@@ -20,6 +21,7 @@ from .labels import spelling_doubts
 from .rows import Rows
 
 Levels = tuple[Any, ...]
+MANY_LEVELS = 20  # a category with more is taken for fixed effects
 _ABSORB = "Use coarser categories, or in ols absorb them as fixed effects: 'y ~ x | g' or absorb=."
 
 
@@ -130,6 +132,22 @@ class Design:
     def doubts(self) -> list[str]:
         pairs = self.levels.items()
         return [doubt for label, levels in pairs for doubt in spelling_doubts(levels, f"'{label}'")]
+
+    def large_categories(self, names: tuple[str, ...]) -> dict[str, tuple[str, ...]]:
+        """The columns of each term that has a category of many levels."""
+        found = {}
+        for term in self.terms:
+            labels = [factor.label for factor in term]
+            if any(len(self.levels.get(label, ())) > MANY_LEVELS for label in labels):
+                found[":".join(labels)] = self._columns(labels)
+        rivals = sorted(found, key=len)  # 'a[1]:b[2]' also reads as a level of a
+        owners = {name: key for key in rivals for name in names if found[key].fullmatch(name)}
+        columns = {key: tuple(name for name in names if owners.get(name) == key) for key in found}
+        return {key: own for key, own in columns.items() if own}
+
+    def _columns(self, labels: list[str]) -> re.Pattern[str]:
+        parts = (re.escape(f) + (r"\[.*\]" if f in self.levels else r"(\[\d+\])?") for f in labels)
+        return re.compile(":".join(parts), re.DOTALL)
 
     def matrix(
         self, values: dict[str, Values], n_rows: int, copies: float = BUILD_COPIES

@@ -54,6 +54,20 @@ def term_position(term: object, estimate: Estimate) -> int:
     raise InputError(f"There is no term '{term}'. {suggestion(term, estimate.names)}")
 
 
+def term_positions(
+    terms: Any, estimate: Estimate, categories: Mapping[str, tuple[str, ...]]
+) -> list[int]:
+    """For None, one name or several. A large category's name stands for its columns."""
+    if terms is None:
+        return list(range(len(estimate.names)))
+    given = list(terms) if np.iterable(terms) and not isinstance(terms, str) else [terms]
+    if not given:
+        raise InputError("terms is empty. Name at least one, or leave it out for all.")
+    whole = {key: own for key, own in categories.items() if key not in estimate.names}
+    names = (n for g in given for n in (whole.get(g, [g]) if isinstance(g, str) else [g]))
+    return list(dict.fromkeys(term_position(name, estimate) for name in names))
+
+
 def check_not_fixed(hypotheses: Hypotheses, estimate: Estimate) -> None:
     free = ~np.isin(estimate.names, estimate.fixed)
     untestable = hypotheses.contrasts[~hypotheses.contrasts[:, free].any(axis=1)]

@@ -12,7 +12,7 @@ from .._typing import Floats
 from ..report.summary import Column, Summary, abridged, bootstrap_summary
 from . import testing
 from .counting import ALTERNATIVES, oriented
-from .hypotheses import read_hypotheses, term_position
+from .hypotheses import read_hypotheses, term_positions
 from .intervals import KINDS, default_kind, intervals
 from .multiple import step_down
 from .testing import HypothesisTest
@@ -188,14 +188,18 @@ class BootstrapResults(DrawsView):
     def summary(self, alpha: float = 0.05, kind: str = "auto", *, terms: Terms = None) -> Summary:
         """Asymptotic and bootstrap inference side by side, as text, HTML or LaTeX.
 
+        A category of over 20 levels is folded into one line, unless ``terms`` names it.
+
         Examples
         --------
         >>> boot = bm.ols("invest ~ value + capital", grunfeld).fit().bootstrap(rng=1)
         >>> "Rademacher" in str(boot.summary())
         True
         """
-        table, doubts = self._table(alpha, kind, terms)
-        positions = self._positions(terms)
+        names = self._estimate.names
+        shown, folds = self._description.folded(names) if terms is None else (terms, [])
+        table, doubts = self._table(alpha, kind, shown)
+        positions = self._positions(shown)
         doubts += failure_doubts(self._draws, positions)
         errors = self._asymptotic.covariance_name
         intervals_are = _KIND_IN_WORDS[self._kind(kind)]
@@ -210,7 +214,7 @@ class BootstrapResults(DrawsView):
             ("Intervals", intervals_are),
         )
         description = self._description.extended(facts, doubts)
-        marks, notes = self._estimate.marks, [f"Why: {self.reason}"]
+        marks, notes = self._estimate.marks, [*folds, f"Why: {self.reason}"]
         if terms is None:
             table, hidden = abridged(table, marks, self._priority())
             notes = [*hidden, *notes]
@@ -256,12 +260,7 @@ class BootstrapResults(DrawsView):
         return None
 
     def _positions(self, terms: Terms) -> list[int]:
-        if terms is None:
-            return list(range(len(self._estimate.names)))
-        names = list(terms) if np.iterable(terms) and not isinstance(terms, str) else [terms]
-        if not names:
-            raise InputError("terms is empty. Name at least one, or leave it out for all.")
-        return list(dict.fromkeys(term_position(name, self._estimate) for name in names))
+        return term_positions(terms, self._estimate, self._description.categories)
 
     def _kind(self, kind: str, simultaneous: bool = False) -> str:
         choice("kind", kind, ("auto", *KINDS))

@@ -22,14 +22,15 @@ from ..engine.batch import Seed
 from ..engine.plan import Plan
 from ..inference.draws import Draws
 from ..inference.estimate import Estimate
+from ..inference.hypotheses import term_positions
 from ..inference.making import make_draws
 from ..inference.resampler import Resampler
-from ..inference.results import BootstrapResults
+from ..inference.results import BootstrapResults, Terms
 from ..inference.settling import until_settled
 from ..inference.streamed import STORED_CELLS, StreamedDraws
 from ..inference.subsampling import Subsampling
 from ..inference.view import EstimateView
-from ..report.summary import Description, Summarised, Summary, fit_summary
+from ..report.summary import Description, Summarised, Summary, abridged, fit_summary
 from ..schemes import Scheme
 from .menu import Builder, Builders, Menu
 
@@ -163,8 +164,10 @@ class Results(EstimateView, Summarised):
         """
         return pd.DataFrame(self._estimate.interval(probability("alpha", alpha)), index=self._index)
 
-    def summary(self, alpha: float = 0.05) -> Summary:
+    def summary(self, alpha: float = 0.05, *, terms: Terms = None) -> Summary:
         """The estimates with asymptotic inference, as text, HTML or LaTeX.
+
+        A category of over 20 levels is folded into one line, unless ``terms`` names it.
 
         Examples
         --------
@@ -182,13 +185,15 @@ class Results(EstimateView, Summarised):
         ).assign(lower=limits[0], upper=limits[1])
         facts = (("Std. errors", estimate.covariance_name), *self._fit_statistics())
         statistic = "z" if estimate.df is None else "t"
-        return fit_summary(
-            self._description().extended(facts),
-            self._for_summary(table),
-            alpha,
-            statistic,
-            estimate.marks,
-        )
+        description = self._description().extended(facts)
+        shown, notes = description.folded(estimate.names) if terms is None else (terms, [])
+        table = table.iloc[term_positions(shown, estimate, description.categories)]
+        if terms is None:
+            table, hidden = abridged(self._for_summary(table), estimate.marks)
+            notes += hidden
+        else:
+            table = table.set_axis(table.index.map(str))
+        return fit_summary(description, table, alpha, statistic, estimate.marks, notes)
 
     def bootstrap(
         self,
@@ -320,7 +325,9 @@ class Results(EstimateView, Summarised):
         title = f"{self._model._title}: {sample.endog_name}"
         spelling = () if self._clusters is None else self._clusters.doubts
         doubts = tuple(dict.fromkeys((*sample.notes, *spelling, *self._doubts)))
-        return Description(title, self.nobs, self.df_resid, (*facts, *self._facts()), doubts)
+        facts += self._facts()
+        large = sample.design.large_categories(self._estimate.names) if sample.design else {}
+        return Description(title, self.nobs, self.df_resid, tuple(facts), doubts, large)
 
     def _by_row(self, values: Floats) -> pd.Series:
         return pd.Series(values, index=self._model._sample.rows.labels, copy=True)

@@ -3,18 +3,19 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError
+from .._errors import InputError, counted
 from .._portable import VersionedResult
 from .._typing import Floats
 from .table import Column, Summary
 
 __all__ = ["Column", "Summary"]
 
+TO_UNFOLD = "To see them, use summary(terms="
 _MOST_MARKED = 10
 _FLAG_NOTE = "? Monte Carlo error could carry this p-value across 0.05. Raise reps."
 
@@ -28,11 +29,25 @@ class Description:
     df_resid: int
     facts: tuple[tuple[str, str], ...]
     doubts: tuple[str, ...] = ()
+    categories: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # to fold, by name
 
     def extended(
         self, facts: Iterable[tuple[str, str]], doubts: Iterable[str] = ()
     ) -> "Description":
         return replace(self, facts=(*self.facts, *facts), doubts=(*self.doubts, *doubts))
+
+    def folded(self, names: Sequence[str]) -> tuple[list[str] | None, list[str]]:
+        """The terms to show, or None for all, and a line for each category that is left out."""
+        known = set(names)
+        groups = {key: own for key, own in self.categories.items() if known.issuperset(own)}
+        hidden = {name for own in groups.values() for name in own}
+        if not hidden or hidden == known:
+            return None, []
+        lines = [
+            f"Not shown: {counted(len(own), 'term')} of {key}. {TO_UNFOLD}{key!r})."
+            for key, own in groups.items()
+        ]
+        return [name for name in names if name not in hidden], lines
 
 
 class Summarised(VersionedResult, ABC):
@@ -60,8 +75,8 @@ def fit_summary(
     alpha: float,
     statistic: str,
     marks: Mapping[str, str],
+    notes: Iterable[str],
 ) -> Summary:
-    table, notes = abridged(table, marks)
     columns = (
         numbers("coef", table["estimate"]),
         numbers("std err", table["std_err"]),
