@@ -30,8 +30,12 @@ class LassoDesign:
     gram: Floats  # (p, p), or empty
 
     @property
+    def n_rows(self) -> int:
+        return len(self.free_basis)
+
+    @property
     def spare_rows(self) -> int:
-        return self.free_basis.shape[0] - self.free_basis.shape[1]
+        return self.n_rows - self.free_basis.shape[1]
 
     def split(self, responses: Floats) -> tuple[Floats, Floats]:
         """Responses (b, n) as coordinates on the unpenalised terms, and the rest."""

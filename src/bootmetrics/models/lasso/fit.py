@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._stopping import interruptible
 from ..._typing import Floats
 from ...engine.batch import Batch
 from ...inference.estimate import Estimate, selector
@@ -17,6 +16,7 @@ from ..design_checks import single_unit_doubts
 from ..ols.fit import LinearFit
 from .design import LassoDesign
 from .stages import Solutions, Stages
+from .supports import covariances
 
 NOT_SELECTED = "not selected"
 
@@ -88,13 +88,13 @@ class LassoResampler(Resampler):
         scheme: Residual | Parametric | Wild,
         reps: int,
     ) -> None:
-        self.fit, self.corrected, self.robust = fit, corrected, sandwich.kind != "nonrobust"
+        self.fit, self.corrected, self.sandwich = fit, corrected, sandwich
         self.estimate, self.truth = fit.estimate(sandwich, corrected), fit.params
         columns, q = fit.design.columns, fit.basis.q
         self.scheme, self.residuals = scheme._on_rows(fit.residuals, np.square(q).sum(axis=1))
         self.signal = columns @ (fit.point @ columns)
         self.batch_size = int(np.clip(min(2**21 // len(q), 2**18 // len(columns)), 1, 125))
-        if self.robust:
+        if sandwich.kind != "nonrobust":
             linear = fit.linear(corrected)
             self.doubts = single_unit_doubts(
                 linear.units(), fit.basis.to_params, linear.estimate(sandwich)
@@ -106,8 +106,6 @@ class LassoResampler(Resampler):
         )
 
     def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
-        from ...numerics.compiled.lasso import meats
-
         fit, design = self.fit, self.fit.design
         free, errors = design.split(self.scheme._row_errors(batch, self.residuals).T)
         found = fit.stages.solve(self.signal + errors @ design.columns.T, fit.solution)
@@ -115,32 +113,22 @@ class LassoResampler(Resampler):
         asked = contrasts
         if asked is None:
             asked = selector(range(len(self.truth)) if joint else fit.estimated, len(self.truth))
-        outside, directions = design.directions(asked)
         # A term that the draw drops keeps the standard error that it would have had.
-        supports = (found.final != 0) | (fit.point != 0)
-        variances = interruptible(
-            meats,
-            design.columns,
-            design.gram,
-            moves,
-            np.ascontiguousarray(errors),
-            supports,
-            np.ascontiguousarray(directions),
-            outside @ design.free_basis.T,
-            self.robust,
-            joint,
-        )
+        chosen = (found.final != 0) | (fit.point != 0)
+        variances = covariances(design, chosen, moves, errors, asked, self.sandwich, joint)
         spare = design.spare_rows - np.count_nonzero(found.final, axis=1)
-        variances *= (errors.shape[1] / np.maximum(spare, 1))[:, None, None]
+        if not self.sandwich.uses_leverage:
+            variances = (variances.T * design.n_rows / np.maximum(spare, 1)).T
         changes = design.params(free, moves)
-        changes[~found.solved | (spare < 1) | np.isnan(variances).any(axis=(1, 2))] = np.nan
+        undefined = np.isnan(variances).reshape(len(changes), -1).any(axis=1)
+        changes[~found.solved | (spare < 1) | undefined] = np.nan
         if contrasts is not None:
-            changes = changes @ contrasts.T
-        elif not joint:
-            by_term = np.zeros(changes.shape)
-            by_term[:, fit.estimated] = variances[:, :, 0]
-            return changes, by_term
-        return changes, variances if joint else variances[:, :, 0]
+            return changes @ contrasts.T, variances
+        if joint:
+            return changes, variances
+        by_term = np.zeros(changes.shape)
+        by_term[:, fit.estimated] = variances
+        return changes, by_term
 
     def acceleration(self, contrasts: Floats) -> Floats:
         basis = self.fit.basis

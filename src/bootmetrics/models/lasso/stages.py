@@ -7,6 +7,7 @@ import numpy as np
 from ..._stopping import interruptible
 from ..._typing import Floats, Mask
 from .design import LassoDesign
+from .supports import least_squares
 
 _LEFT_OUT = 1e300  # a threshold; see numerics.compiled.lasso
 
@@ -30,27 +31,28 @@ class Stages:
 
     def solve(self, correlations: Floats, near: Solutions | None = None) -> Solutions:
         """From ``responses @ columns.T``, starting both at the final solution of ``near``."""
-        from ...numerics.compiled import lasso
-
-        columns, gram = self.design.columns, self.design.gram
-        initial, solved = self.first(correlations, None if near is None else near.final[0])
+        start = None if near is None else near.final[0]
+        initial, solved = self.first(correlations, start)
         thresholds = np.full(initial.shape, _LEFT_OUT)
         np.divide(self.penalty / 2, np.abs(initial), out=thresholds, where=initial != 0)
-        start = np.zeros(len(columns)) if near is None else near.final[0]
-        final, finished = interruptible(lasso.lasso, columns, gram, correlations, thresholds, start)
-        refitted = interruptible(lasso.least_squares_on_support, columns, gram, final, correlations)
+        final, finished = self._lasso(correlations, thresholds, start)
+        refitted = least_squares(self.design, final != 0, correlations)
         return Solutions(initial, final, refitted, solved & finished)
 
     def first(self, correlations: Floats, start: Floats | None) -> tuple[Floats, Mask]:
+        if self.whitening is not None:
+            points = correlations @ self.whitening @ self.whitening.T
+            return points, np.ones(len(points), dtype=bool)
+        threshold = self.initial_penalty / (2 * np.sqrt(self.design.n_rows))
+        return self._lasso(correlations, np.full(correlations.shape, threshold), start)
+
+    def _lasso(
+        self, correlations: Floats, thresholds: Floats, start: Floats | None
+    ) -> tuple[Floats, Mask]:
         from ...numerics.compiled.lasso import lasso
 
-        if self.whitening is not None:
-            return correlations @ self.whitening @ self.whitening.T, np.ones(
-                len(correlations), bool
-            )
-        p, n = self.design.columns.shape
-        thresholds = np.full(correlations.shape, self.initial_penalty / (2 * np.sqrt(n)))
-        start = np.zeros(p) if start is None else start
-        return interruptible(
-            lasso, self.design.columns, self.design.gram, correlations, thresholds, start
-        )
+        columns, gram = self.design.columns, self.design.gram
+        points = np.where(thresholds < _LEFT_OUT, 0.0 if start is None else start, 0.0)
+        solved, places = np.zeros(len(points), dtype=bool), np.empty((2, len(columns) + 1), int)
+        interruptible(lasso, columns, gram, correlations, thresholds, points, solved, places)
+        return points, solved

@@ -1,121 +1,91 @@
-"""The lasso by coordinate descent with an exact finish, and least squares on what it selects.
+"""The lasso by coordinate descent with an exact finish.
 
 ``columns`` is the design transposed, (p, n), with rows of length 1. ``gram`` is its product with
 itself, or is empty where that would be too large, and entries are then made as they are needed.
+Everything is a plain loop, since numba is slow to compile array expressions.
 """
+
+import math
 
 import numpy as np
 
 from ..._typing import Floats, Ints, Mask
-from . import compiled, dot, stopped
+from . import compiled, stopped
 
 _RIDGE = 1e-13
 _TOLERANCE = 1e-11  # on the optimality conditions, relative to the largest correlation
 
 
 @compiled
-def _nonzero(values: Floats) -> Floats:
-    places, count = np.empty(len(values), np.int64), 0
-    for j in range(len(values)):
-        places[count] = j
-        count += values[j] != 0
-    return places[:count]
-
-
-@compiled
-def _part_of_gram(columns: Floats, gram: Floats, chosen: Ints) -> Floats:
-    part = np.empty((len(chosen), len(chosen)))
-    for a in range(len(chosen)):
-        row = part[a]
-        if len(gram):
-            source = gram[chosen[a]]
-            for b in range(len(chosen)):
-                row[b] = source[np.uint64(chosen[b])]
-        else:
-            for b in range(a + 1):
-                row[b] = part[b, a] = dot(columns[chosen[a]], columns[chosen[b]])
-    return part
-
-
-@compiled
 def _subtract_rows(target: Floats, rows: Floats, factors: Floats) -> None:
-    for j in range(len(factors)):
+    for j in range(len(rows)):
         factor = factors[j]
         if factor != 0:
-            row = rows[j]
-            for i in range(len(target)):
-                target[i] -= factor * row[i]
+            for i in range(rows.shape[1]):
+                target[i] -= factor * rows[j, i]
 
 
 @compiled
-def _factorise(matrix: Floats, stop: Mask) -> float:
-    """Cholesky's factor in place, and its mirror image. Returns the least squared pivot."""
-    least = 1.0
-    for j in range(len(matrix)):
+def _solve(lower: Floats, size: int, step: Floats, stop: Mask) -> None:
+    """Cholesky's method, in place. The matrix's lower triangle has the right side as a last row."""
+    for j in range(size):
         if stopped(stop):
-            break
-        row = matrix[j]
-        for other in range(j):
-            factor, earlier = matrix[other, j], matrix[other, j:]
-            rest = row[j:]
-            for i in range(len(rest)):
-                rest[i] -= factor * earlier[i]
-        least, pivot = min(least, row[j]), np.sqrt(max(row[j], _RIDGE))
-        for i in range(j + 1, len(row)):
-            row[i] *= 1 / pivot
-            matrix[i, j] = row[i]
-        row[j] = pivot
-    return least
+            return
+        for later in range(j, size + 1):
+            entry = lower[later, j]
+            for inner in range(j):
+                entry -= lower[later, inner] * lower[j, inner]
+            if later == j:
+                lower[j, j] = 1 / math.sqrt(entry if entry > _RIDGE else _RIDGE)
+            else:
+                lower[later, j] = entry * lower[j, j]
+    for back in range(size):
+        j = size - 1 - back
+        step[j] = entry = lower[size, j] * lower[j, j]
+        for inner in range(j):
+            lower[size, inner] -= lower[j, inner] * entry
 
 
 @compiled
-def _solve(factor: Floats, vector: Floats) -> None:
-    for j in range(len(vector)):
-        entry = vector[j]
-        for inner in range(j):
-            entry -= factor[j, inner] * vector[inner]
-        vector[j] = entry / factor[j, j]
-    for j in range(len(vector) - 1, -1, -1):
-        vector[j] /= factor[j, j]
-        for inner in range(j):
-            vector[inner] -= factor[j, inner] * vector[j]
-
-
-@compiled
-def _improve(
-    gram: Floats, gradient: Floats, thresholds: Floats, point: Floats, exact: bool, stop: Mask
-) -> None:
+def _improve(gram: Floats, work: Floats, support: Ints, exact: bool, stop: Mask) -> None:
     """A few sweeps find the signs, and Newton's steps then solve for them, dropping any that flip.
 
     Sweeps alone would take millions of passes where columns are highly correlated.
     """
+    point, gradient, limits, step, count = work[0], work[1], work[2], work[3], len(gram)
     for _ in range(4):
-        for j in range(len(point)):
+        for j in range(count):
             free = point[j] + gradient[j]
-            move = np.sign(free) * max(abs(free) - thresholds[j], 0.0) - point[j]
+            move = (free - math.copysign(limits[j], free)) * (abs(free) > limits[j]) - point[j]
             if move != 0:
                 point[j] += move
-                for i in range(len(point)):
+                for i in range(count):
                     gradient[i] -= move * gram[j, i]
     while exact and not stopped(stop):
-        support = _nonzero(point)
-        factor, step = _part_of_gram(gram, gram, support), np.empty(len(support))
-        for a, j in enumerate(support):
-            step[a] = gradient[j] - np.sign(point[j]) * thresholds[j]
-            factor[a, a] += _RIDGE  # with dependent columns, the step runs on until one drops out
-        _factorise(factor, stop)
-        _solve(factor, step)
+        size = np.int64(0)
+        for j in range(count):
+            support[size] = j
+            size += point[j] != 0
+        lower = np.empty((size + 1, size))
+        for a in range(size):
+            j = support[a]
+            for b in range(a):
+                lower[a, b] = gram[j, np.uint64(support[b])]
+            lower[a, a] = gram[j, j] + _RIDGE  # with dependent columns, one then drops out
+            lower[size, a] = gradient[j] - math.copysign(limits[j], point[j])
+        _solve(lower, size, step, stop)
         share, blocking = 1.0, -1
-        for a, j in enumerate(support):
+        for a in range(size):
+            j = support[a]
             if step[a] * point[j] < 0 and -point[j] / step[a] < share:
                 share, blocking = -point[j] / step[a], j
-        moves = np.zeros(len(point))
-        for a, j in enumerate(support):
-            moves[j] = -point[j] if j == blocking else share * step[a]
-            point[j] += moves[j]
-        if blocking < 0:
-            return
-        _subtract_rows(gradient, gram, moves)
+        exact = blocking >= 0
+        for a in range(size):
+            j = support[a]
+            move = -point[j] if j == blocking else share * step[a]
+            point[j] += move
+            for i in range(count * exact):
+                gradient[i] -= move * gram[j, i]
 
 
 @compiled
@@ -124,134 +94,74 @@ def lasso(
     gram: Floats,
     correlations: Floats,
     thresholds: Floats,
-    start: Floats,
+    points: Floats,
+    solved: Mask,
+    places: Ints,
     stop: Mask,
-) -> tuple[Floats, Mask]:
-    """Minimise ``b'Gb / 2 - correlations'b + thresholds'|b|`` for each draw: (b, p), and success.
+) -> None:
+    """Move each draw's point to the minimum of ``b'Gb / 2 - correlations'b + thresholds'|b|``.
 
-    A threshold of 1e300 or more leaves its column out.
+    A threshold of 1e300 or more leaves its column out. ``places`` (2, p + 1) is room to work in.
     """
-    p = len(start)
-    points, solved = np.zeros((len(correlations), p)), np.zeros(len(correlations), np.bool_)
-    gradient, excess = np.empty(p), np.empty(p)
-    for draw in range(len(correlations)):
-        point, limits, largest = points[draw], thresholds[draw], 0.0
-        for j in range(p):
-            point[j] = start[j] if limits[j] < 1e300 else 0.0
-            largest = max(largest, abs(correlations[draw, j]))
+    p, n = columns.shape
+    scratch, working = np.empty((2, p if len(gram) else p + n)), places[0]
+    gradient, excess = scratch[0], scratch[1]
+    for draw in range(len(points)):
+        point, limits = points[draw], thresholds[draw]
         for attempt in range(500):
             if stopped(stop):
-                return points, solved
+                return
             for j in range(p):
                 gradient[j] = correlations[draw, j]
-            if len(gram):
-                _subtract_rows(gradient, gram, point)
-            else:
-                fitted = np.zeros(columns.shape[1])
-                _subtract_rows(fitted, columns, point)
+            _subtract_rows(gradient, gram, point)
+            if not len(gram):
+                for i in range(n):
+                    excess[i] = 0.0  # for now, minus the fitted values
+                _subtract_rows(excess, columns, point)
                 for j in range(p):
-                    if limits[j] < 1e300:
-                        gradient[j] += dot(columns[j], fitted)
-            worst, size, active = 0.0, largest, 0
+                    entry = 0.0
+                    for i in range(n * (limits[j] < 1e300)):
+                        entry += columns[j, i] * excess[i]
+                    gradient[j] += entry
+            worst, size, active, length = 0.0, 0.0, 0, 0.0
             for j in range(p):
-                excess[j] = abs(gradient[j]) - limits[j]
+                excess[j], entry = abs(gradient[j]) - limits[j], abs(correlations[draw, j])
                 if point[j] != 0:
-                    excess[j] = abs(gradient[j] - np.sign(point[j]) * limits[j])
-                    size, active = max(size, abs(point[j])), active + 1
-                worst = max(worst, excess[j])
+                    excess[j] = abs(gradient[j] - math.copysign(limits[j], point[j]))
+                    entry = abs(point[j]) if abs(point[j]) > entry else entry
+                    active, length = active + 1, length + point[j] * point[j]
+                size = entry if entry > size else size
+                worst = excess[j] if excess[j] > worst else worst
             if worst <= _TOLERANCE * size:
-                solved[draw] = np.isfinite(dot(point, point))
+                solved[draw] = length < np.inf
                 break
             # Admit the worst offenders alone, so that the working set stays near the support.
             bar = 0.0
-            while np.count_nonzero(excess > bar) > 3 * active + 32 and bar < 0.99 * worst:
+            while True:
+                count = 0
+                for j in range(p):
+                    count += excess[j] > bar
+                if count <= 3 * active + 32 or not bar < 0.99 * worst:
+                    break
                 bar += (worst - bar) / 8
-            working = _nonzero((excess > bar) | (point != 0))
-            part, exact = point[working], attempt > 1 or len(working) == active
-            _improve(
-                _part_of_gram(columns, gram, working),
-                gradient[working],
-                limits[working],
-                part,
-                exact,
-                stop,
-            )
-            for a, j in enumerate(working):
-                point[j] = part[a]
-    return points, solved
-
-
-@compiled
-def least_squares_on_support(
-    columns: Floats, gram: Floats, points: Floats, correlations: Floats, stop: Mask
-) -> Floats:
-    refitted = np.zeros_like(points)
-    for draw in range(len(points)):
-        if stopped(stop):
-            break
-        support = _nonzero(points[draw])
-        factor, solution = _part_of_gram(columns, gram, support), correlations[draw][support]
-        _factorise(factor, stop)
-        _solve(factor, solution)
-        for a, j in enumerate(support):
-            refitted[draw, j] = solution[a]
-    return refitted
-
-
-@compiled
-def meats(
-    columns: Floats,
-    gram: Floats,
-    moves: Floats,
-    errors: Floats,
-    supports: Mask,
-    directions: Floats,
-    outside: Floats,
-    robust: bool,
-    joint: bool,
-    stop: Mask,
-) -> Floats:
-    """Covariances (b, m, m), or their diagonals (b, m, 1), of least squares on ``supports``.
-
-    They lack the factor for degrees of freedom. A draw's residuals are ``errors - design @ moves``.
-    ``outside`` (m, n) is each row's weight in a direction through the unpenalised terms, which are
-    orthogonal to the columns.
-    """
-    m, n = outside.shape
-    result = np.zeros((len(moves), m, m if joint else 1))
-    outer, loadings = outside @ outside.T, np.empty((m, n))
-    for draw in range(len(moves)):
-        if stopped(stop):
-            break
-        support, squares = _nonzero(supports[draw]), errors[draw].copy()
-        _subtract_rows(squares, columns, moves[draw])
-        total = 0.0
-        for i in range(n):
-            squares[i] *= squares[i]
-            total += squares[i]
-        factor = _part_of_gram(columns, gram, support)
-        if _factorise(factor, stop) < _RIDGE:
-            total = np.nan
-        for a in range(m):
-            if stopped(stop):
-                break
-            solution = directions[a][support]
-            _solve(factor, solution)
-            if robust:
-                for i in range(n):
-                    loadings[a, i] = outside[a, i]
-                for place, j in enumerate(support):
-                    for i in range(n):
-                        loadings[a, i] += solution[place] * columns[j, i]
-            for b in range(0 if joint else a, a + 1):
-                entry = 0.0
-                if robust:
-                    for i in range(n):
-                        entry += loadings[a, i] * loadings[b, i] * squares[i]
-                    entry = np.nan if np.isnan(total) else entry
+            count = 0
+            for j in range(p):
+                if excess[j] > bar or point[j] != 0:
+                    working[count] = j
+                    count += 1
+            part, work = np.empty((count, count)), np.empty((4, count))
+            for a in range(count):
+                j = working[a]
+                work[0, a], work[1, a], work[2, a] = point[j], gradient[j], limits[j]
+                if len(gram):
+                    for b in range(count):
+                        part[a, b] = gram[j, np.uint64(working[b])]
                 else:
-                    for place, j in enumerate(support):
-                        entry += solution[place] * directions[b, j]
-                    entry = (entry + outer[a, b]) * total / n
-                result[draw, a, b if joint else 0] = result[draw, b, a if joint else 0] = entry
-    return result
+                    for b in range(a + 1):
+                        other, entry = working[b], 0.0
+                        for i in range(n):
+                            entry += columns[j, i] * columns[other, i]
+                        part[a, b] = part[b, a] = entry
+            _improve(part, work, places[1], attempt > 1 or count == active, stop)
+            for a in range(count):
+                point[working[a]] = work[0, a]
