@@ -59,7 +59,7 @@ ACCURACY = [
         "n = 120, p = 50, errors that grow with the regressor",
         partial(design, n=120, p=50, slopes=(2, 0, -1, 1.5), errors="hetero"),
         1.5,
-        {"wild": partial(bootstrap, cov_type="HC1"), "residual": bootstrap},
+        {"wild": bootstrap, "residual": partial(bootstrap, cov_type="nonrobust")},
         _ROUGH,
         1000,
     ),

@@ -2,11 +2,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from scipy import stats
 from sklearn.linear_model import Lasso
 from support import from_batches, quietly, same
 
 import bootmetrics as bm
+from bootmetrics._errors import listed
 from bootmetrics.models.lasso import design as lasso_design
+from bootmetrics.models.lasso import stages
 
 
 def sparse(n=60, p=10, seed=0, weak=0.9):
@@ -37,26 +40,34 @@ def slow_stages(y, x, free, res):
     return whole(first), whole(lasso(z * np.abs(first), res.penalty) * np.abs(first))
 
 
-def slow_t(y, x, params, truth, also, corrected, robust):
+def slow_t(y, x, params, truth, also, corrected, kind):
     """The error and covariance in one sample; ``also`` marks terms that keep a standard error."""
     kept, params = params != 0, params.copy()
     if corrected:
         params[kept] = np.linalg.lstsq(x[:, kept], y)[0]
     residuals, both = y - x @ params, kept | also
-    squares = residuals**2 if robust else np.full(len(y), np.mean(residuals**2))
     loadings = np.zeros(x.T.shape)
     loadings[both] = np.linalg.pinv(x[:, both])
-    return params - truth, (loadings * squares) @ loadings.T * len(y) / (len(y) - kept.sum())
+    room, spare = 1 - np.diag(x @ loadings), len(y) - kept.sum()
+    squares = {
+        "nonrobust": residuals @ residuals / spare,
+        "HC1": residuals**2 * len(y) / spare,
+        "HC2": residuals**2 / room,
+        "HC3": residuals**2 / room**2,
+    }
+    return params - truth, (loadings * squares[kind]) @ loadings.T
 
 
-@pytest.mark.parametrize("statistic", ["corrected", "plain"])
-@pytest.mark.parametrize("method", ["residual", "wild"])
+@pytest.mark.parametrize(
+    ("cov_type", "statistic"),
+    [("HC3", "corrected"), ("HC2", "plain"), ("HC1", "plain"), ("nonrobust", "corrected")],
+)
 @pytest.mark.parametrize(("p", "stored"), [(10, True), (90, True), (90, False)])
-def test_fit_and_draws_equal_scikit_learn_refits(p, stored, method, statistic, monkeypatch):
+def test_fit_and_draws_equal_scikit_learn_refits(p, stored, cov_type, statistic, monkeypatch):
     if not stored:
         monkeypatch.setattr(lasso_design, "_GRAM_COLUMNS", 0)
     res = bm.adaptive_lasso("y ~ .", sparse(p=p, weak=0.55)).fit(
-        unpenalized="x5", statistic=statistic
+        unpenalized="x5", statistic=statistic, cov_type=cov_type
     )
     x, y, free = res.model.exog, res.model.endog, res.params.index.isin(["Intercept", "x5"])
     first, params = slow_stages(y, x, free, res)
@@ -64,13 +75,13 @@ def test_fit_and_draws_equal_scikit_learn_refits(p, stored, method, statistic, m
     same(res.params, params, atol=1e-8)
     assert res.first_stage.method == ("OLS" if p == 10 else "lasso")
 
-    boot, kept, u = res.bootstrap(method, reps=12, rng=1), params != 0, y - x @ params
-    options = kept, statistic == "corrected", method == "wild"
+    boot, kept, u = res.bootstrap(reps=12, rng=1), params != 0, y - x @ params
+    options = kept, statistic == "corrected", cov_type
     estimate, covariance = slow_t(y, x, params, 0, *options)
     same(boot.params, estimate, atol=1e-8)
     same(boot.cov_params(), covariance, 1e-6)
     leverage = np.diag(x[:, kept] @ np.linalg.pinv(x[:, kept]))
-    pool = u / (1 - leverage) if method == "wild" else u * np.sqrt(60 / (60 - kept.sum()))
+    pool = u / (1 - leverage) if cov_type != "nonrobust" else u * np.sqrt(60 / (60 - kept.sum()))
     contrast, counts = np.arange(p + 1.0) % 3, 0
     monkeypatch.setattr(boot._draws.resampler, "hybrid", False)  # to see the draws as they are
     replayed = boot.t_test(contrast)._draws[0], boot.wald_test("x0 = 0, x1 + x7 = 0")._draws[0]
@@ -98,11 +109,24 @@ def test_both_stages_satisfy_the_optimality_conditions(shared):
         res = bm.adaptive_lasso("y ~ .", data).fit(initial_penalty=2, penalty=0.5)
     x, y, first = res.model.exog, res.model.endog, res.first_stage.params.to_numpy()
     with np.errstate(divide="ignore"):
-        stages = (first, 2 * x.std(axis=0)), (res.params.to_numpy(), 0.5 / np.abs(first))
-    for params, bounds in stages:
+        both = (first, 2 * x.std(axis=0)), (res.params.to_numpy(), 0.5 / np.abs(first))
+    for params, bounds in both:
         pull, active = (2 * x.T @ (y - x @ params))[1:], params[1:] != 0
         same(pull[active], (np.sign(params[1:]) * bounds[1:].clip(max=1e99))[active], 1e-6)
         assert (np.abs(pull) <= bounds[1:] * (1 + 1e-6)).all()
+
+
+@pytest.mark.parametrize("shared", [0, 30, 3000])
+def test_pivoting_equals_coordinate_descent(shared, monkeypatch):
+    data = sparse(100, 20)
+    data.iloc[:, :-1] += shared * np.random.default_rng(1).normal(size=(100, 1))
+    draws = []
+    for few in (20, 0):
+        monkeypatch.setattr(stages, "_FEW_TERMS", few)
+        with quietly():
+            res = bm.adaptive_lasso("y ~ .", data).fit(penalty=0.5)
+            draws.append(res.bootstrap(reps=50, rng=1).draws)
+    same(*draws, 1e-5, 1e-8)
 
 
 def test_with_no_penalty_it_is_ols():
@@ -201,7 +225,33 @@ def test_a_barely_selected_term_is_no_surer_than_by_least_squares():
     boot = res.bootstrap(rng=1)
     assert boot.selection_frequency["x2"] < 0.1
     assert np.ptp(boot.conf_int().loc["x2"]) > 2 * 1.959 * boot.bse["x2"]
-    assert "may be noise" in str(boot.summary()).replace("\n  ", " ")
+    assert "may be noise" not in " ".join(str(boot.summary()).split())
+
+
+def test_only_terms_no_stronger_than_chance_may_be_noise():
+    boot = bm.adaptive_lasso("y ~ .", sparse(200, 40)).fit(penalty=3).bootstrap(reps=99, rng=1)
+    (doubt,) = (line for line in boot._table(0.05, "auto", None)[1] if "may be noise" in line)
+    false = boot.params[boot.params != 0].index[5:]
+    assert listed(false) in doubt
+
+
+def test_a_term_that_rests_on_few_rows_gets_student_critical_values():
+    data = sparse(100)
+    data.loc[:2, ["x0", "y"]] += np.outer([30, 50, 90], [data["x0"].std(), 3 * 1.1])
+    with quietly():
+        res = bm.adaptive_lasso("y ~ .", data).fit()
+        boot = res.bootstrap(reps=199, rng=1)
+    x = res.model.exog[:, res.params != 0]
+    residual_maker = np.eye(100) - x @ np.linalg.pinv(x)
+    weights = np.linalg.pinv(x)[1] ** 2 / np.diag(residual_maker)
+    values = np.linalg.eigvalsh(residual_maker * weights @ residual_maker)
+    critical = stats.t.ppf(0.975, values.sum() ** 2 / (values**2).sum())
+    assert critical > 3
+    upper = boot.conf_int().loc["x0", 1]
+    same(upper, boot.params["x0"] + critical * boot.bse["x0"], 1e-6)
+    same(boot.t_test("2 * x0 = 0").critical_value(), critical, 1e-6)
+    same(boot.wald_test("x0 = 0").critical_value(), critical**2, 1e-6)
+    same(boot.transform(lambda b: 3 * b["x0"]).conf_int().iloc[0, 1], 3 * upper, 1e-6)
 
 
 def test_merged_levels_of_a_factor_warn():

@@ -13,8 +13,13 @@ RECORDS = {path.stem: json.loads(path.read_text("utf-8")) for path in FOLDER.glo
 
 # Corrected results, as docs/upgrading.md lists them. For each release and case: the options of fit,
 # and of the intervals, that give the release's numbers.
-OLD_FIT = {}
+OLD_FIT = {("3576813", "adaptive_lasso"): {"cov_type": "nonrobust"}}
 OLD_INTERVALS = {}
+# The defaults that those corrections changed, for a class and for the same class as a case's model.
+NEW_DEFAULTS = {
+    (where, "fit"): {"cov_type='nonrobust'": "cov_type='HC3'"}
+    for where in ("AdaptiveLasso", "adaptive_lasso model")
+}
 
 
 def each(part):
@@ -30,6 +35,8 @@ def check_members(now, then, where):
             by_position = [word for word in arguments if not word.startswith("*")]
             assert now[member][: len(by_position)] == by_position, (where, member)
             old, new = ({word.lstrip("*") for word in words} for words in (arguments, now[member]))
+            for before, after in NEW_DEFAULTS.get((where, member), {}).items():
+                old = {after if word == before else word for word in old}
             assert old <= new, (where, member)
             assert all("=" in word for word in new - old), (where, member)
 
@@ -62,7 +69,7 @@ def test_a_break_would_be_noticed(now):
 def test_members_of_results_are_only_added(release, name):
     now = today.results(name)
     for kind, members in RECORDS[release]["results"][name].items():
-        check_members(now[kind], members, kind)
+        check_members(now[kind], members, f"{name} {kind}")
 
 
 @each("commands")

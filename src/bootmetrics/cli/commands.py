@@ -112,7 +112,7 @@ COMMANDS = {
             "penalty": {"type": float, "help": "of the second stage (default: from the data)"},
             "initial_penalty": {"type": float, "metavar": "PENALTY", "help": "0 for OLS"},
             "unpenalized": {"action": "append", "metavar": "TERM", "help": "a term to keep"},
-            "cov_type": {"metavar": "NAME", "help": "nonrobust (default) or HC1"},
+            "cov_type": {"metavar": "NAME", "help": "HC3 (default), HC2, HC1 or nonrobust"},
             "statistic": {"metavar": "NAME", "help": "corrected (default) or plain"},
         },
     ),

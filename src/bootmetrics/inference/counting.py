@@ -59,11 +59,13 @@ class Counting:
     hybrid: bool = False  # whether no critical value may fall below the asymptotic one
     sides: int = 1  # 2 doubles a one-sided p-value, for an equal-tailed test
     folded: bool = False  # whether each draw of one tail is there twice, so the sample is too
+    df: float | None = None  # if hybrid, of the asymptotic law; None for the normal
 
     def statistics(self, t_draws: Floats, alternative: str) -> Floats:
         sides = 2 if alternative == "two-sided" else 1
         return self.floored(
-            oriented(t_draws, alternative), lambda tail: -distributions.quantile(tail / sides)
+            oriented(t_draws, alternative),
+            lambda tail: -distributions.quantile(tail / sides, self.df),
         )
 
     def floored(self, draws: Floats, asymptotic: Callable[[Floats], Floats]) -> Floats:

@@ -103,7 +103,13 @@ class Draws:
         return selector(terms, len(self.estimate.names))
 
     def unrestricted_pivots(self, terms: Sequence[int]) -> Iterable[Pivot]:
-        return [FixedPivot(self.t[:, term], self.counting) for term in terms]
+        floored = self.resampler.hybrid & ~np.isnan(self.estimate.se)
+        return [
+            self._fixed(self.t[:, term], self.selector([term]))
+            if floored[term]
+            else FixedPivot(self.t[:, term], self.counting)
+            for term in terms
+        ]
 
     def term_pivots(self, terms: Sequence[int]) -> Iterable[Pivot]:
         """The scheme's own pivots. Imposing a null is costly, so it waits until asked for."""
@@ -149,7 +155,7 @@ class Draws:
                 both[:, 0].T, combined.se, self.resampler.acceleration(contrasts), strict=True
             )
             return [BcaPivot.of(*part, self.counting) for part in parts]
-        return [FixedPivot(t, self.counting) for t in both[:, 1].T]
+        return [self._fixed(t, row[None]) for t, row in zip(both[:, 1].T, contrasts, strict=True)]
 
     def pivots_to_invert(
         self, terms: Sequence[int], alpha: float, alternative: str
@@ -187,7 +193,8 @@ class Draws:
         walds = np.zeros(self.plan.reps)
         if world is not None:
             walds = self.plan.run(partial(_wald, world, contrasts, gaps), "Wald test")
-        asymptotic = partial(distributions.chi_square_critical, restrictions=len(gaps))
+        df = self.resampler.hybrid_df(contrasts)
+        asymptotic = partial(distributions.wald_critical, restrictions=len(gaps), df=df)
         return Tail(float(gaps @ gaps), self.counting.floored(walds, asymptotic), self.counting)
 
     def _searched(self, contrasts: Floats) -> list[Pivot]:
@@ -197,6 +204,10 @@ class Draws:
                 run = partial(_under_null, self._shortcuts, contrasts[row:], combined)
                 self._searches[key] = SearchedPivot(run, self.plan.reps, self.counting)
         return [self._searches[contrast.tobytes()] for contrast in contrasts]
+
+    def _fixed(self, t: Floats, contrast: Floats) -> Pivot:
+        return FixedPivot(t, replace(self.counting, df=self.resampler.hybrid_df(contrast)))
+
 
     def _curves(self, contrasts: Floats, se: Floats) -> Floats:
         """(m, 5, reps), with the null's distance counted in standard errors."""

@@ -84,6 +84,10 @@ class Resampler(ABC):
         """``refit``'s errors alone, which may cost less."""
         return self.refit(batch, contrasts, joint=False)[0]
 
+    def hybrid_df(self, contrasts: Floats) -> float | None:
+        """If ``hybrid``, any degrees of freedom of the one test of these contrasts (m, k)."""
+        return None
+
     def under(self, contrasts: Floats, gaps: Floats) -> "Resampler | None":
         """Draws from the fit under a null ``gaps`` below the estimates; None if impossible."""
         return self

@@ -137,6 +137,9 @@ class Transformed(Wrapper):
             return errors, weighted @ slopes.transpose(0, 2, 1)
         return errors, (weighted * slopes).sum(axis=2)
 
+    def hybrid_df(self, contrasts: Floats) -> float | None:
+        return self.parent.hybrid_df(contrasts @ self.tangent)
+
     def acceleration(self, contrasts: Floats) -> Floats:
         return self.parent.acceleration(contrasts @ self.tangent)
 

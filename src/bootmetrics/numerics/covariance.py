@@ -71,6 +71,20 @@ def meat(design: Floats, residuals: Floats, codes: Ints | None) -> Floats:
     return cluster_scores.T @ cluster_scores
 
 
+def effective_df(q: Floats, directions: Floats) -> float:
+    """Bell and McCaffrey's degrees of freedom for a robust variance, in an orthonormal design.
+
+    They are few where a few rows carry the estimate. For several directions (m, k), they are those
+    of the sum of the variances.
+    """
+    leverage = np.einsum("nk,nk->n", q, q)
+    # The floor keeps the sums below from cancelling where a row fits itself.
+    weights = np.square(q @ directions.T).sum(axis=1) / np.maximum(1 - leverage, 1e-4)
+    spread = weights**2 @ (1 - 2 * leverage) + np.square((q.T * weights) @ q).sum()
+    mean = weights @ (1 - leverage)
+    return float(mean**2 / spread) if 0 < spread < mean**2 else 1.0
+
+
 def matrix_root(matrix: Floats) -> Floats:
     """A matrix L with ``L @ L.T`` equal to a positive semi-definite one."""
     values, vectors = np.linalg.eigh(matrix)

@@ -31,7 +31,10 @@ def wald_tail(statistic: float, restrictions: int, df: float | None = None) -> f
     return float(special.fdtrc(restrictions, df, statistic / restrictions))
 
 
-def chi_square_critical(tail: Any, restrictions: int) -> Any:
+def wald_critical(tail: Any, restrictions: int, df: float | None = None) -> Any:
+    """The inverse of ``wald_tail``."""
     from scipy import special
 
-    return special.chdtri(restrictions, tail)
+    if df is None:
+        return special.chdtri(restrictions, tail)
+    return df * (1 / special.betaincinv(df / 2, restrictions / 2, tail) - 1)

@@ -10,7 +10,7 @@ from ...engine.batch import Batch
 from ...inference.estimate import Estimate, selector
 from ...inference.resampler import Resampler, skewness_of_sum
 from ...numerics.basis import Basis, orthonormal_basis
-from ...numerics.covariance import Sandwich
+from ...numerics.covariance import Sandwich, effective_df
 from ...schemes import Parametric, Residual, Wild
 from ..design_checks import single_unit_doubts
 from ..ols.fit import LinearFit
@@ -62,6 +62,10 @@ class LassoFit:
             params, residuals = params + basis.to_params @ left, residuals - basis.q @ left
         names = tuple(np.array(sample.names, dtype=object)[self.estimated])
         return LinearFit(names, sample.dropped_names, basis, params, residuals, None)
+
+    def degrees_of_freedom(self, contrasts: Floats) -> float:
+        """Of the robust variance of contrasts (m, k), given the selection."""
+        return effective_df(self.basis.q, contrasts[:, self.estimated] @ self.basis.to_params)
 
     def estimate(self, sandwich: Sandwich, corrected: bool) -> Estimate:
         """With the covariance that OLS would have if the selection were known to be right."""
@@ -129,6 +133,10 @@ class LassoResampler(Resampler):
         by_term = np.zeros(changes.shape)
         by_term[:, fit.estimated] = variances
         return changes, by_term
+
+    def hybrid_df(self, contrasts: Floats) -> float | None:
+        """Where a few rows carry a term and happen to fit well, wild draws cannot show the risk."""
+        return self.fit.degrees_of_freedom(contrasts) if self.sandwich.uses_leverage else None
 
     def acceleration(self, contrasts: Floats) -> Floats:
         basis = self.fit.basis

@@ -18,6 +18,7 @@ from .fit import LassoFit
 from .results import AdaptiveLassoResults
 from .tuning import tuned
 
+_COVARIANCES = ("HC3", "HC2", "HC1", "nonrobust")
 _PERFECT_FIT = (
     "The fit is perfect, so no inference is possible. Check whether the outcome is among the "
     "regressors, or raise the penalties."
@@ -69,7 +70,7 @@ class AdaptiveLasso(Model):
         penalty: float | None = None,
         initial_penalty: float | None = None,
         unpenalized: str | Sequence[str] = (),
-        cov_type: str = "nonrobust",
+        cov_type: str = "HC3",
         statistic: str = "corrected",
     ) -> AdaptiveLassoResults:
         """Run both stages.
@@ -84,8 +85,9 @@ class AdaptiveLasso(Model):
             rows or more for each penalised term, and otherwise from the data.
         unpenalized : str or list of str
             Terms that are always kept and never shrunk. ``"C(g)"`` names all of its dummies.
-        cov_type : {"nonrobust", "HC1"}
-            With ``"HC1"``, the default bootstrap is wild.
+        cov_type : {"HC3", "HC2", "HC1", "nonrobust"}
+            The default bootstrap is wild, but residual with ``"nonrobust"``. With the first two,
+            its intervals also allow for a term that rests on a few rows.
         statistic : {"corrected", "plain"}
             What the bootstrap studentises: the estimate plus its bias term, which is OLS on the
             selected terms, or the estimate as it is.
@@ -97,7 +99,7 @@ class AdaptiveLasso(Model):
         ['Intercept', 'x0', 'x1', 'x2', 'x9']
         """
         given = self._sample
-        sandwich = read_covariance(given.rows, cov_type, None, None, ("nonrobust", "HC1"), False)
+        sandwich = read_covariance(given.rows, cov_type, None, None, _COVARIANCES, False)
         corrected = choice("statistic", statistic, ("corrected", "plain")) == "corrected"
         if penalty is not None:
             penalty = non_negative("penalty", penalty)

@@ -18,7 +18,7 @@ from ..linear import LinearResults
 from ..menu import Menu
 from .fit import LassoFit, LassoResampler
 
-_STEADY = 0.95
+_NOISE_LEVEL = 0.05  # the chance that some term with no effect escapes the warning
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +121,11 @@ class AdaptiveLassoResults(LinearResults):
         own = partial(LassoResampler, self._fit, self._sandwich, self._corrected)
         robust = partial(LassoResampler, self._fit, Sandwich("HC1"), self._corrected)
         default = "residual" if self._sandwich.kind == "nonrobust" else "wild"
-        builders = {"residual": own, "wild": robust, "parametric": own}
+        builders = {
+            "residual": own,
+            "wild": own if default == "wild" else robust,
+            "parametric": own,
+        }
         return Menu(default, builders, keeps_rows="the penalties are tied to the full design")
 
     def _bootstrap_results(self, draws: Draws) -> "LassoBootstrapResults":
@@ -163,13 +167,23 @@ class LassoBootstrapResults(BootstrapResults):
         table, doubts = super()._table(alpha, kind, terms)
         lasso = self._series(self._lasso)
         table = table.assign(lasso=lasso, selection_frequency=self.selection_frequency)
-        shaky = table.index[(table["lasso"] != 0) & (table["selection_frequency"] < _STEADY)]
-        if len(shaky):
+        if suspects := [term for term in self._like_noise() if term in table.index]:
             doubts.append(
-                f"Under {_STEADY:.0%} of draws select {listed(shaky)}. Such a term may be noise "
-                "that was picked for looking large, so its p-value overstates the evidence."
+                f"The evidence for {listed(suspects)} is no more than a search among so many terms "
+                "finds by chance. Such a term may be noise that was picked for looking large, so "
+                "its p-value overstates the evidence."
             )
         return table, doubts
+
+    def _like_noise(self) -> list[str]:
+        """Selected terms that fail Holm's test over all the candidates, by OLS on the selection."""
+        resampler = cast(LassoResampler, self._draws.resampler)
+        fit = resampler.fit
+        chosen = fit.estimated[fit.design.penalised[fit.estimated]]
+        pvalues = np.nan_to_num(fit.estimate(resampler.sandwich, True).pvalues()[chosen], nan=1)
+        order = np.argsort(pvalues)
+        adjusted = np.maximum.accumulate(pvalues[order] * (len(fit.point) - np.arange(len(order))))
+        return list(self._index[np.sort(chosen[order][adjusted > _NOISE_LEVEL])])
 
     def _more_columns(self, table: pd.DataFrame) -> tuple[list[Column], list[Column]]:
         shares = Column("selected", tuple(f"{s:.0%}" for s in table["selection_frequency"]))

@@ -10,7 +10,7 @@ from .design import LassoDesign
 from .supports import least_squares
 
 _LEFT_OUT = 1e300  # a threshold; see numerics.compiled.lasso
-
+_FEW_TERMS = 40  # up to here, solving in batches takes less time than loading the compiler
 
 @dataclass(frozen=True)
 class Solutions:
@@ -49,10 +49,36 @@ class Stages:
     def _lasso(
         self, correlations: Floats, thresholds: Floats, start: Floats | None
     ) -> tuple[Floats, Mask]:
-        from ...numerics.compiled.lasso import lasso
-
         columns, gram = self.design.columns, self.design.gram
         points = np.where(thresholds < _LEFT_OUT, 0.0 if start is None else start, 0.0)
+        if self.whitening is not None and len(columns) <= _FEW_TERMS:
+            found = _by_pivoting(self.design, correlations, thresholds, np.sign(points))
+            if found is not None:
+                return found, np.ones(len(points), dtype=bool)
+        from ...numerics.compiled.lasso import lasso
+
         solved, places = np.zeros(len(points), dtype=bool), np.empty((2, len(columns) + 1), int)
         interruptible(lasso, columns, gram, correlations, thresholds, points, solved, places)
         return points, solved
+
+
+def _by_pivoting(
+    design: LassoDesign, correlations: Floats, thresholds: Floats, signs: Floats
+) -> Floats | None:
+    """The lasso of independent columns: solve for a guess of the signs, and mend those that err.
+
+    Mending all at once can cycle, so later rounds mend only the first. None if that takes too long.
+    """
+    points, left = np.empty(signs.shape), np.arange(len(signs))
+    for number in range(8 + 4 * signs.shape[1]):
+        sides, bars = correlations[left], thresholds[left]
+        points[left] = found = least_squares(design, signs != 0, sides - signs * bars)
+        pulls = sides - found @ design.gram
+        wrong = np.where(signs == 0, np.abs(pulls) > bars, found * signs < 0)
+        if not wrong.any():
+            return points
+        if number >= 8:
+            wrong &= wrong.cumsum(axis=1) == 1
+        signs = np.where(wrong, np.sign(pulls) * (signs == 0), signs)
+        left, signs = left[wrong.any(axis=1)], signs[wrong.any(axis=1)]
+    return None
