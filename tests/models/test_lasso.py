@@ -126,7 +126,7 @@ def test_pivoting_equals_coordinate_descent(shared, monkeypatch):
         with quietly():
             res = bm.adaptive_lasso("y ~ .", data).fit(penalty=0.5)
             draws.append(res.bootstrap(reps=50, rng=1).draws)
-    same(*draws, 1e-5, 1e-8)
+    same(*draws, 1e-5, 1e-8 + 1e-12 * shared**2)  # rounding grows with the condition number
 
 
 def test_with_no_penalty_it_is_ols():

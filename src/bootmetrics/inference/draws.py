@@ -208,7 +208,6 @@ class Draws:
     def _fixed(self, t: Floats, contrast: Floats) -> Pivot:
         return FixedPivot(t, replace(self.counting, df=self.resampler.hybrid_df(contrast)))
 
-
     def _curves(self, contrasts: Floats, se: Floats) -> Floats:
         """(m, 5, reps), with the null's distance counted in standard errors."""
         imposed = self.resampler.null_imposed

@@ -12,6 +12,7 @@ from .supports import least_squares
 _LEFT_OUT = 1e300  # a threshold; see numerics.compiled.lasso
 _FEW_TERMS = 40  # up to here, solving in batches takes less time than loading the compiler
 
+
 @dataclass(frozen=True)
 class Solutions:
     """Points (b, p) in the design's coordinates."""

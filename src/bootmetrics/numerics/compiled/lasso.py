@@ -14,6 +14,7 @@ from . import compiled, stopped
 
 _RIDGE = 1e-13
 _TOLERANCE = 1e-11  # on the optimality conditions, relative to the largest correlation
+_ROUNDING = 1e-13  # of a gradient, relative to the coefficients, which collinearity makes large
 
 
 @compiled
@@ -128,7 +129,7 @@ def lasso(
                 excess[j], entry = abs(gradient[j]) - limits[j], abs(correlations[draw, j])
                 if point[j] != 0:
                     excess[j] = abs(gradient[j] - math.copysign(limits[j], point[j]))
-                    entry = abs(point[j]) if abs(point[j]) > entry else entry
+                    entry += _ROUNDING / _TOLERANCE * abs(point[j])
                     active, length = active + 1, length + point[j] * point[j]
                 size = entry if entry > size else size
                 worst = excess[j] if excess[j] > worst else worst
