@@ -127,6 +127,14 @@ def test_wild_with_cluster_dummies(residuals):
 
 
 @pytest.mark.parametrize("cov_type", ["HC1", "cluster"])
+def test_wild_with_a_large_category(cov_type):
+    """Its levels lie within clusters, and some have one row."""
+    case = Case(cov_type, "y ~ C(g * 3 + kind.map(ord)) + x + z", n=120)
+    assert case.res.model._sample.split is not None
+    case.check_wild(bm.Wild(), terms=[0, 3, -1])
+
+
+@pytest.mark.parametrize("cov_type", ["HC1", "cluster"])
 def test_wild_with_a_term_that_one_unit_identifies(cov_type):
     data = frame().eval("d = (g == 5) * 1.0").assign(e=[1] + [0] * 59)
     Case(cov_type, "y ~ e + x + d", data=data).check_wild(bm.Wild())

@@ -22,7 +22,7 @@ from .rows import Rows
 
 Levels = tuple[Any, ...]
 MANY_LEVELS = 20  # a category with more is taken for fixed effects
-_ABSORB = "Use coarser categories, or in ols absorb them as fixed effects: 'y ~ x | g' or absorb=."
+ABSORB = "Use coarser categories, or in ols absorb them as fixed effects: 'y ~ x | g' or absorb=."
 
 
 @dataclass(frozen=True)
@@ -159,7 +159,7 @@ class Design:
         data, first_row = {}, {}
         for factor in factors_in(self.terms):
             label = factor.label
-            data[label], first_row[label] = self._coded(label, values[label])
+            data[label], first_row[label] = self.coded(label, values[label])
         terms = [patsy.Term([patsy.LookupFactor(f.label) for f in term]) for term in self.terms]
         no_missing = patsy.NAAction(NA_types=[])
         try:
@@ -187,7 +187,7 @@ class Design:
         n_rows = int(rows.kept.sum())
         return self.matrix(values, n_rows)[0] if n_rows else None, rows
 
-    def _coded(self, label: str, values: Values) -> tuple[Any, Any]:
+    def coded(self, label: str, values: Values) -> tuple[Any, Any]:
         """The values as patsy takes them fastest, and one row that shows it their type."""
         if label not in self.levels:
             numbers = values.numbers
@@ -221,7 +221,7 @@ class Design:
         if max(widths) > sum(widths) / 10:
             name = ":".join(factor.label for factor in widest)
             remedy = f"{max(widths):,} of the columns come from '{name}'. " + (
-                _ABSORB if any(factor.label in self.levels for factor in widest) else remedy
+                ABSORB if any(factor.label in self.levels for factor in widest) else remedy
             )
         if sum(widths) > _limits.DESIGN_COLUMNS or sum(widths) * n_rows > _limits.DESIGN_CELLS:
             raise InputError(
@@ -253,7 +253,7 @@ def _levels(label: str, category: Category) -> Levels:
     if len(levels) > _limits.CATEGORY_LEVELS:
         raise InputError(
             f"The term '{label}' has {len(levels):,} categories; the limit is "
-            f"{_limits.CATEGORY_LEVELS:,}. If it is an identifier, leave it out. {_ABSORB}"
+            f"{_limits.CATEGORY_LEVELS:,}. If it is an identifier, leave it out. {ABSORB}"
         )
     if len(levels) == 1:
         warn(f"The term '{label}' has the one category '{levels[0]}', so it is constant.")

@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,8 +15,10 @@ from .._checks import suggestion
 from .._errors import BootstrapWarning, InputError, counted, listed
 from .._memory import FIT_COPIES, check_memory
 from .._typing import Floats, Ints
+from ..numerics.dummies import SplitDesign
 from .columns import as_frame, as_numbers, as_series, column_named, is_polars, plain
 from .design import Design, evaluate_all, factors_in, values_of
+from .dummies import split_design
 from .factors import Factor
 from .formula import parse
 from .labels import as_binary
@@ -40,6 +42,11 @@ class Sample:
     notes: tuple[str, ...] = ()
     modelled_level: str | None = None  # of a binary outcome: the value coded as 1
     outcome: Factor | None = None  # of a formula
+
+    @property
+    def split(self) -> SplitDesign | None:
+        """The design with a large category as codes, if it is held so."""
+        return None
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -106,6 +113,31 @@ class Sample:
         return exog, pd.RangeIndex(len(exog)) if index is None else index
 
 
+class _SplitSample(Sample):
+    """Forms ``exog`` only if something asks for it. A changed copy holds ``exog`` alone."""
+
+    @classmethod
+    def of(cls, sample: Sample, split: SplitDesign, **changes: Any) -> Sample:
+        new, names = cls.__new__(cls), (f.name for f in fields(sample) if f.name != "exog")
+        vars(new).update({name: getattr(sample, name) for name in names}, _split=split, **changes)
+        return new
+
+    @property
+    def split(self) -> SplitDesign | None:
+        return vars(self).get("_split")
+
+    @cached_property
+    def exog(self) -> Floats:
+        assert self.split is not None
+        return self.split.whole()
+
+    def with_columns(self, kept: Ints, *notes: str) -> Sample:
+        if self.split is None:
+            return super().with_columns(kept, *notes)
+        split, notes = self.split.with_columns(kept), (*self.notes, *notes)
+        return self.of(self, split, columns=self.columns[kept], notes=notes)
+
+
 def from_formula(
     formula: object,
     data: Any,
@@ -115,10 +147,12 @@ def from_formula(
     absorbs: bool = False,
     selects: Any = None,
     copies: float = FIT_COPIES,
+    splits: bool = False,
 ) -> Sample:
     """``selects`` is another outcome, which is seen in the rows where this binary one is 1.
 
-    ``copies`` is the memory that the fit will need, in arrays of the design's size.
+    ``copies`` is the memory that the fit will need, in arrays of the design's size. ``splits``
+    says that the model can use ``Sample.split``.
     """
     frame = as_frame(data)
     parsed = parse(formula, frame, absorbs)
@@ -136,16 +170,21 @@ def from_formula(
         column = as_series(outcome.numbers, f"The outcome '{name}'")
     endog, level, unsure = _outcome(column, name, binary, rows, selects)
     design = Design.learn(parsed.terms, values)
-    exog, names = design.matrix(values, len(endog), copies)
+    if split := splits and split_design(design, values, len(endog), copies):
+        exog, names = split[0].others, split[1]
+        _check_finite(exog, [names[column] for column in split[0].other_columns], rows.labels)
+    else:
+        exog, names = design.matrix(values, len(endog), copies)
     if not names and not may_be_empty:
         raise InputError(_NO_TERMS)
-    return replace(
-        _sample(endog, exog, weights, name, names, rows),
+    sample = replace(
+        _sample(endog, exog, weights, name, names, rows, bool(split)),
         design=design,
         outcome=parsed.outcome,
         notes=(*parsed.doubts, *doubts, *unsure, *design.doubts(), *lag_doubts(factors, rows)),
         modelled_level=level,
     )
+    return _SplitSample.of(sample, split[0]) if split else sample
 
 
 def outcome_of(formula: object, data: Any) -> pd.Series:

@@ -26,11 +26,11 @@ class Stored(Wrapper):
         self.replayable = self.has_covariances = True
         kept = plan.run(partial(_flat, parent))
         k = len(parent.estimate.names)
-        self.errors, self.variances = kept[:, :k], kept[:, k:]
-        spread, correlations = _spread(self.errors)
+        self.kept_errors, self.variances = kept[:, :k], kept[:, k:]
+        spread, correlations = _spread(self.kept_errors)
         self.correlations, root = correlations, matrix_root(correlations)
         if not parent.studentised:
-            self.variances = np.broadcast_to(spread**2, self.errors.shape)
+            self.variances = np.broadcast_to(spread**2, self.kept_errors.shape)
             self.estimate = replace(
                 parent.estimate,
                 root=spread[:, None] * root,
@@ -43,7 +43,11 @@ class Stored(Wrapper):
 
     def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
         rows = slice(batch.start + batch.wanted.start, batch.start + batch.wanted.stop)
-        errors, variances, k = self.errors[rows], self.variances[rows], self.errors.shape[1]
+        errors, variances, k = (
+            self.kept_errors[rows],
+            self.variances[rows],
+            self.kept_errors.shape[1],
+        )
         if variances.shape[1] == k:
             if contrasts is None and not joint:
                 return errors, variances

@@ -92,7 +92,7 @@ class Model(Versioned):
         return _read_only(self._sample.exog)
 
     def __repr__(self) -> str:
-        rows, terms = self._sample.exog.shape
+        rows, terms = len(self._sample.endog), len(self._sample.columns)
         size = f"{counted(rows, 'row')}, {counted(terms, 'term')}"
         return f"<{type(self).__name__} of {self.endog_names}: {size}; call .fit()>"
 

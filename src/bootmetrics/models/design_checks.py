@@ -32,7 +32,7 @@ def identified(sample: Sample, design: Floats | None = None) -> tuple[Sample, Ba
     return without_redundant(sample, basis.kept), basis
 
 
-def check_values(sample: Sample, design: Floats | None = None) -> None:
+def check_values(sample: Sample, design: Floats | None = None, names: Sequence[str] = ()) -> None:
     if sample.endog.min() == sample.endog.max():
         raise InputError(
             f"The outcome '{sample.endog_name}' is {sample.endog[0]:g} in every row, so there is "
@@ -40,7 +40,7 @@ def check_values(sample: Sample, design: Floats | None = None) -> None:
         )
     check_magnitudes([sample.endog_name], sample.endog[:, None])
     design = sample.exog if design is None else design
-    check_magnitudes(sample.names, design[:: max(len(design) // 1000, 1)])
+    check_magnitudes(names or sample.names, design[:: max(len(design) // 1000, 1)])
 
 
 def without_redundant(sample: Sample, kept: Ints) -> Sample:

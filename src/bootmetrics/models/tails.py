@@ -172,11 +172,11 @@ def _effective_units(q: Floats, to_params: Floats, clusters: Clusters | None) ->
     directions = to_params / np.where(lengths > 0, lengths, np.nan)
     cubes = np.zeros(len(directions))
     if clusters is None:
-        for first in range(0, len(q), _ROW_BLOCK):
+        for first in range(0, q.shape[0], _ROW_BLOCK):
             weights = np.abs(q[first : first + _ROW_BLOCK] @ directions.T)
             cubes += np.einsum("nk,nk,nk->k", weights, weights, weights)
     else:
-        summing, step = indicator(clusters.codes), max(_ROW_BLOCK * q.shape[1] // len(q), 8)
+        summing, step = indicator(clusters.codes), max(_ROW_BLOCK * q.shape[1] // q.shape[0], 8)
         for first in range(0, len(directions), step):
             squares = summing @ np.square(q @ directions[first : first + step].T)
             cubes[first : first + step] = (squares * np.sqrt(squares)).sum(axis=0)

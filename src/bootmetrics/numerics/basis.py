@@ -20,17 +20,19 @@ class Basis:
     """``x[:, kept] @ to_params == q``, so coefficients are ``to_params`` times coordinates."""
 
     q: Floats  # (n, k)
-    to_params: Floats  # (k, k), upper triangular
+    to_params: Floats  # (k, k)
     kept: Ints  # the columns that do not depend on earlier ones
     condition: float  # of the kept columns, scaled to unit length
 
 
-def orthonormal_basis(x: Floats) -> Basis:
+def orthonormal_basis(x: Floats, lengths: Floats | None = None) -> Basis:
+    """If the columns are what is left of longer ones, ``lengths`` are theirs, to judge rounding."""
     gram = x.T @ x
-    lengths = np.sqrt(np.diag(gram))
+    lengths = np.sqrt(np.diag(gram)) if lengths is None else lengths.copy()
     lengths[lengths == 0] = 1
     gram /= np.outer(lengths, lengths)
     smallest, largest = np.linalg.eigvalsh(gram)[[0, -1]]
+    largest = max(largest, 1)
     if smallest * _TWO_CHOLESKYS**2 <= largest:
         return _householder(x, lengths)
     condition = float(np.sqrt(largest / smallest))
@@ -55,7 +57,8 @@ def _householder(x: Floats, lengths: Floats) -> Basis:
         q = q @ rotation
     if not len(kept):
         return Basis(q, r, kept, 1.0)
-    condition = float(np.linalg.cond(r * (scales / lengths)[kept]))
+    largest, smallest = np.linalg.svd(r * (scales / lengths)[kept], compute_uv=False)[[0, -1]]
+    condition = float(max(largest, 1) / smallest)
     return Basis(
         np.ascontiguousarray(q), _inverse_triangle(r) / scales[kept, None], kept, condition
     )

@@ -33,11 +33,11 @@ def refit_errors(
     kept = list(stream()) if units.n_rows * draws <= _KEPT_CELLS else None
     moved = np.zeros((units.rank, draws))
     for block, values in kept or stream():
-        moved += block.flat.T @ values.reshape(-1, draws)
+        block.add_coordinates(moved, values.reshape(-1, draws))
 
     def residuals() -> Iterator[tuple[Block, Floats]]:
         for block, values in kept or stream():
-            fitted = (block.flat @ moved).reshape(values.shape)
+            fitted = block.fitted(moved).reshape(values.shape)
             yield block, np.subtract(values, fitted, out=fitted)
 
     meat = _classical if sandwich.kind == "nonrobust" else _robust

@@ -7,8 +7,9 @@ its jackknife cheap. A single row is the special case of one pseudo-row.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -43,6 +44,16 @@ class Block:
     def flat(self) -> Floats:
         return self.rows.reshape(-1, self.rows.shape[2])
 
+    def part(self, first: int, count: int) -> Self:
+        own = slice(first, first + count)
+        return replace(
+            self,
+            first=self.first + first,
+            rows=self.rows[own],
+            residuals=self.residuals[own],
+            leverage=self.leverage[own],
+        )
+
     def moments(self) -> Floats:
         """Each unit's Q_g'Q_g, as an upper triangle, above its Q_g'u_g: (k(k + 3)/2, units)."""
         if self.depth == 1:
@@ -65,6 +76,17 @@ class Block:
         """Each row's weight in each of m combinations of the coordinates: (units, m, r)."""
         return (self.flat @ directions.T).reshape(len(self), self.depth, -1).transpose(0, 2, 1)
 
+    def unfitted(self, weights: Floats) -> Floats:
+        """Weights from ``along``, but for rows whose fit by a dummy ``sums`` leaves out."""
+        return weights
+
+    def add_coordinates(self, total: Floats, values: Floats) -> None:
+        """Add Q' times values of shape (units r, b)."""
+        total += self.flat.T @ values
+
+    def fitted(self, coordinates: Floats) -> Floats:
+        return self.flat @ coordinates
+
     def sums(self, values: Floats) -> Floats:
         """Q_g' times values of shape (units, m, r): (units, m, k)."""
         if self.depth == 1:
@@ -84,6 +106,11 @@ class Units:
 
     @property
     def rank(self) -> int:
+        return self.width
+
+    @property
+    def width(self) -> int:
+        """The coordinates that the rows spell out."""
         return self.groups[0].rows.shape[2]
 
     @property
@@ -97,14 +124,7 @@ class Units:
             if step >= len(group):
                 yield group
                 continue
-            for first in range(0, len(group), step):
-                part = slice(first, first + step)
-                yield Block(
-                    group.first + first,
-                    group.rows[part],
-                    group.residuals[part],
-                    group.leverage[part],
-                )
+            yield from (group.part(first, step) for first in range(0, len(group), step))
 
     def scores(self, directions: Floats) -> Floats:
         """Each unit's contribution to the error of each direction's estimate: (units, m)."""

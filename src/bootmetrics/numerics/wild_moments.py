@@ -55,9 +55,9 @@ def wild_moments(
     ``signs_only`` says that their squares are 1. With ``tables`` the stream gives their bits, and
     the draws are rounded up to a multiple of eight.
     """
-    step = max(min(_FEATURES // min(units.rank, units.count), 2**19 // units.depth), 1)
-    step = max(min(step, 2**21 // units.rank**2), 1)
-    large = units.count >= _MANY_UNITS and units.rank >= _MANY_TERMS
+    step = max(min(_FEATURES // min(units.width, units.count), 2**19 // units.depth), 1)
+    step = max(min(step, 2**21 // units.width**2), 1)
+    large = units.count >= _MANY_UNITS and units.width >= _MANY_TERMS
     light = large and max(group.leverage.max() for group in units.groups) <= _LIGHT
     precision = np.float32 if light else np.float64
     chunk, parts = TABLE_ROWS if tables else _CHUNK, []
@@ -65,7 +65,7 @@ def wild_moments(
         some = directions[first : first + step]
         chunks = _unit_sums(units, sandwich, some, residuals, chunk)
         single = units.count <= _CHUNK and not tables
-        if single and units.count <= units.rank:
+        if single and units.count <= units.width:
             parts.append(_direct(next(chunks), multipliers()(units.count)))
         else:
             parts.append(_expanded(chunks, multipliers(), signs_only, single, precision))
@@ -98,8 +98,10 @@ def _unit_sums(
         e, weights = residuals(block, directions), block.along(directions)
         n = block.sums(e.reshape(len(block), -1, block.depth)).reshape(*e.shape[:3], -1)
         z = np.einsum("gmpr,gmr->gmp", e, weights)
+        unfitted = block.unfitted(weights)
+        scores = z if unfitted is weights else np.einsum("gmpr,gmr->gmp", e, unfitted)
         root = np.sqrt(factor * sandwich.inflation(block.leverage[:, :1, None]))
-        pending.append((n, z * root, block.sums(weights * root), z))
+        pending.append((n, scores * root, block.sums(weights * root), z))
         held += len(block)
         if held >= chunk or block.span.stop == units.count:
             joined = (
@@ -114,7 +116,8 @@ def _expanded(
 ) -> Floats:
     """``precision`` is for the last two sums; estimates and the first sum are always in double."""
     linear: Floats | None = None
-    estimates, gross, spread = np.zeros(1), np.zeros(1), np.zeros(1)
+    estimates: Floats = np.zeros(1)
+    gross, spread = np.zeros(1), np.zeros(1)
     for sums in chunks:
         count, m, p = sums.z.shape
         v = stream(count)
@@ -150,7 +153,7 @@ def _expanded(
         for place, (i, j) in enumerate(sums.pairs):
             variances[:, place, part] = cross[:, i, j] + cross[:, j, i]
     variances += gross
-    _zero_cancelled(variances, gross)
+    zero_cancelled(variances, gross)
     return np.concatenate([estimates, variances], axis=1)
 
 
@@ -173,7 +176,7 @@ def _direct(sums: _Sums, v: Floats) -> Floats:
         scores = (to_scores.reshape(-1, count) @ v[:, part]).reshape(m, p, count, -1)
         for place, (i, j) in enumerate(sums.pairs, p):
             moments[:, place, part] = np.einsum("mgb,mgb->mb", scores[:, i], scores[:, j])
-    _zero_cancelled(moments[:, p:], sums.squares @ (v * v))
+    zero_cancelled(moments[:, p:], sums.squares @ (v * v))
     return moments
 
 
@@ -182,7 +185,7 @@ def _cached_slices(draws: int, cells_per_draw: int) -> Iterator[slice]:
     return (slice(first, first + step) for first in range(0, draws, step))
 
 
-def _zero_cancelled(variances: Floats, gross: Floats) -> None:
+def zero_cancelled(variances: Floats, gross: Floats) -> None:
     """Zero the cancelled variances, so that draws which repeat the sample tie with it exactly."""
     cancelled = variances[:, ::2] <= _CANCELLED * gross[:, ::2]  # the diagonal, for p of 1 or 2
     if cancelled.any():

@@ -60,3 +60,7 @@ class LinearFit:
             return row_units(self.basis.q, self.residuals)
         codes, sizes = self.clusters.codes, self.clusters.sizes
         return cluster_units(self.basis.q, self.residuals, codes, sizes, compress)
+
+    def lean_units(self, compress: bool = True) -> Units:
+        """For schemes that keep the design fixed, and so need no column for each dummy."""
+        return self.units(compress)

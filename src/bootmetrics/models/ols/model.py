@@ -12,12 +12,14 @@ from ..._errors import InputError, warn
 from ..._memory import LEAST_SQUARES_COPIES
 from ...data import sample as samples
 from ...data.formula import absorbed_in
+from ...data.rows import Clusters
 from ...data.sample import Sample
 from ...numerics.least_squares import least_squares
 from ...numerics.rounding import is_perfect
 from ..base import Model
 from ..design_checks import estimate_doubts, identified
 from ..options import read_covariance, two_ways
+from .dummies import DummyFit, DummyResults
 from .effects import Effects
 from .fit import LinearFit
 from .panel import PanelResults
@@ -91,10 +93,9 @@ class OLS(Model):
         model, effects = cls.__new__(cls), absorbed_in(formula, data)
         if effects and absorb is not None:
             raise InputError("Give the fixed effects once: after the bar, or as absorb=.")
-        build = partial(
-            samples.from_formula, formula, data, absorbs=True, copies=LEAST_SQUARES_COPIES
-        )
-        model._set(build, weights, effects or absorb)
+        absorb = effects or absorb
+        build = partial(samples.from_formula, formula, data, absorbs=True, splits=absorb is None)
+        model._set(partial(build, copies=LEAST_SQUARES_COPIES), weights, absorb)
         return model
 
     def fit(
@@ -130,35 +131,23 @@ class OLS(Model):
         kinds = _COVARIANCES if effects is None else _COVARIANCES[:3]
         options = read_covariance(given.rows, cov_type, cov_kwds, cluster, kinds)
         use_t = options.sandwich.kind == "nonrobust" if use_t is None else flag("use_t", use_t)
-        x, y = given.exog, given.endog
-        if given.weights is not None:
-            x, y = x * np.sqrt(given.weights)[:, None], y * np.sqrt(given.weights)
-        absorbed = 0
-        if effects is not None:
-            (given, x, y), absorbed = effects.cleared(given, x, y), effects.absorber.rank
-        sample, basis = identified(given, x)
-        if sample is not given:
-            x = sample.exog if x is given.exog else x[:, basis.kept]
-        params, residuals = least_squares(x, y, basis)
-        fit = LinearFit(
-            sample.names, sample.dropped_names, basis, params, residuals, options.clusters
-        )
+        results = OLSResults if effects is None and second is None else PanelResults
+        solve = self._solve
+        if given.split is not None and second is None:
+            results, solve = DummyResults, DummyFit.of
+        sample, fit, perfect = solve(given, options.clusters)
+        absorbed = 0 if effects is None else effects.absorber.rank
         sandwich = replace(options.sandwich, absorbed=absorbed)
         sandwich = sandwich.with_lags(fit.influence) if sandwich.kind == "HAC" else sandwich
-        estimate = fit.estimate(
-            sandwich, options.df(len(y) - len(params) - absorbed) if use_t else None
-        )
-        if effects is None:
-            perfect = is_perfect(residuals, x, params, basis)
-        else:
-            perfect = effects.leave_only_rounding(fit, sample)
+        spare = len(fit.residuals) - len(fit.params) - absorbed
+        estimate = fit.estimate(sandwich, options.df(spare) if use_t else None)
         doubts = []
         if second is not None:
             estimate = Groupings.of(fit, sandwich, second).estimate(fit, estimate)
             doubts = [] if estimate.negative is None else [warn(_INDEFINITE)]
             doubts += second.doubts
-        doubts += [warn(PERFECT_FIT)] if perfect else estimate_doubts(estimate, basis)
-        return (OLSResults if effects is None and second is None else PanelResults)(
+        doubts += [warn(PERFECT_FIT)] if perfect else estimate_doubts(estimate, fit.basis)
+        return results(
             self._with(sample),
             estimate,
             options.clusters,
@@ -169,3 +158,19 @@ class OLS(Model):
             _effects=effects,
             _second=second,
         )
+
+    def _solve(self, given: Sample, clusters: Clusters | None) -> tuple[Sample, LinearFit, bool]:
+        """The sample without redundant terms, the fit, and whether it is perfect."""
+        x, y, effects = given.exog, given.endog, self._effects
+        if given.weights is not None:
+            x, y = x * np.sqrt(given.weights)[:, None], y * np.sqrt(given.weights)
+        if effects is not None:
+            given, x, y = effects.cleared(given, x, y)
+        sample, basis = identified(given, x)
+        if sample is not given:
+            x = sample.exog if x is given.exog else x[:, basis.kept]
+        params, residuals = least_squares(x, y, basis)
+        fit = LinearFit(sample.names, sample.dropped_names, basis, params, residuals, clusters)
+        if effects is None:
+            return sample, fit, is_perfect(residuals, x, params, basis)
+        return sample, fit, effects.leave_only_rounding(fit, sample)

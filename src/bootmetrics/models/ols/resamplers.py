@@ -43,11 +43,12 @@ class LinearResampler(Resampler):
         joint: bool,
     ) -> tuple[Floats, Floats]:
         """Refit for the errors that a batch gives each block, in parts that bound the memory."""
+        cells = len(directions) * (1 if self.units.depth == 1 and not joint else 64)
         parts = [
             refit_errors(
                 self.units, self.sandwich, directions, partial(errors, part), len(part), joint
             )
-            for part in batch.split(_MOST_CELLS // max(self.units.depth, 64 * len(directions)))
+            for part in batch.split(_MOST_CELLS // max(self.units.depth, 64, cells))
         ]
         moves, variances = zip(*parts, strict=True)
         return np.concatenate(moves), np.concatenate(variances)
@@ -92,8 +93,8 @@ class ErrorResampler(LinearResampler):
         scheme: Residual | Parametric,
         reps: int,
     ) -> None:
-        super().__init__(fit, sandwich, estimate, fit.units(compress=False))
-        n, k = fit.basis.q.shape
+        super().__init__(fit, sandwich, estimate, fit.lean_units(compress=False))
+        n, k = self.units.n_rows, self.units.rank
         self.scheme, self.pool = scheme._on_rows(fit.residuals, k / n)
         self.reason = {
             "residual": "Resampling residuals assumes independent errors with one distribution, "
@@ -110,6 +111,6 @@ class ErrorResampler(LinearResampler):
         return lambda block: stream(block.residuals.size).reshape(*block.residuals.shape, -1)
 
     def acceleration(self, contrasts: Floats) -> Floats:
-        rows = np.concatenate([group.flat for group in self.units.groups])
-        weights = rows @ self.directions(contrasts).T
+        along = (group.along(self.directions(contrasts)) for group in self.units.groups)
+        weights = np.concatenate([np.concatenate(part.transpose(2, 0, 1)) for part in along])
         return self.scheme._skewness(self.pool) * skewness_of_sum(weights) / 6

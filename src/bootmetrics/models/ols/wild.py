@@ -12,7 +12,9 @@ from ...inference.estimate import Estimate
 from ...inference.resampler import NullImposed, Screen, skewness_of_sum
 from ...numerics import wild_residuals
 from ...numerics.covariance import Sandwich
+from ...numerics.level_units import LevelUnits
 from ...numerics.units import Block
+from ...numerics.wild_levels import level_moments
 from ...numerics.wild_moments import Residuals, wild_moments
 from ...schemes import Wild
 from ...schemes.base import Stream
@@ -24,6 +26,8 @@ from .screen import RowScreen
 # These choose between routes to the same result. Work is units times terms times draws.
 _ROWS_PER_TERM, _WORTH_SCREENING = 30, 5e7  # with fewer rows, the bounds leave most draws in doubt
 _TABLE_UNITS, _WORTH_TABLES = 1000, 3e8  # the work that repays building the tables' machine code
+_SCREENED_DUMMIES = 100  # the bounds need a column for each
+_HELD_WEIGHTS = 2**24
 _VALID = "valid in large samples"
 _ACCURACY = {
     "rademacher": f"{_VALID}, and more accurate than the asymptotic test if errors are symmetric",
@@ -39,19 +43,22 @@ class WildResampler(LinearResampler):
     def __init__(
         self, fit: LinearFit, sandwich: Sandwich, estimate: Estimate, scheme: Wild, reps: int
     ) -> None:
-        super().__init__(fit, sandwich, estimate, fit.units())
-        if self.clustered and scheme.residuals == "leverage":  # this needs the rows themselves
-            self.units = fit.units(compress=False)
-        self.scheme = scheme._resolved(self.units.count, self.clustered)
-        self.patterns = self.scheme._patterns(self.units.count, reps)
-        self.batch_size = int(np.clip(2**18 // self.units.count, 512, 8192)) // 512 * 512
-        self.size = np.sqrt(fit.residuals @ fit.residuals / len(fit.residuals))
+        super().__init__(fit, sandwich, estimate, fit.lean_units())
         n, k = self.units.count, self.units.rank
+        self.scheme = scheme._resolved(n, self.clustered)
+        self.patterns = self.scheme._patterns(n, reps)
+        self.batch_size = int(np.clip(2**18 // n, 512, 8192)) // 512 * 512
+        self.size = np.sqrt(fit.residuals @ fit.residuals / len(fit.residuals))
         signs = self.scheme._signs_only and self.patterns is None
         self.brief, work = True, n * k * reps * signs
         self.tables = n >= _TABLE_UNITS and work >= _WORTH_TABLES
         pays = n >= _ROWS_PER_TERM * k and work >= _WORTH_SCREENING
+        pays = pays and k - self.units.width <= _SCREENED_DUMMIES
         self.screened = pays and self.scheme.impose_null and not self.clustered
+        if self.clustered and scheme.residuals == "leverage":  # this needs the rows themselves
+            self.units = fit.units(compress=False)
+        elif self.screened and k > self.units.width:
+            self.units = fit.units()
         setting = (
             "Errors may be correlated within clusters, so each cluster gets one random weight"
             if self.clustered
@@ -82,12 +89,17 @@ class WildResampler(LinearResampler):
         return moments[:, :, 0], moments[:, :, 1]
 
     def curves(self, batch: Batch, contrasts: Floats) -> Floats:
+        if isinstance(self.units, LevelUnits) and not self.clustered:
+            return self._curves(partial(self._by_level, self.units, batch), contrasts)
         return self.curves_for(partial(self._source, batch), contrasts)[self._wanted(batch)]
 
     def curves_for(self, multipliers: Callable[[], Stream], contrasts: Floats) -> Floats:
+        return self._curves(partial(self._moments, multipliers), contrasts)
+
+    def _curves(self, moments_of: Callable[..., Floats], contrasts: Floats) -> Floats:
         directions = self.directions(contrasts)
         lengths = np.linalg.norm(directions, axis=1)[:, None]
-        moments = self._moments(multipliers, directions / lengths, self._lines)
+        moments = moments_of(directions / lengths, self._lines)
         # Back to the contrasts' own units; the cross term appears twice.
         return moments * ((self.size * lengths) ** [1, 0, 2, 1, 0] * [1, 1, 1, 2, 1])
 
@@ -108,12 +120,12 @@ class WildResampler(LinearResampler):
         return self.refit_errors(batch, directions, partial(self._errors, residuals), joint=True)
 
     def acceleration(self, contrasts: Floats) -> Floats:
-        sums = [
-            block.sums(wild_residuals.unrestricted(block, self.scheme.residuals)[:, None])[:, 0]
-            for block in self.units.blocks(4096)
+        directions, kind = self.directions(contrasts), self.scheme.residuals
+        scores = [
+            np.einsum("gmr,gr->gm", b.along(directions), wild_residuals.unrestricted(b, kind))
+            for b in self.units.blocks(4096)
         ]
-        scores = np.concatenate(sums) @ self.directions(contrasts).T
-        return self.scheme._skewness * skewness_of_sum(scores) / 6
+        return self.scheme._skewness * skewness_of_sum(np.concatenate(scores)) / 6
 
     def _multipliers(self, batch: Batch) -> Stream:
         return self.scheme._multipliers(batch, self.patterns is not None)
@@ -131,6 +143,21 @@ class WildResampler(LinearResampler):
         return wild_moments(
             self.units, self.sandwich, directions, residuals, multipliers, signs_only, self.tables
         )
+
+    def _by_level(
+        self, units: LevelUnits, batch: Batch, directions: Floats, residuals: Residuals
+    ) -> Floats:
+        """A level's rows lie anywhere, so all rows' multipliers are held: signs as bits."""
+        moments = partial(level_moments, units, self.sandwich, directions, residuals, self.tables)
+        if self.scheme._signs_only and self.patterns is None:
+            return moments(sign_bits(batch)(units.count))[batch.part]
+        parts = []
+        for part in batch.split(max(_HELD_WEIGHTS // units.count, 64)):
+            stream, held = self._multipliers(part), np.empty((units.count, len(part)))
+            for block in units.blocks(1024):
+                held[block.span] = stream(len(block))
+            parts.append(moments(held))
+        return np.concatenate(parts)
 
     def _errors(
         self, residuals: Callable[[Block], Floats], batch: Batch
