@@ -19,7 +19,7 @@ def shown(summary):
 
 @pytest.mark.parametrize("model", [bm.ols, bm.poisson])
 def test_only_a_category_of_over_20_levels_is_folded(model):
-    res = model("I(y**2) ~ x + C(big) + C(small)", DATA).fit()
+    res = model("np.sqrt(abs(y)) ~ x + C(big) + C(small)", DATA).fit()
     boot = res.bootstrap(reps=39, rng=1)
     dummies = [name for name in res.params.index if "big" in name]
     for result in (res, boot):
