@@ -57,7 +57,7 @@ class Observations:
 
     @property
     def n_units(self) -> int:
-        return len(self.data) if self.codes is None else len(self._members)
+        return len(self.data) if self.codes is None else len(self._members[1])
 
     def filled(self) -> Any:
         """With missing values replaced, to learn whether a function reads them."""
@@ -78,9 +78,11 @@ class Observations:
         """The units in that order. A cluster that comes again is a new one, with a new label."""
         if self.codes is None:
             return replace(self, data=self.rows(units))
-        members = [self._members[unit] for unit in units]
-        data = self.rows(np.concatenate(members))
-        codes = np.repeat(np.arange(len(units)), list(map(len, members)))
+        order, all_sizes = self._members
+        sizes = all_sizes[units]
+        codes = np.repeat(np.arange(len(units)), sizes)
+        shifts = np.cumsum(all_sizes)[units] - np.cumsum(sizes)
+        data = self.rows(order[shifts[codes] + np.arange(len(codes))])
         for column in self.label_columns:
             data[column] = codes
         return replace(self, data=data, codes=codes)
@@ -100,7 +102,7 @@ class Observations:
         return [Observations(sample, ordered=self.ordered) for sample in samples]
 
     @cached_property
-    def _members(self) -> list[Ints]:
+    def _members(self) -> tuple[Ints, Ints]:
+        """The rows in the order of their clusters, and each cluster's size."""
         assert self.codes is not None
-        order = np.argsort(self.codes, kind="stable")
-        return np.split(order, np.cumsum(np.bincount(self.codes))[:-1])
+        return np.argsort(self.codes, kind="stable"), np.bincount(self.codes)

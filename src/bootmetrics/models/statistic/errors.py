@@ -13,9 +13,10 @@ from ...numerics.covariance import matrix_root
 from ...numerics.starts import search_generator
 from ...schemes import Block
 from .function import DataFunction
+from .influence import FEWEST_UNITS, fitted_influence, variance_from
+from .jackknife import blocks, jackknife
 
 NESTED_DRAWS = 100
-_MOST_GROUPS = 1000
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,13 @@ class StandardErrors:
             return self
         return replace(self, block=Block()._resolved(dependence_of(self.statistic, data))[0])
 
+    def influence(self, data: Observations) -> Floats | None:
+        """What shortens the jackknife of a draw from many independent units."""
+        if self.method != "jackknife" or self.block or data.n_units < FEWEST_UNITS:
+            return None
+        table = numeric_part(data)[:, columns_used(self.statistic, data)]
+        return fitted_influence(self.statistic, data, table)
+
     @property
     def title(self) -> str:
         names = {"jackknife": "jackknife", "bootstrap": f"nested bootstrap, {NESTED_DRAWS} draws"}
@@ -43,12 +51,18 @@ class StandardErrors:
         k = len(self.statistic.names)
         return isinstance(self.method, str) or k == 1 or self.method.shape == (k, k)
 
-    def __call__(self, data: Observations, rng: np.random.Generator) -> Floats:
+    def __call__(
+        self, data: Observations, rng: np.random.Generator, influence: Floats | None = None
+    ) -> Floats:
+        if influence is not None:
+            variances = variance_from(influence, self.statistic, data)
+            if variances is not None:
+                return variances
         if isinstance(self.method, DataFunction):
             return self.from_values(self.method(data.data)[None])[0]
         n, length = data.n_units, min(self.block._size, data.n_units // 2) if self.block else 1
         if self.method == "jackknife":
-            values = jackknife(self.statistic, data, length if self.block else None)
+            values = jackknife(self.statistic, data, blocks(n, length) if self.block else None)
             factor = (len(values) - 1) / len(values)
         else:
             starts = rng.integers(n, size=(NESTED_DRAWS, -(-n // length), 1))
@@ -91,19 +105,6 @@ def studentised(params: Floats, se: StandardErrors, data: Observations) -> Estim
     if variances.ndim == 2:
         root = root @ matrix_root(variances / np.outer(sizes, sizes))
     return Estimate(se.statistic.names, params, root, np.diag(sizes), se.title)
-
-
-def jackknife(statistic: DataFunction, data: Observations, block: int | None = None) -> Floats:
-    """The statistic without each unit in turn, each block of rows, or each of 1,000 groups."""
-    n = data.n_units
-    size = max(-(-n // _MOST_GROUPS), block or 1)
-    order = np.arange(n) if size == 1 or block else search_generator().permutation(n)
-    groups, parts = order[: n // size * size].reshape(-1, size), []
-    for part in np.array_split(groups, min(1 + len(groups) * n // 2**20, len(groups))):
-        kept = np.ones((len(part), n), dtype=bool)
-        np.put_along_axis(kept, part, False, axis=1)
-        parts.append(statistic.picked(data, np.nonzero(kept)[1].reshape(len(part), -1)))
-    return np.concatenate(parts)
 
 
 def numeric_part(data: Observations) -> Floats:

@@ -105,9 +105,12 @@ class DataFunction(Portable):
         parts = np.array_split(
             units, min(1 + units.size * array[0].size // _STACK_CELLS, len(units))
         )
-        return np.concatenate([self._stack(array.take(part, axis=0)) for part in parts])
+        return np.concatenate([self.stacked(array.take(part, axis=0)) for part in parts])
 
-    def _stack(self, samples: Floats) -> Floats:
+    def stacked(self, samples: Floats) -> Floats:
+        """(samples, values), for arrays stacked on the first axis."""
+        if self.stacking is None:
+            return np.array([self(sample) for sample in samples])
         with np.errstate(all="ignore"):
             if self.stacking == "first":
                 values = as_array(self.func(samples))

@@ -24,8 +24,9 @@ from ..menu import Menu
 from ..options import read_covariance
 from ..pile_up import add_pile_up_doubts
 from .doubts import add_influence_doubts
-from .errors import StandardErrors, jackknife, studentised
+from .errors import StandardErrors, studentised
 from .function import DataFunction
+from .jackknife import jackknife
 from .resamplers import PickedResampler, SimulatedResampler, StatisticFit
 from .series import BlockResampler, ProcessResampler
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import InputError
-from ..._typing import Floats
+from ..._typing import Floats, Ints
 from ...data.observations import Observations
 from ...engine.batch import Batch
 from ...inference.estimate import Estimate
@@ -18,8 +18,9 @@ from ...schemes import Parametric, Picking
 from ..design_checks import few_cluster_doubts
 from ..fitted_law import FittedLaw
 from ..ols.resamplers import REFINED
-from .errors import StandardErrors, jackknife
+from .errors import StandardErrors
 from .function import DataFunction
+from .jackknife import jackknife
 
 
 class StatisticFit(NamedTuple):
@@ -32,6 +33,7 @@ class StatisticFit(NamedTuple):
 class StatisticResampler(Resampler):
     replayable = False
     failure_cause = "the function or its standard error was not a finite number"
+    influence: Floats | None = None  # of each unit, where that shortens a draw's jackknife
 
     def __init__(self, fit: StatisticFit) -> None:
         self.statistic, self.se, self.data, self.estimate = statistic, se, data, _ = fit
@@ -59,12 +61,17 @@ class StatisticResampler(Resampler):
     @abstractmethod
     def _errors(self, batch: Batch) -> tuple[Floats, Floats | None]: ...
 
-    def _on(self, samples: Iterable[Observations], batch: Batch) -> tuple[Floats, Floats | None]:
+    def _on(
+        self, samples: Iterable[Observations], batch: Batch, units: Ints | None = None
+    ) -> tuple[Floats, Floats | None]:
         values, variances, rng = [], [], batch.generator(stream=3)
-        for sample in samples:
+        for draw, sample in enumerate(samples):
             batch.checkpoint()
             if self.se is not None:  # each gets its own copy, in case it changes the data
-                variances.append(self.se(replace(sample, data=sample.data.copy()), rng))
+                own = (
+                    None if self.influence is None or units is None else self.influence[units[draw]]
+                )
+                variances.append(self.se(replace(sample, data=sample.data.copy()), rng, own))
             values.append(self.statistic(sample.data))
         return np.array(values), None if self.se is None else np.array(variances)
 
@@ -76,6 +83,8 @@ class PickedResampler(StatisticResampler):
         _, se, data, _ = fit
         super().__init__(fit)
         self.scheme, self.bca = scheme, se is None
+        if se is not None and scheme.name == "pairs":
+            self.influence = se.influence(data)
         drawn = f"Resampling {'rows' if data.codes is None else 'whole clusters'}"
         self.reason = (
             f"{drawn} assumes that they are independent and that the statistic is about normal; "
@@ -93,7 +102,7 @@ class PickedResampler(StatisticResampler):
             if se is not None and isinstance(se.method, DataFunction):
                 variances = se.from_values(se.method.picked(self.data, units))
         else:
-            values, variances = self._on(map(self.data.picked, units), batch)
+            values, variances = self._on(map(self.data.picked, units), batch, units)
         return values - (self.estimate.params if self.truth is None else self.truth), variances
 
     def acceleration(self, contrasts: Floats) -> Floats:
