@@ -33,7 +33,8 @@ def same(actual, expected, rtol=1e-8, atol=1e-10):
 
 def from_batches(boot, draw):
     """The random numbers behind a bootstrap, draws by units."""
-    return np.concatenate([draw(batch) for batch in boot._draws.plan.batches()])
+    stride = boot._draws.resampler.stride
+    return np.concatenate([batch.joined(draw, stride) for batch in boot._draws.plan.batches()])
 
 
 def counts_of(boot, n_units):

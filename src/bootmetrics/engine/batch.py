@@ -2,7 +2,7 @@
 
 import numbers
 import secrets
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -69,6 +69,12 @@ class Batch:
             Batch(self.seed, start // stride, start, size, range(size), self.reps, stride)
             for start, size in sizes.items()
         ]
+
+    def joined(self, draw: Callable[["Batch"], Any], stride: int | None) -> Any:
+        """``draw``'s rows for the wanted draws, where each ``stride`` have their own generator."""
+        if stride is None or stride == self.stride:
+            return draw(self)
+        return np.concatenate([draw(batch) for batch in self.divided(stride)])[self.part]
 
     def checkpoint(self) -> None:
         """Called between the steps of a long batch, so that Ctrl-C stops it promptly."""

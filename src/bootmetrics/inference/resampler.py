@@ -45,6 +45,7 @@ class Resampler(ABC):
     scheme: Scheme  # with every "auto" option resolved
     estimate: Estimate  # with the covariance that studentises the draws
     batch_size: int  # set by the problem, never by the machine
+    stride: int | None = None  # how many draws share a generator, if not a whole batch
     reason: str  # one sentence: why this scheme, and how accurate it is
     doubts: tuple[str, ...] = ()
     patterns: int | None = None  # the number of samples, where each is visited exactly once

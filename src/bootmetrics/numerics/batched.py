@@ -28,6 +28,12 @@ def pairwise_products(x: Floats) -> Floats:
     return products.T
 
 
+def pack(matrices: Floats) -> Floats:
+    """Symmetric matrices (b, k, k) to their upper triangles (b, k(k + 1)/2)."""
+    rows, columns, _ = _pairs(matrices.shape[1])
+    return matrices[:, rows, columns]
+
+
 def unpack(triangles: Floats, size: int) -> Floats:
     """(b, k(k + 1)/2) to symmetric matrices (b, k, k)."""
     return triangles.take(_pairs(size)[2], axis=1)

@@ -5,13 +5,14 @@ derivatives, keyed by pairs (i, j) with i <= j.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._typing import Floats
 from . import distributions
+from .mills import mills
 
 Indices = Sequence[Floats]
 Derivatives = tuple[list[Floats], dict[tuple[int, int], Floats]]
@@ -33,19 +34,15 @@ class Family(ABC):
     def mean(self, z: Indices) -> tuple[Floats, list[Floats]]:
         """The expected response, and its derivative in each index."""
 
+    def converted(self, convert: Callable[[Floats], Floats]) -> "Family":
+        """With ``convert`` applied to whatever it holds for each row."""
+        return self
+
 
 def log_cdf(z: Floats) -> Floats:
     from scipy import special
 
     return special.log_ndtr(z)
-
-
-def mills(z: Floats) -> tuple[Floats, Floats]:
-    """The normal density over its distribution function, and minus that ratio's derivative."""
-    from scipy import special
-
-    ratio = np.sqrt(2 / np.pi) / special.erfcx(-z / np.sqrt(2))
-    return ratio, ratio * (ratio + z)
 
 
 class Logistic(Family):
@@ -77,8 +74,9 @@ class Normit(Logistic):
         return log_cdf((2 * y - 1) * z[0])
 
     def derivatives(self, y: Floats, z: Indices) -> Derivatives:
-        ratio, curvatures = mills((2 * y - 1) * z[0])
-        return [(2 * y - 1) * ratio], {(0, 0): curvatures}
+        signs = 2 * y - 1
+        ratio, curvatures = mills(signs * z[0])
+        return [np.multiply(ratio, signs, out=ratio)], {(0, 0): curvatures}
 
     def mean(self, z: Indices) -> tuple[Floats, list[Floats]]:
         return distributions.cdf(z[0]), [distributions.density(z[0])]
@@ -104,6 +102,9 @@ class Counts(Family):
         mean = self.exposure * np.exp(z[0])
         return mean, [mean]
 
+    def converted(self, convert: Callable[[Floats], Floats]) -> Family:
+        return Counts(convert(self.exposure)) if isinstance(self.exposure, np.ndarray) else self
+
 
 def _through_residual(
     r: Floats, sigma: Floats, slope: Floats, bend: Floats, observed: Floats
@@ -124,7 +125,8 @@ class Censored(Family):
     def _parts(self, y: Floats, z: Indices) -> tuple[Floats, Floats, Floats]:
         sigma = np.where(z[1] > 0, z[1], np.nan)
         r = (y - z[0]) / sigma
-        return r, sigma, np.broadcast_to((y <= self.left) - 1.0 * (y >= self.right), r.shape)
+        side = np.subtract(y <= self.left, y >= self.right, dtype=r.dtype)
+        return r, sigma, np.broadcast_to(side, r.shape)
 
     def values(self, y: Floats, z: Indices) -> Floats:
         r, sigma, side = self._parts(y, z)
@@ -134,7 +136,7 @@ class Censored(Family):
 
     def derivatives(self, y: Floats, z: Indices) -> Derivatives:
         r, sigma, side = self._parts(y, z)
-        slope, bend, hidden = -r, np.ones(r.shape), side != 0
+        slope, bend, hidden = -r, np.ones_like(r), side != 0
         ratio, bend[hidden] = mills(side[hidden] * r[hidden])
         slope[hidden] = side[hidden] * ratio
         return _through_residual(r, sigma, slope, bend, ~hidden)

@@ -2,15 +2,20 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations_with_replacement
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
 from .._typing import Floats, Ints
-from .batched import pairwise_products, unpack
+from .batched import pack, pairwise_products, unpack
 from .families import Family
 from .newton import Criterion
 
-_KEPT_CELLS = 2**21
+_KEPT_CELLS = 2**21  # of products of columns, the most that are stored for a pair of indices
+_CACHED_CELLS = 2**15  # draws times rows that are worked on together, in the processor's cache
+_PRODUCT_CELLS = 2**19  # and the most products of columns in those rows
 
 
 @dataclass(frozen=True)
@@ -32,16 +37,27 @@ class IndexLikelihood(Criterion):
 
     @cached_property
     def blocks(self) -> tuple[Floats, ...]:
-        return (*self.designs, *[np.ones((self.n, 1))] * self.scalars)
+        return (*self.designs, *[np.ones((self.n, 1), self.designs[0].dtype)] * self.scalars)
 
     @cached_property
     def _spans(self) -> list[slice]:
         ends = np.cumsum([block.shape[1] for block in self.blocks]).tolist()
         return [slice(first, last) for first, last in zip([0, *ends[:-1]], ends, strict=True)]
 
-    def indices(self, points: Floats) -> list[Floats]:
+    @cached_property
+    def single(self) -> "IndexLikelihood":
+        def rounded(values: Any) -> Any:
+            with np.errstate(over="ignore"):
+                return values.astype(np.float32)
+
+        family = self.family.converted(rounded)
+        return IndexLikelihood(
+            family, rounded(self.y), tuple(map(rounded, self.designs)), self.scalars
+        )
+
+    def indices(self, points: Floats, rows: slice = slice(None)) -> list[Floats]:
         parts = [points[:, span] for span in self._spans]
-        linear = [part @ x.T for part, x in zip(parts, self.designs, strict=False)]
+        linear = [part @ x[rows].T for part, x in zip(parts, self.designs, strict=False)]
         return [*linear, *parts[len(linear) :]]
 
     def draw(self, rng: np.random.Generator, point: Floats, count: int) -> Floats:
@@ -53,28 +69,42 @@ class IndexLikelihood(Criterion):
     def derivatives(
         self, points: Floats, weights: Floats, responses: Floats | None
     ) -> tuple[Floats, Floats, Floats]:
-        slopes, curvatures = self.family.derivatives(
-            self._responses(responses), self.indices(points)
-        )
-        gradients = np.hstack([(weights * s) @ x for s, x in zip(slopes, self.blocks, strict=True)])
-        information = np.empty((len(gradients), *gradients.shape[1:] * 2))
-        for (i, j), curvature in curvatures.items():
-            block = self._gram(i, j, weights * curvature)
-            information[:, self._spans[i], self._spans[j]] = block
-            information[:, self._spans[j], self._spans[i]] = block.transpose(0, 2, 1)
-        return (
-            gradients,
-            information,
-            np.stack(slopes, axis=1) if len(slopes) > 1 else slopes[0][:, None],
-        )
+        count = max(len(points), len(self._responses(responses)))
+        slopes = np.empty((count, len(self.blocks), self.n))
+        return (*self.sums(points, weights, responses, slopes), slopes)
+
+    def sums(
+        self, points: Floats, weights: Floats, responses: Floats | None, out: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        y = self._responses(responses)
+        count, size = max(len(points), len(weights), len(y)), points.shape[1]
+        gradients, grams = np.zeros((count, size)), dict[tuple[int, int], Any]()
+        for rows in self._runs(count):
+            family, own = self.family.converted(itemgetter(rows)), weights[:, rows]
+            slopes, curvatures = family.derivatives(y[:, rows], self.indices(points, rows))
+            for j, slope in enumerate(slopes):
+                gradients[:, self._spans[j]] += (own * slope) @ self.blocks[j][rows]
+                if out is not None:
+                    out[:, j, rows] = slope
+            for pair, curvature in curvatures.items():
+                grams[pair] = grams.get(pair, 0) + self._gram(*pair, rows, own * curvature)
+        return gradients, self._joined(grams)
 
     def scores(self, slopes: Floats) -> Floats:
         return np.concatenate([slopes[:, j, :, None] * x for j, x in enumerate(self.blocks)], 2)
 
     def meats(self, slopes: Floats, counts: Floats, codes: Ints | None) -> Floats:
-        if codes is None and len(self.blocks) == 1:
-            return self._gram(0, 0, np.square(slopes[:, 0]) * counts)
-        return super().meats(slopes, counts, codes)
+        if codes is not None:
+            scores = np.concatenate(
+                [_cluster_sums(slopes[:, j], x, codes) for j, x in enumerate(self.blocks)], 2
+            )
+            return (scores * counts[:, :, None]).transpose(0, 2, 1) @ scores
+        grams = dict[tuple[int, int], Any]()
+        for rows in self._runs(max(len(slopes), len(counts))):
+            for i, j in combinations_with_replacement(range(len(self.blocks)), 2):
+                weights = slopes[:, i, rows] * slopes[:, j, rows] * counts[:, rows]
+                grams[i, j] = grams.get((i, j), 0) + self._gram(i, j, rows, weights)
+        return self._joined(grams)
 
     def indicators(self, points: Floats, responses: Floats | None) -> Floats:
         """Each row's scores, and then its Hessian plus their outer product: (b, n, k + pairs)."""
@@ -100,17 +130,50 @@ class IndexLikelihood(Criterion):
     def _kept(self) -> dict[tuple[int, int], Floats]:
         return {}
 
-    def _gram(self, i: int, j: int, weights: Floats) -> Floats:
-        first, second = self.blocks[i], self.blocks[j]
-        if first.size * second.shape[1] > _KEPT_CELLS:
-            if i == j:
-                from .m_estimation import weighted_grams
+    @property
+    def _widest(self) -> int:
+        return max(x.shape[1] for x in self.designs)
 
-                return weighted_grams(first, weights)
-            return np.array([(first.T * row) @ second for row in weights])
-        if (i, j) not in self._kept:
-            self._kept[i, j] = self._products(i, j, slice(None))
-        sums = weights @ self._kept[i, j]
-        return (
-            unpack(sums, first.shape[1]) if i == j else sums.reshape(len(sums), first.shape[1], -1)
-        )
+    def _by_products(self, count: int) -> bool:
+        """Whether so many draws repay forming the products of columns anew."""
+        return count >= 4 and self._widest <= 64
+
+    def _runs(self, count: int) -> list[slice]:
+        step = max(_CACHED_CELLS // count, 1)
+        if self._by_products(count):
+            step = min(step, _PRODUCT_CELLS // self._widest**2)
+        step = -(-self.n // -(-self.n // step))  # of equal lengths
+        return [slice(first, first + step) for first in range(0, self.n, step)]
+
+    def _gram(self, i: int, j: int, rows: slice, weights: Floats) -> Floats:
+        """Each draw's weighted sums of ``_products`` over these rows."""
+        first, second = self.blocks[i], self.blocks[j]
+        if first.size * second.shape[1] <= _KEPT_CELLS:
+            if (i, j) not in self._kept:
+                self._kept[i, j] = self._products(i, j, slice(None))
+            return weights @ self._kept[i, j][rows]
+        if self._by_products(len(weights)):
+            return weights @ self._products(i, j, rows)
+        left = np.ascontiguousarray(first[rows].T)
+        grams = np.array([(left * row) @ second[rows] for row in weights])
+        return pack(grams) if i == j else grams.reshape(len(grams), -1)
+
+    def _joined(self, grams: dict[tuple[int, int], Floats]) -> Floats:
+        """The symmetric matrices (b, k, k) with these blocks."""
+        whole = np.empty((len(grams[0, 0]), *[self._spans[-1].stop] * 2))
+        for (i, j), sums in grams.items():
+            size = self.blocks[i].shape[1]
+            block = unpack(sums, size) if i == j else sums.reshape(len(sums), size, -1)
+            whole[:, self._spans[i], self._spans[j]] = block
+            whole[:, self._spans[j], self._spans[i]] = block.transpose(0, 2, 1)
+        return whole
+
+
+def _cluster_sums(slopes: Floats, x: Floats, codes: Ints) -> Floats:
+    """Of each row's slope (b, n) times its regressors: (b, clusters, k)."""
+    from scipy import sparse
+
+    n, k = x.shape
+    places = (codes.astype(np.intp)[:, None] * k + np.arange(k)).ravel()
+    spread = sparse.csc_array((x.ravel(), places, np.arange(n + 1) * k))
+    return (spread @ slopes.T).T.reshape(len(slopes), -1, k)

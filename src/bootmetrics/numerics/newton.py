@@ -13,6 +13,10 @@ from .covariance import Sandwich
 
 DRAW_TOLERANCE, FIT_TOLERANCE = 1e-8, 1e-18  # on the squared distance, in standard errors
 _CHECKED = 0.3  # a step that promises more than this must show that it gains
+_CLOSING = 0.3  # of its promise, the most an unchecked step may leave; separation leaves 1 / e
+_FLAT = 1e4  # an inverse curvature beyond which single precision gives no reliable step
+_NEAR = 1e-4  # a start that promises less is kept, since single precision could only blur it
+_SINGLE_FLOOR = 1e-7  # of the first promise: about as low as single precision can bring it
 
 
 class Criterion(ABC):
@@ -26,6 +30,11 @@ class Criterion(ABC):
     cautious = False  # whether a long step might land in a region that is finite but meaningless
     noise = 0.0  # a draw's curvature under this share of the sample's is rounding error
 
+    @property
+    def single(self) -> "Criterion | None":
+        """The same in single precision, where that is cheaper and good enough to find a start."""
+        return None
+
     @abstractmethod
     def values(self, points: Floats, responses: Floats | None) -> Floats:
         """Each row's term: (b, n). NaN where the point is not allowed."""
@@ -35,6 +44,12 @@ class Criterion(ABC):
         self, points: Floats, weights: Floats, responses: Floats | None
     ) -> tuple[Floats, Floats, Floats]:
         """The gradient, minus the Hessian, and the rows' slopes in a form that ``scores`` reads."""
+
+    def sums(
+        self, points: Floats, weights: Floats, responses: Floats | None
+    ) -> tuple[Floats, Floats]:
+        """The gradient and minus the Hessian alone, which may cost less."""
+        return self.derivatives(points, weights, responses)[:2]
 
     def scores(self, slopes: Floats) -> Floats:
         """(b, n, k)."""
@@ -96,18 +111,20 @@ def maximise(
     dies away. The direction is then left alone, so the others still converge.
     """
     count, size = max(len(weights), 1 if responses is None else len(responses)), free.shape[1]
+    if tolerance >= DRAW_TOLERANCE and criterion.single is not None:
+        start = _approached(
+            criterion.single, np.broadcast_to(start, (count, len(free))), free, weights, responses
+        )
     points, converged = np.array(np.broadcast_to(start, (count, len(free)))), np.zeros(count, bool)
     information, kept = np.tile(np.eye(size), (count, 1, 1)), None
     active, at, heights = np.arange(count), np.atleast_2d(start), np.full(count, np.nan)
     moves, last = np.zeros((count, len(free))), np.full(count, np.inf)
-
-    def some(array: Any, rows: Ints) -> Any:
-        return array if array is None or len(array) in (1, len(rows)) else array[rows]
+    finished = np.zeros(count, bool)
 
     for taken in range(most_steps):
         checkpoint()
         with np.errstate(all="ignore"):
-            own = some(weights, active), some(responses, active)
+            own = _some(weights, active), _some(responses, active)
             gradients, hessians, slopes = criterion.derivatives(at, *own)
             gradients = np.broadcast_to(gradients @ free, (len(active), size))
             hessians = np.broadcast_to(free.T @ hessians @ free, (len(active), size, size))
@@ -119,10 +136,11 @@ def maximise(
         done = (
             defined & ((promised < tolerance) | stalled) & (np.abs(steps).max(1, initial=0) < 1e-2)
         )
-        last[active] = promised
+        last[active], finished[active] = promised, done
         if kept is None:
-            kept = np.zeros((count, *slopes.shape[1:]))
-        kept[active[done]] = slopes[done] if len(slopes) > 1 else slopes
+            kept = slopes if len(slopes) == count else slopes.repeat(count, axis=0)
+        else:
+            kept[active[done]] = slopes[done] if len(slopes) > 1 else slopes
         information[active[done]], converged[active[done]] = hessians[done], concave[done]
 
         lost = active[~defined]  # the last step left the allowed region, so take half of it back
@@ -136,13 +154,13 @@ def maximise(
         if len(unknown):
             from_here = at if len(at) == 1 else points[unknown]
             heights[unknown] = criterion.totals(
-                from_here, some(weights, unknown), some(responses, unknown)
+                from_here, _some(weights, unknown), _some(responses, unknown)
             )
         reached = np.full(count, np.nan)
         for _ in range(40):
             if not len(risky):
                 break
-            own = some(weights, risky), some(responses, risky)
+            own = _some(weights, risky), _some(responses, risky)
             reached[risky] = criterion.totals(points[risky] + moves[risky], *own)
             risky = risky[reached[risky] < heights[risky]]
             moves[risky] /= 3
@@ -153,7 +171,50 @@ def maximise(
             break
         at = points[active]
     assert kept is not None
+    kept[~finished] = 0
     return Maxima(points, converged, information, kept)
+
+
+def _approached(
+    single: Criterion, starts: Floats, free: Floats, weights: Floats, responses: Floats | None
+) -> Floats:
+    """Better starts, from which one step in double precision usually ends the search.
+
+    These steps are whole, unchecked and in single precision. A draw that they do not bring close
+    to a maximum, quickly and through concave ground, keeps its start.
+    """
+    points, active = starts.copy(), np.arange(len(starts))
+    at = starts[:1] if (starts == starts[0]).all() else starts
+    first, last = np.zeros(len(starts)), np.full(len(starts), np.inf)
+    close = np.zeros(len(starts), bool)
+    with np.errstate(all="ignore"):
+        own = [a if a is None else a.astype(np.float32) for a in (weights, responses)]
+        while len(active):
+            checkpoint()
+            gradients, hessians = single.sums(
+                at.astype(np.float32), *(_some(array, active) for array in own)
+            )
+            gradients = np.broadcast_to(gradients @ free, (len(active), free.shape[1]))
+            hessians = np.broadcast_to(free.T @ hessians @ free, (*gradients.shape, free.shape[1]))
+            inverses, concave = positive_inverse(hessians)
+            steps = np.einsum("bkl,bl->bk", inverses, gradients)
+            promised = np.einsum("bk,bk->b", steps, gradients)
+            shares = promised / last[active]
+            closing = concave & (shares < _CLOSING) & (np.einsum("bkk->b", inverses) < _FLAT)
+            # Newton's error is squared by each step, so this is about what the next will promise.
+            ahead = np.where(np.isfinite(last[active]), promised * shares**2, promised)
+            last[active], first[active] = promised, np.maximum(first[active], promised)
+            points[active[closing]] += steps[closing] @ free.T
+            close[active] = closing & (
+                (ahead < DRAW_TOLERANCE / 30) | (promised < _SINGLE_FLOOR * first[active])
+            )
+            active = active[closing & ~close[active]]
+            at = points[active]
+    return np.where((close & (first > _NEAR))[:, None], points, starts)
+
+
+def _some(array: Any, rows: Ints) -> Any:
+    return array if array is None or len(array) in (1, len(rows)) else array[rows]
 
 
 def _steps(gradients: Floats, hessians: Floats) -> tuple[Floats, Mask, Mask]:

@@ -141,7 +141,7 @@ class Effects(Wrapper):
         moves, covariances = self.parent.refit(batch, None, joint=True)
         counts = np.ones((len(moves), fit.n_units))
         if self.averaged:
-            counts = unit_weights(self.parent.scheme, batch, fit.n_units)  # type: ignore[arg-type]
+            counts = unit_weights(self.parent.scheme, batch, fit.n_units, self.stride)  # type: ignore[arg-type]
         step = max(2**19 // (len(self.exog) * len(self.changes)), 1)
         for first in range(0, len(moves), step):
             rows = slice(first, first + step)

@@ -1,6 +1,7 @@
 """Refits of a criterion: on weighted rows, or on new responses."""
 
 from abc import abstractmethod
+from functools import partial
 
 import numpy as np
 
@@ -21,11 +22,22 @@ FAILURE = (
     "the draw's outcome was separated by the term, or lacked the rows that identify it, or the "
     "search did not converge"
 )
+_JOINED_CELLS = 2**20  # draws times rows: a worker then needs about 50 MB
+_JOINED_DRAWS = 128  # enough for fast matrix products, and leaves batches for several workers
 
 
-def batch_size(fit: NewtonFit) -> int:
-    width = fit.criterion.width if fit.codes is None else len(fit.point)
-    return newton.batch_size(fit.criterion.n * width, len(fit.point))
+def batch_sizes(fit: NewtonFit) -> tuple[int, int]:
+    """How many draws share a generator, and how many are refitted together.
+
+    An index likelihood takes a few rows at a time, and gains from having many draws of them.
+    """
+    criterion, k, clustered = fit.criterion, len(fit.point), fit.codes is not None
+    stride = newton.batch_size(criterion.n * (k if clustered else criterion.width), k)
+    if not isinstance(criterion, IndexLikelihood):
+        return stride, stride
+    cells = max(criterion.n * len(criterion.blocks), clustered * fit.n_units * k)
+    most = min(_JOINED_CELLS // cells, 2**18 // k**2, _JOINED_DRAWS)
+    return stride, stride * max(most // stride, 1)
 
 
 class NewtonResampler(Resampler):
@@ -33,7 +45,7 @@ class NewtonResampler(Resampler):
 
     def __init__(self, fit: NewtonFit, sandwich: Sandwich) -> None:
         self.fit, self.sandwich, self.estimate = fit, sandwich, fit.estimate(sandwich)
-        self.batch_size = batch_size(fit)
+        self.stride, self.batch_size = batch_sizes(fit)
         self.doubts = few_cluster_doubts(None if fit.clusters is None else fit.n_units)
 
     @abstractmethod
@@ -54,11 +66,11 @@ class NewtonResampler(Resampler):
         return skewness_of_sum(influence) / 6
 
 
-def unit_weights(scheme: Picking, batch: Batch, n_units: int) -> Floats:
+def unit_weights(scheme: Picking, batch: Batch, n_units: int, stride: int | None = None) -> Floats:
     """With mean 1 and variance 1, for a multiplier."""
     if isinstance(scheme, Multiplier):
-        return 1 + scheme._weights(batch, n_units)
-    return scheme._counts(batch, n_units).astype(float)
+        return 1 + batch.joined(partial(scheme._weights, n_units=n_units), stride)
+    return batch.joined(partial(scheme._counts, n_units=n_units), stride).astype(float)
 
 
 def check_weights(scheme: Picking) -> None:
@@ -88,7 +100,7 @@ class WeightResampler(NewtonResampler):
         )
 
     def samples(self, batch: Batch) -> tuple[Floats, None]:
-        return unit_weights(self.scheme, batch, self.fit.n_units), None
+        return unit_weights(self.scheme, batch, self.fit.n_units, self.stride), None
 
 
 class ParametricResampler(NewtonResampler):
@@ -104,7 +116,8 @@ class ParametricResampler(NewtonResampler):
         self.scheme = scheme
 
     def samples(self, batch: Batch) -> tuple[Floats, Floats]:
-        return np.ones((1, self.fit.n_units)), simulated(self.fit, self.fit.point, batch)
+        draw = partial(simulated, self.fit, self.fit.point)
+        return np.ones((1, self.fit.n_units)), batch.joined(draw, self.stride)
 
     def acceleration(self, contrasts: Floats) -> Floats:
         raise InputError("BCa needs resampled rows. Use the default kind, or method='pairs'.")

@@ -9,10 +9,11 @@ from ..._typing import Floats
 from ...engine.batch import Batch
 from ...inference.estimate import Estimate
 from ...inference.resampler import Resampler, skewness_of_sum
-from ...numerics import families, newton
+from ...numerics import newton
 from ...numerics.batched import gram_inverse
 from ...numerics.covariance import matrix_root
 from ...numerics.index_likelihood import IndexLikelihood
+from ...numerics.mills import mills
 from ...schemes import Picking
 from ..design_checks import few_cluster_doubts
 from ..ols.resamplers import REFINED
@@ -39,7 +40,7 @@ class TwoStep:
         )
         breads, known = found.breads(probit.free, np.eye(z.shape[1]))
         first = probit.criterion.scores(found.slopes) @ breads
-        ratio, bend = families.mills(found.points @ z.T)
+        ratio, bend = mills(found.points @ z.T)
         terms = np.concatenate(
             [np.broadcast_to(self.x, (len(ratio), *self.x.shape)), ratio[:, :, None]], 2
         )
