@@ -160,6 +160,7 @@ def test_no_column_is_formed_for_a_dummy(monkeypatch, cluster):
     rng, n = np.random.default_rng(0), 40_000
     data = pd.DataFrame({"y": rng.normal(size=n), "x": rng.normal(size=n), "g": np.arange(n) % 600})
     absorbed = bm.ols("y ~ x | g", data).fit(cluster=cluster)
+    monkeypatch.setattr(wild, "_SCREENED_DUMMIES", 600)  # screening must yield to a lack of room
     monkeypatch.setattr(_memory, "available", lambda: 10**8)
     tracemalloc.start()
     try:

@@ -46,10 +46,10 @@ class Estimate:
     @cached_property
     def se(self) -> Floats:
         """Standard errors; NaN where the data give none."""
-        se = np.linalg.norm(self.root, axis=1)
+        se, yardstick = (np.sqrt(np.einsum("kr,kr->k", x, x)) for x in (self.root, self.yardstick))
         if self.negative is not None:
             se = np.sqrt(np.maximum(se**2 - np.square(self.negative).sum(axis=1), 0))
-        return np.where(se > NEGLIGIBLE * np.linalg.norm(self.yardstick, axis=1), se, np.nan)
+        return np.where(se > NEGLIGIBLE * yardstick, se, np.nan)
 
     @property
     def tvalues(self) -> Floats:

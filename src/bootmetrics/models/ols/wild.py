@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._errors import InputError
 from ..._typing import Floats
 from ...engine.batch import Batch
 from ...inference.estimate import Estimate
@@ -26,8 +27,8 @@ from .screen import RowScreen
 # These choose between routes to the same result. Work is units times terms times draws.
 _ROWS_PER_TERM, _WORTH_SCREENING = 30, 5e7  # with fewer rows, the bounds leave most draws in doubt
 _TABLE_UNITS, _WORTH_TABLES = 1000, 3e8  # the work that repays building the tables' machine code
-_SCREENED_DUMMIES = 100  # the bounds need a column for each
-_HELD_WEIGHTS = 2**24
+_SCREENED_DUMMIES = 100  # the bounds need a column for each; at 200 they saved nothing
+_HELD_WEIGHTS = 2**24  # multipliers in memory at once, where they are not mere signs
 _VALID = "valid in large samples"
 _ACCURACY = {
     "rademacher": f"{_VALID}, and more accurate than the asymptotic test if errors are symmetric",
@@ -58,7 +59,10 @@ class WildResampler(LinearResampler):
         if self.clustered and scheme.residuals == "leverage":  # this needs the rows themselves
             self.units = fit.units(compress=False)
         elif self.screened and k > self.units.width:
-            self.units = fit.units()
+            try:
+                self.units = fit.units()
+            except InputError:  # no room for the dummies' columns
+                self.screened = False
         setting = (
             "Errors may be correlated within clusters, so each cluster gets one random weight"
             if self.clustered
