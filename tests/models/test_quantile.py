@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
-from scipy import optimize
+from scipy import optimize, stats
 from support import (
     counts_of,
     derivative,
@@ -22,7 +22,8 @@ from support import (
 
 import bootmetrics as bm
 from bootmetrics.data.datasets import load_dataset
-from bootmetrics.numerics.losses import Objective
+from bootmetrics.models.quantile.bandwidth import row_scales
+from bootmetrics.numerics.check_loss import CheckLoss
 
 R_FITS = pd.read_csv(Path(__file__).parents[1] / "reference" / "engel.csv").to_numpy()
 ENGEL = bm.smoothed_lad("foodexp ~ income", load_dataset("engel"))
@@ -71,7 +72,8 @@ def test_fit_and_draws_equal_scipy_refits(q, left, cluster):
     else:
         model = bm.censored_lad(f"np.maximum(y, {left}) ~ x + z", data, left=left)
     res = model.fit(q, cluster=cluster)
-    y, x, codes, h = model.endog, model.exog, unit_codes(res), res.bandwidth
+    y, x, codes = model.endog, model.exog, unit_codes(res)
+    h = res.bandwidth * res._fit.objective.scales
     params, covariance = slow_fit(
         y, x, q, h, left, codes if cluster else None, res.params.to_numpy()
     )
@@ -82,14 +84,18 @@ def test_fit_and_draws_equal_scipy_refits(q, left, cluster):
     for j, counts in enumerate(counts_of(boot, codes.max() + 1)):
         rows, groups = resampled_rows(codes, counts)
         start = boot.draws.iloc[j].to_numpy()
-        b, v = slow_fit(y[rows], x[rows], q, h, left, groups if cluster else None, start)
+        b, v = slow_fit(y[rows], x[rows], q, h[rows], left, groups if cluster else None, start)
         same(boot.t_draws.iloc[j], (b - params) / np.sqrt(np.diag(v)), 1e-4, 1e-5)
-        same(walds[j], (b - params)[1:] @ np.linalg.solve(v[1:, 1:], (b - params)[1:]), 1e-3)
+        distance = (b - params)[1:] @ np.linalg.solve(covariance[1:, 1:], (b - params)[1:])
+        if cluster:  # 40 clusters may widen a direction a little
+            assert 0.999 * distance <= walds[j] <= 1.1 * distance
+        else:
+            same(walds[j], distance, 1e-3)
 
 
 def test_draws_on_several_blocks_of_rows_equal_fits_to_the_resampled_data():
     model = bm.smoothed_lad("y ~ x + z", frame(4000))
-    res = model.fit(0.4)
+    res = model.fit(0.4, bandwidth="pooled")
     boot = res.bootstrap(reps=3, rng=1)
     for draw, counts in zip(boot.draws.to_numpy(), counts_of(boot, 4000), strict=True):
         y, x = model.endog.repeat(counts), model.exog.repeat(counts, axis=0)
@@ -193,14 +199,14 @@ def test_rare_dummy_fails_alone():
 
 
 def test_lack_of_convergence_is_said(monkeypatch):
-    res, minimise = ENGEL.fit(), Objective.minimise
+    res, minimise = ENGEL.fit(), CheckLoss.minimise
 
     def every_third_fails(*args):
         points, values, converged = minimise(*args)
         converged[::3] = False
         return points, values, converged
 
-    monkeypatch.setattr(Objective, "minimise", every_third_fails)
+    monkeypatch.setattr(CheckLoss, "minimise", every_third_fails)
     with pytest.warns(bm.BootstrapWarning, match="draws failed"):
         assert res.bootstrap(reps=99, rng=1).n_failed == 33
     with pytest.warns(bm.BootstrapWarning, match="did not converge"):
@@ -225,7 +231,7 @@ def test_plot_across_quantiles():
 
 
 @pytest.mark.parametrize("left", [None, 0])
-@pytest.mark.parametrize("sentinel", [25_000, 999_999_999])
+@pytest.mark.parametrize("sentinel", [25_000, 999_999_999, 1e20])
 def test_size_of_an_outlying_outcome_changes_nothing(left, sentinel):
     fits = []
     for value in (100, sentinel):
@@ -238,6 +244,91 @@ def test_size_of_an_outlying_outcome_changes_nothing(left, sentinel):
         )
         fits.append(model.fit().bootstrap(reps=99, rng=1).conf_int())
     same(*fits, rtol=0, atol=0.01)
+
+
+def test_many_huge_outcomes_change_nothing():
+    data = frame(400)
+    high = np.arange(400) % 7 == 0
+    near, far = (
+        bm.smoothed_lad("y ~ x", data.assign(y=np.where(high, value, data["y"]))).fit().conf_int()
+        for value in (1e3, 1e9)
+    )
+    same(near, far, rtol=0, atol=0.02)
+
+
+def two_groups(n, ratio):
+    """Lognormal quantiles in two groups, whose medians are 1 and ``ratio``."""
+    y = np.exp(stats.norm.ppf((np.arange(n) + 0.5) / n))
+    return pd.DataFrame({"y": np.r_[y, ratio * y], "d": np.repeat([0, 1], n)})
+
+
+@pytest.mark.parametrize("ratio", [10, 1000])
+@pytest.mark.parametrize("censored", [False, True])
+def test_a_group_of_small_spread_is_not_biased(ratio, censored):
+    data = two_groups(1000, ratio)
+    if censored:
+        model = bm.censored_lad("np.maximum(y, 0.4) ~ d", data, left=0.4)
+    else:
+        model = bm.smoothed_lad("y ~ d", data)
+    res = model.fit()
+    assert (abs(res.params - [1, ratio - 1]) < 0.25 * res.bse).all()
+    assert "by row" in str(res.summary())
+    same(res.bse["Intercept"], 0.5 / stats.norm.pdf(0) / np.sqrt(1000), rtol=0.15)
+    with quietly():
+        assert abs(model.fit(bandwidth="pooled").params["Intercept"] - 1) > 0.5 * res.bse.iloc[0]
+
+
+def test_row_scales_follow_the_spread_and_ignore_noise():
+    rng, rows = np.random.default_rng(0), np.arange(4000)
+    design = np.column_stack([np.ones(4000), rng.uniform(-1, 1, (4000, 3))])
+    errors = rng.standard_t(3, 4000)
+    assert (row_scales(design, errors, rows) == 1).all()
+    spread = np.exp(1.5 * design[:, 1])
+    same(row_scales(design, spread * errors, rows), spread, rtol=0.45)
+
+
+@pytest.mark.parametrize("cluster", [None, "g"])
+def test_draws_from_near_rows_equal_draws_from_all(cluster):
+    data = frame(6000, 12)
+    data.loc[:4, "x"] *= 15  # rows that a small step moves far
+    with quietly():
+        res = bm.smoothed_lad("y ~ x + z", data).fit(0.3, cluster=cluster)
+        boot = res.bootstrap(reps=40, rng=1)
+    fit = res._fit
+    assert fit._near is not None or cluster
+    weights = fit.by_row(counts_of(boot, fit.n_units).astype(np.uint8))
+    points = fit.objective.minimise(fit.search, weights)[0]
+    same(boot.draws, fit.offset + points @ fit.to_params.T, atol=1e-6)
+
+
+def test_default_interval_is_the_percentile_one_where_many_rows_count():
+    boot = bm.smoothed_lad("y ~ x", frame(400)).fit().bootstrap(reps=199, rng=1)
+    same(boot.conf_int(), np.sort(boot.draws, axis=0)[[4, -5]].T)
+    assert "percentile" in str(boot.summary())
+    below = (boot.draws["x"] <= boot.params["x"] - boot.bse["x"]).sum()
+    same(boot.t_test({"x": boot.params["x"] - boot.bse["x"]}).pvalue, (1 + 2 * below) / 200, 0.02)
+    assert not np.allclose(boot.conf_int(kind="symmetric"), boot.conf_int())
+    together = boot.conf_int(simultaneous=True)
+    assert (together[0] <= boot.conf_int()[0]).all()
+    assert (together[1] >= boot.conf_int()[1]).all()
+
+
+def test_interval_is_widened_and_warned_of_where_few_rows_count():
+    with pytest.warns(bm.BootstrapWarning, match="'income' may cover too rarely"):
+        boot = ENGEL.fit(0.1).bootstrap(rng=1)
+    a = np.linalg.pinv(ENGEL.exog)
+    count = 0.1 * (a**2).sum(axis=1) ** 2 / (a**4).sum(axis=1)
+    centre = boot.params.to_numpy()[:, None]
+    plain = boot.conf_int(kind="percentile").to_numpy()
+    same(plain, np.sort(boot.draws, axis=0)[[24, -25]].T)
+    same(boot.conf_int(), centre + (plain - centre) * (1 + (2 / count - 0.2) / 3)[:, None], 1e-6)
+    lower, upper = boot.conf_int().loc["income"]
+    assert 0.25 < lower < 0.36  # R's rank interval is [0.34, 0.45]
+    assert 0.44 < upper < 0.55
+    assert boot.t_test({"income": upper - 1e-6}).pvalue > 0.05
+    assert boot.t_test({"income": upper + 1e-6}).pvalue <= 0.05
+    doubled = boot.transform(lambda b: 2 * b["income"]).conf_int()
+    same(doubled, [[2 * lower, 2 * upper]], 1e-6)
 
 
 def test_more_doubtful_data():

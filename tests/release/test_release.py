@@ -13,8 +13,12 @@ RECORDS = {path.stem: json.loads(path.read_text("utf-8")) for path in FOLDER.glo
 
 # Corrected results, as docs/upgrading.md lists them. For each release and case: the options of fit,
 # and of the intervals, that give the release's numbers.
-OLD_FIT = {("3576813", "adaptive_lasso"): {"cov_type": "nonrobust"}}
-OLD_INTERVALS = {}
+QUANTILES = [("3576813", n) for n in ("smoothed_lad", "smoothed_lad convolution", "censored_lad")]
+OLD_FIT = {
+    ("3576813", "adaptive_lasso"): {"cov_type": "nonrobust"},
+    **{case: {"bandwidth": "pooled"} for case in QUANTILES},
+}
+OLD_INTERVALS = {case: {"kind": "symmetric"} for case in QUANTILES}
 # The defaults that those corrections changed, for a class and for the same class as a case's model.
 NEW_DEFAULTS = {
     (where, "fit"): {"cov_type='nonrobust'": "cov_type='HC3'"}

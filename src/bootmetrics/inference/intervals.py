@@ -9,6 +9,7 @@ from .._errors import InputError, listed, warn
 from .._typing import Floats
 from .counting import mostly_failed
 from .draws import Draws
+from .percentile import PercentileDraws
 from .pivots import Pieces
 
 KINDS = ("symmetric", "equal-tailed", "inverted", "percentile", "basic", "bca")
@@ -17,8 +18,9 @@ _MOST_DOUBTS = 5
 
 
 def default_kind(draws: Draws, simultaneous: bool = False) -> str:
-    if draws.resampler.percentile:
-        return "percentile"
+    """One of ``KINDS``, or "widened", which is not the textbook's percentile interval."""
+    if isinstance(draws, PercentileDraws):
+        return "widened" if (draws.widening > 1).any() else "percentile"
     if draws.resampler.bca and not simultaneous:
         return "bca"
     imposed = draws.resampler.searches or draws.resampler.null_imposed is not None
@@ -50,7 +52,8 @@ def intervals(
     elif kind == "inverted":
         pairs = ((pivot, None) for pivot in draws.pivots_to_invert(terms, alpha, alternative))
     else:
-        source = draws.bca_pivots if kind == "bca" else draws.unrestricted_pivots
+        sources = {"bca": draws.bca_pivots, "widened": draws.default_pivots}
+        source = sources.get(kind, draws.unrestricted_pivots)
         pairs = ((pivot, None) for pivot in source(terms))
     estimate, limits, doubts = draws.estimate, np.full((len(terms), 2), np.nan), []
     for row, (term, (pivot, rival)) in enumerate(zip(terms, pairs, strict=True)):

@@ -69,11 +69,15 @@ class PercentileDraws(Draws):
         return self.plan.run(partial(self.resampler.errors, contrasts=None))
 
     @cached_property
+    def widening(self) -> Floats:
+        return self.resampler.widening(np.eye(len(self.estimate.names)))
+
+    @cached_property
     def failures(self) -> Mask:
         return np.isnan(self.errors) & ~np.isnan(self.estimate.se)
 
     def default_pivots(self, terms: Sequence[int]) -> Iterable[Pivot]:
-        return self._pivots(self.errors[:, terms], self.estimate.se[terms])
+        return self._pivots(self.errors[:, terms] * self.widening[terms], self.estimate.se[terms])
 
     joint_pivots = default_pivots
 
@@ -85,7 +89,7 @@ class PercentileDraws(Draws):
     def with_rivals(
         self, terms: Sequence[int], kind: str, alpha: float, alternative: str
     ) -> Iterable[tuple[Pivot, Floats | None]]:
-        if kind != "percentile":
+        if kind not in ("percentile", "widened"):
             return super().with_rivals(terms, kind, alpha, alternative)
         pivots = list(self.default_pivots(terms))
         return zip(pivots, rivals_of_each(pivots, alpha, alternative), strict=True)
@@ -107,6 +111,8 @@ class PercentileDraws(Draws):
 
     def _combined(self, contrasts: Floats) -> Floats:
         """A draw that lost a term may still identify a combination, which takes a replay to see."""
+        widening = self.resampler.widening(contrasts)
         if np.isnan(self.errors).any():
-            return self.plan.run(partial(self.resampler.errors, contrasts=contrasts), "Test")
-        return self.errors @ contrasts.T
+            task = partial(self.resampler.errors, contrasts=contrasts)
+            return self.plan.run(task, "Test") * widening
+        return self.errors @ contrasts.T * widening

@@ -104,6 +104,10 @@ class Resampler(ABC):
         errors, variances = self.refit(batch, None, joint=False)
         return errors[:, terms], variances[:, terms]
 
+    def widening(self, contrasts: Floats) -> Floats:
+        """The factor on each combination's errors, where percentile intervals are the default."""
+        return np.ones(len(contrasts))
+
     @abstractmethod
     def acceleration(self, contrasts: Floats) -> Floats:
         """BCa's constant: a sixth of the skewness of each combination's linear part, (m,)."""
@@ -115,6 +119,9 @@ class Wrapper(Resampler):
     def __init__(self, parent: Resampler) -> None:
         self.parent = parent
         vars(self).update({name: getattr(parent, name) for name in Resampler.__annotations__})
+
+    def widening(self, contrasts: Floats) -> Floats:
+        return self.parent.widening(contrasts)
 
     def acceleration(self, contrasts: Floats) -> Floats:
         return self.parent.acceleration(contrasts)

@@ -73,8 +73,9 @@ class BootstrapResults(DrawsView):
             One minus the confidence level.
         kind : {"auto", "inverted", "symmetric", "equal-tailed", "percentile", "basic", "bca"}
             ``"auto"`` is ``"inverted"`` if the scheme imposes the null, and else ``"symmetric"``;
-            but ``"percentile"`` for a smoothed estimator, whose standard error rests on a density,
-            and ``"bca"`` for a ``Statistic`` with no standard error.
+            but ``"percentile"`` for a smoothed estimator, whose standard error rests on a density
+            (a quantile fit widens it where few rows count), and
+            ``"bca"`` for a ``Statistic`` with no standard error.
         alternative : {"two-sided", "greater", "less"}
             ``"greater"`` gives a lower limit and ``"less"`` an upper one.
         simultaneous : bool
@@ -293,6 +294,7 @@ _KIND_IN_WORDS = {
     "equal-tailed": "equal-tailed bootstrap-t",
     "inverted": "inverted bootstrap-t test",
     "percentile": "percentile",
+    "widened": "percentile, widened where few rows or clusters carry a term",
     "basic": "basic",
     "bca": "BCa",
 }

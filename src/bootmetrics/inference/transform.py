@@ -140,6 +140,9 @@ class Transformed(Wrapper):
     def hybrid_df(self, contrasts: Floats) -> float | None:
         return self.parent.hybrid_df(contrasts @ self.tangent)
 
+    def widening(self, contrasts: Floats) -> Floats:
+        return self.parent.widening(contrasts @ self.tangent)
+
     def acceleration(self, contrasts: Floats) -> Floats:
         return self.parent.acceleration(contrasts @ self.tangent)
 

@@ -56,6 +56,16 @@ class SmoothedFit(ABC):
     def linearised(self, points: Floats, weights: Floats, directions: Floats) -> Linearised:
         """From minimisers, and the weights (b, n) that they are for."""
 
+    def minima(self, weights: Ints) -> tuple[Floats, Mask]:
+        """Each draw's minimiser, and whether its search converged."""
+        points, _, converged = self.objective.minimise(self.search, weights)
+        return points, converged
+
+    def estimates(self, points: Floats, weights: Ints, directions: Floats) -> tuple[Floats, Mask]:
+        """The estimates of ``linearised`` and what they identify, which may cost less alone."""
+        refits = self.linearised(points, weights, directions)
+        return refits.estimates, refits.identified
+
     @property
     def codes(self) -> Ints | None:
         return None if self.clusters is None else self.clusters.codes
@@ -148,13 +158,22 @@ class SmoothedResampler(Resampler):
         directions = fit.to_params if contrasts is None else contrasts @ fit.to_params
         counts = self.scheme._counts(batch, fit.n_units)
         weights = fit.by_row(counts)
-        points, _, converged = fit.objective.minimise(fit.search, weights)
+        points, converged = fit.minima(weights)
         refits = fit.linearised(points, weights, directions)
         loadings = directions @ refits.breads
         half = loadings @ fit.meats(refits.slopes, counts)
         variances = half @ loadings.transpose(0, 2, 1) if joint else (half * loadings).sum(axis=2)
         errors = (refits.estimates - self.centre) @ directions.T
         return np.where(refits.identified & converged[:, None], errors, np.nan), variances
+
+    def errors(self, batch: Batch, contrasts: Floats | None) -> Floats:
+        fit = self.fit
+        directions = fit.to_params if contrasts is None else contrasts @ fit.to_params
+        weights = fit.by_row(self.scheme._counts(batch, fit.n_units))
+        points, converged = fit.minima(weights)
+        estimates, identified = fit.estimates(points, weights, directions)
+        errors = (estimates - self.centre) @ directions.T
+        return np.where(identified & converged[:, None], errors, np.nan)
 
     def acceleration(self, contrasts: Floats) -> Floats:
         fit, sample = self.fit, self.fit.in_sample

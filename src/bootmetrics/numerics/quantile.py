@@ -7,10 +7,25 @@ maximise y'a subject to x'a = (1 - q) x'1 and 0 <= a <= 1, whose multipliers are
 import numpy as np
 
 from .._typing import Floats
+from .scale import pulled_in
 
 
 def quantile_regression(x: Floats, y: Floats, q: float) -> Floats:
-    """``x`` should have orthogonal columns of mean square 1."""
+    """``x`` should have orthogonal columns of mean square 1.
+
+    Only the side of the fit on which a row lies matters. So distant outcomes, which would set the
+    solver's tolerance, are pulled in as far as they stay clear of the fit.
+    """
+    for reach in (1e4, 1e7, 1e10):
+        near = pulled_in(y, reach)
+        point = _interior_point(x, near, q)
+        moved = near != y
+        if ((near - x @ point)[moved] / (near[moved] - np.median(y)) > 0.01).all():
+            return point
+    return _interior_point(x, y, q)
+
+
+def _interior_point(x: Floats, y: Floats, q: float) -> Floats:
     n, k = x.shape
     point = y @ x / n
     residuals = y - x @ point

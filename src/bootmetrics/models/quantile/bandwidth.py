@@ -4,9 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._typing import Floats
+from ..._typing import Floats, Ints
 from ...numerics import distributions
 from ...numerics.losses import EPANECHNIKOV, HOROWITZ
+from ...numerics.scale import spread
+
+_SIGNIFICANT = 1e-3  # the level at which unequal spreads are believed
+_UNEQUAL = 2  # the ratio of spreads past which one bandwidth biases the narrowest rows
+_AT_EACH_END = 10  # rows whose fitted spreads are too extreme to trust
+_MOST_PASSES = 4  # each can find a ratio of ten or more
 
 
 @dataclass(frozen=True)
@@ -16,12 +22,13 @@ class Rule:
     constant: float
     rate: float  # smoothing bias is of order h^4 or h^2, and must vanish faster than n^(-1/2)
 
-    def bandwidth(self, residuals: Floats, q: float, n_terms: int) -> float:
+    def bandwidth(self, residuals: Floats, q: float, n_terms: int, typical: float) -> float:
         n = len(residuals)
-        few_rows = min(
-            1 + 17 * n_terms / n, 1.7
-        )  # then noise in the density matters more than bias
-        return self.constant * few_rows * local_scale(residuals, q, n_terms) * n**-self.rate
+        few_rows = min(1 + 17 * n_terms / n, 1.7)  # then noise in the density outweighs bias
+        scale = _local_scale(residuals, q, n_terms)
+        if scale <= 1e-6 * typical:  # ties can leave no spread
+            scale = typical / 4
+        return self.constant * few_rows * scale * n**-self.rate
 
 
 RULES = {
@@ -30,22 +37,55 @@ RULES = {
 }
 
 
-def typical_size(residuals: Floats) -> float:
-    """A size that neither a few huge residuals nor many tied ones can move."""
-    sizes = np.abs(residuals)
+def typical_size(residuals: Floats, outcomes: Floats) -> float:
+    """A size that neither huge residuals nor many tied ones can move."""
+    sizes = np.minimum(np.abs(residuals), 30 * spread(outcomes) or np.inf)
     usual = np.quantile(sizes, 0.9)
     return float(np.minimum(sizes, usual).mean() if usual > 1e-11 * sizes.mean() else sizes.mean())
 
 
-def local_scale(residuals: Floats, q: float, n_terms: int) -> float:
+def free_rows(residuals: Floats, n_terms: int) -> Ints:
+    """An exact fit passes through n_terms rows, which say nothing about the errors."""
+    return np.argsort(np.abs(residuals))[min(n_terms, len(residuals) // 2) :]
+
+
+def row_scales(design: Floats, residuals: Floats, rows: Ints) -> Floats:
+    """Each row's spread over the median row's, fitted on ``rows``; or ones, if they differ little.
+
+    The fit is a regression of the residuals' log size on the design.
+    """
+    scales, rows = np.ones(len(design)), rows[free_rows(residuals[rows], design.shape[1])]
+    if len(rows) < 2 * _AT_EACH_END + 3 * design.shape[1]:
+        return scales
+    centred = design - design[rows].mean(axis=0)
+    regressors = centred[rows]
+    values, vectors = np.linalg.eigh(regressors.T @ regressors)
+    varying = values > 1e-9 * len(rows)
+    rank, whitener = int(varying.sum()), vectors[:, varying] / np.sqrt(values[varying])
+    for _ in range(_MOST_PASSES if rank else 0):
+        sizes = np.abs(residuals / scales)[rows]
+        largest = np.quantile(sizes, 0.99, method="lower")
+        if (middle := np.median(sizes)) <= 1e-9 * largest:  # ties leave no spread to fit
+            break
+        logs = np.log(np.minimum(sizes, largest) + 0.1 * middle)
+        effects = logs @ regressors @ whitener
+        explained, left = effects @ effects, len(rows) - rank - 1
+        variance = max(len(rows) * logs.var() - explained, 1e-300) / left
+        fitted = centred @ (whitener @ effects)
+        low, high = np.sort(fitted[rows])[[_AT_EACH_END - 1, -_AT_EACH_END]]
+        chance = distributions.wald_tail(explained / variance, rank, left)
+        if chance > _SIGNIFICANT or high - low < np.log(_UNEQUAL):
+            break
+        scales *= np.exp(fitted.clip(low, high))
+    return scales / np.median(scales)
+
+
+def _local_scale(residuals: Floats, q: float, n_terms: int) -> float:
     """The standard deviation of a normal law that is as spread out around its q quantile.
 
     Where the density is high and changes fast, as near the edge of a skewed law, this is small.
     """
-    # An exact fit passes through n_terms rows, which says nothing about the errors.
-    free = residuals[np.argsort(np.abs(residuals))[min(n_terms, len(residuals) // 2) :]]
     reach = min(q, 1 - q) / 2
     ends = np.array([q - reach, q + reach])
-    scale = np.ptp(np.quantile(free, ends)) / np.ptp(distributions.quantile(ends))
-    typical = typical_size(free)
-    return float(scale if scale > 1e-6 * typical else typical / 4)  # ties can leave no spread
+    free = residuals[free_rows(residuals, n_terms)]
+    return float(np.ptp(np.quantile(free, ends)) / np.ptp(distributions.quantile(ends)))

@@ -1,7 +1,7 @@
 """Fitting a smoothed quantile model, and its results."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,29 +9,19 @@ import pandas as pd
 
 from ..._checks import choice, positive, probability, strict_keywords
 from ..._errors import InputError, counted, warn
-from ..._typing import Floats
+from ..._typing import Floats, Ints
 from ...data.rows import read_clusters
-from ...numerics.losses import EPANECHNIKOV, Objective, Search, Smoothing
-from ...numerics.m_estimation import breads, weighted_grams
+from ...numerics.check_loss import CheckLoss
+from ...numerics.losses import EPANECHNIKOV, Search, Smoothing
+from ...schemes import Picking
 from ..base import Model
 from ..design_checks import estimate_doubts, identified
-from ..smoothed import Linearised, SmoothedFit, SmoothedResults
-from .bandwidth import RULES, typical_size
+from ..smoothed import SmoothedResults
+from .bandwidth import RULES, free_rows, row_scales, typical_size
+from .fit import QuantileFit
+from .resampler import QuantileResampler
 
 _FEWEST_IN_TAIL = 5
-
-
-@dataclass(frozen=True)
-class QuantileFit(SmoothedFit):
-    def linearised(self, points: Floats, weights: Floats, directions: Floats) -> Linearised:
-        """The bread is a kernel estimate of the expected Hessian, less noisy than the exact one."""
-        u = self.objective.residuals(points)
-        density = self.objective.smoothing.density(u)
-        if self.objective.family == "censored":
-            density *= self.objective.extra > 0
-        density *= weights
-        inverses, known = breads(weighted_grams(self.objective.design, density), directions)
-        return Linearised(points, inverses, self.objective.derivatives(u)[1], known)
 
 
 @strict_keywords
@@ -44,7 +34,7 @@ class QuantileModel(Model, ABC):
         self,
         q: float = 0.5,
         *,
-        bandwidth: float | None = None,
+        bandwidth: float | str | None = None,
         smoothing: str = "horowitz",
         cluster: Any = None,
     ) -> "QuantileResults":
@@ -54,9 +44,10 @@ class QuantileModel(Model, ABC):
         ----------
         q : float
             The quantile, strictly between 0 and 1.
-        bandwidth : float, optional
+        bandwidth : float or "pooled", optional
             Residuals within this distance of zero, in the outcome's units, are smoothed. By default
             it follows the residuals' spread around the quantile, and shrinks with the sample.
+            Where that spread clearly differs, each row gets its own, unless it is ``"pooled"``.
         smoothing : {"horowitz", "convolution"}
             ``"convolution"`` averages the loss with Epanechnikov's kernel, and is convex.
         cluster : str or array-like, optional
@@ -69,29 +60,37 @@ class QuantileModel(Model, ABC):
         (2, 2)
         """
         q, rule = probability("q", q), RULES[choice("smoothing", smoothing, RULES)]
-        width = None if bandwidth is None else positive("bandwidth", bandwidth)
+        pooled = isinstance(bandwidth, str) and choice("bandwidth", bandwidth, ("pooled",))
+        width = None if bandwidth is None or pooled else positive("bandwidth", bandwidth)
         clusters = None if cluster is None else read_clusters(self._sample.rows, cluster)
         sample, basis = identified(self._sample)
         n, k = sample.exog.shape
         design, to_params = basis.q * np.sqrt(n), basis.to_params * np.sqrt(n)
 
-        pilot = self._pilot(design, sample.endog, q)
-        residuals = sample.endog - design @ pilot
-        informative = self._informative(residuals)
-        if self._fits_exactly(design, sample.endog, informative):
+        pilot = self._pilot(design, sample.endog, q, by_row=bandwidth is None)
+        index = design @ pilot
+        residuals, rows = sample.endog - index, self._informative(index)
+        if self._fits_exactly(design, index):
             raise InputError(
                 "The fit is perfect, so no inference is possible. Check whether the outcome is "
                 "among the regressors."
             )
+        typical = typical_size(residuals[rows][free_rows(residuals[rows], k)], self._observed())
+        on_fit = np.count_nonzero(np.abs(residuals[rows]) < 1e-7 * typical) - k
+        tied = bool(on_fit > max(2, np.sqrt(len(rows)) / 2))
+        by_row = bandwidth is None and not tied
+        scales = row_scales(design, residuals, rows) if by_row else np.ones(n)
         # The search measures from the pilot, in units of the default bandwidth.
-        unit = self._bandwidth_share * rule.bandwidth(informative, q, k)
+        unit = self._bandwidth_share * rule.bandwidth((residuals / scales)[rows], q, k, typical)
         relative = 1.0 if width is None else width / unit
         if not 1e-10 <= relative <= 1e10:
             raise InputError(
                 f"bandwidth={width:g} is too far from the residuals' scale. Try {unit:.3g}."
             )
         smoothed = Smoothing(rule.polynomial, relative)
-        objective = self._objective(smoothed, design, residuals / unit, unit, q)
+        objective = CheckLoss(
+            smoothed, design, residuals / unit, q, scales, self._floor(index, unit)
+        )
         for_sample, for_draws = self._searches(objective)
         points, _, converged = objective.minimise(for_sample)
         for_draws = replace(for_draws, starts=np.vstack([points, for_draws.starts]))
@@ -106,7 +105,7 @@ class QuantileModel(Model, ABC):
         )
         estimate = fit.estimate(sample)
         doubts = [
-            *_data_doubts(self._observed(), informative, q, k),
+            *_data_doubts(self._observed(), len(rows), tied, q, k),
             *self._doubts(fit),
             *fit.doubts(),
         ]
@@ -117,34 +116,33 @@ class QuantileModel(Model, ABC):
             (*doubts, *estimate_doubts(estimate, basis)),
             _fit=fit,
             _bandwidth=width or unit,
-            _bandwidth_rule=f"{'from the data' if width is None else 'given'}; {rule.title}",
+            _bandwidth_rule=f"{_origin(width, scales)}; {rule.title}",
         )
 
     @abstractmethod
-    def _pilot(self, design: Floats, y: Floats, q: float) -> Floats:
+    def _pilot(self, design: Floats, y: Floats, q: float, by_row: bool) -> Floats:
         """The unsmoothed estimate, in the design's coordinates."""
 
     @abstractmethod
-    def _objective(
-        self, smoothing: Smoothing, design: Floats, target: Floats, unit: float, q: float
-    ) -> Objective: ...
-
-    @abstractmethod
-    def _searches(self, objective: Objective) -> tuple[Search, Search]:
+    def _searches(self, objective: CheckLoss) -> tuple[Search, Search]:
         """For the sample, and for the draws once the estimate is put first among the starts."""
 
-    def _fits_exactly(self, design: Floats, y: Floats, residuals: Floats) -> bool:
-        return bool(np.abs(residuals).max() <= 1e-13 * np.abs(y).max())
+    def _floor(self, index: Floats, unit: float) -> Floats | None:
+        """The limit of censoring, measured from the index."""
+        return None
 
-    def _informative(self, residuals: Floats) -> Floats:
-        """The pilot's residuals in the rows that bear on the estimate."""
-        return residuals
+    def _fits_exactly(self, design: Floats, index: Floats) -> bool:
+        return bool(np.abs(self._sample.endog - index).max() <= 1e-13 * np.abs(index).max())
+
+    def _informative(self, index: Floats) -> Ints:
+        """The rows whose residuals show the errors' law."""
+        return np.arange(len(index))
 
     def _observed(self) -> Floats:
         """The outcomes that are not censored."""
         return self._sample.endog
 
-    def _doubts(self, fit: SmoothedFit) -> list[str]:
+    def _doubts(self, fit: QuantileFit) -> list[str]:
         return []
 
     def _results(self, *args: Any, **private: Any) -> "QuantileResults":
@@ -157,16 +155,21 @@ def convex_stages(width: float) -> tuple[Smoothing, ...]:
     return tuple(Smoothing(EPANECHNIKOV, 0.3 * width * 4.0**j) for j in reversed(range(count)))
 
 
-def _data_doubts(y: Floats, residuals: Floats, q: float, n_terms: int) -> list[str]:
+def _origin(width: float | None, scales: Floats) -> str:
+    if np.ptp(scales):
+        return f"by row, {scales.min():.2g} to {scales.max():.2g} times this"
+    return "from the data" if width is None else "given"
+
+
+def _data_doubts(y: Floats, n_rows: int, tied: bool, q: float, n_terms: int) -> list[str]:
     doubts = []
-    tail = min(q, 1 - q) * len(residuals)
+    tail = min(q, 1 - q) * n_rows
     if tail < _FEWEST_IN_TAIL * n_terms:
         doubts.append(
             f"Few rows lie beyond the {q:g} quantile ({tail:.2g}, for {counted(n_terms, 'term')}), "
             "so intervals may cover less often than they claim."
         )
-    on_fit = np.count_nonzero(np.abs(residuals) < 1e-7 * typical_size(residuals)) - n_terms
-    if on_fit > max(2, np.sqrt(len(residuals)) / 2) or len(np.unique(y)) < min(15, len(y) / 4):
+    if tied or len(np.unique(y)) < min(15, len(y) / 4):
         doubts.append(
             "The outcome has many ties. The theory needs a continuous one, so intervals are for "
             "the smoothed quantile, which depends on the bandwidth."
@@ -184,6 +187,8 @@ class QuantileResults(SmoothedResults):
     >>> res.q, res.converged
     (0.25, True)
     """
+
+    _fit: QuantileFit
 
     @property
     def q(self) -> float:
@@ -210,6 +215,9 @@ class QuantileResults(SmoothedResults):
         [640.0]
         """
         return self.fittedvalues if exog is None else self._predicted(exog, self._quantile)
+
+    def _resampler(self, scheme: Picking) -> QuantileResampler:
+        return QuantileResampler(self._fit, self._estimate, scheme)
 
     def _quantile(self, design: Floats) -> Floats:
         return design @ self._estimate.params

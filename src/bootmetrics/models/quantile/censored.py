@@ -7,16 +7,17 @@ import numpy as np
 
 from ..._checks import number, strict_keywords
 from ..._errors import InputError, counted, listed, warn
-from ..._typing import Floats
+from ..._typing import Floats, Ints
 from ...data import sample as samples
 from ...data.sample import Sample
 from ...numerics.basis import orthonormal_basis
-from ...numerics.losses import EPANECHNIKOV, Objective, Search, Smoothing
+from ...numerics.check_loss import CheckLoss
+from ...numerics.losses import EPANECHNIKOV, Search, Smoothing
 from ...numerics.quantile import quantile_regression
 from ...numerics.starts import local_minima, perturbed_minima, search_generator
-from ..smoothed import SmoothedFit
-from .bandwidth import typical_size
+from .bandwidth import row_scales, typical_size
 from .base import QuantileModel, QuantileResults, convex_stages
+from .fit import QuantileFit
 
 
 @strict_keywords
@@ -79,7 +80,7 @@ class CensoredLAD(QuantileModel):
             )
         self._sample = replace(sample, endog=y)
 
-    def _pilot(self, design: Floats, y: Floats, q: float) -> Floats:
+    def _pilot(self, design: Floats, y: Floats, q: float, by_row: bool) -> Floats:
         """Nearly Powell's estimate: the best of many narrowly smoothed descents."""
         (n, k), above = design.shape, y > self._left
         if above.sum() <= 2 * k:
@@ -93,9 +94,11 @@ class CensoredLAD(QuantileModel):
         trimmed[basis.kept] = (
             root * basis.to_params @ quantile_regression(root * basis.q, y[above], 0.5)
         )
+        residuals = y - design @ trimmed
+        scales = row_scales(design, residuals, np.flatnonzero(above)) if by_row else np.ones(n)
         unit = max(
-            1.2 * typical_size(y[above] - design[above] @ trimmed),
-            1e-6 * typical_size(y - self._left),
+            1.2 * typical_size((residuals / scales)[above], y[above]),
+            1e-6 * typical_size(y - self._left, y),
         )
         limit = np.full(n, self._left) @ design / n
         fits = [trimmed, *(quantile_regression(design, y, level) for level in (q, (1 + q) / 2))]
@@ -107,7 +110,10 @@ class CensoredLAD(QuantileModel):
             / np.sqrt(k)
         )
         narrow = Smoothing(EPANECHNIKOV, 0.3 * n ** (-1 / 4))
-        objective = self._objective(narrow, design, (y - design @ limit) / unit, unit, q)
+        index = design @ limit
+        objective = CheckLoss(
+            narrow, design, (y - index) / unit, q, scales, self._floor(index, unit)
+        )
         stages = (narrow.widened(4),)
         found = [local_minima(objective, starts, stages), local_minima(objective, starts)]
         points, values = (np.concatenate(part) for part in zip(*found, strict=True))
@@ -116,48 +122,40 @@ class CensoredLAD(QuantileModel):
     def _observed(self) -> Floats:
         return self._sample.endog[self._sample.endog > self._left]
 
-    def _fits_exactly(self, design: Floats, y: Floats, residuals: Floats) -> bool:
-        rows, observed = design[y > self._left], self._observed()
-        return super()._fits_exactly(
-            design, y, observed - rows @ np.linalg.lstsq(rows, observed)[0]
-        )
+    def _fits_exactly(self, design: Floats, index: Floats) -> bool:
+        rows, observed = design[self._sample.endog > self._left], self._observed()
+        fitted = rows @ np.linalg.lstsq(rows, observed)[0]
+        return bool(np.abs(observed - fitted).max() <= 1e-13 * np.abs(observed).max())
 
-    def _informative(self, residuals: Floats) -> Floats:
-        gaps = self._sample.endog - self._left
-        usable = residuals < gaps  # the index is above the limit
-        if np.count_nonzero(usable & (gaps > 0)) <= 2 * self._sample.exog.shape[1]:
+    def _informative(self, index: Floats) -> Ints:
+        usable, above = index > self._left, self._sample.endog > self._left
+        if np.count_nonzero(usable & above) <= 2 * self._sample.exog.shape[1]:
             raise InputError(
                 f"This quantile of '{self._sample.endog_name}' is censored in nearly every row "
-                f"({np.mean(gaps == 0):.0%} of outcomes equal left), so the coefficients are not "
+                f"({np.mean(~above):.0%} of outcomes equal left), so the coefficients are not "
                 "identified. Use a higher q."
             )
         # Censoring cuts off the residuals' lower tail, least so where the index is highest.
-        clearance = gaps - residuals
-        return residuals[usable & (clearance >= np.quantile(clearance[usable], 0.2))]
+        return np.flatnonzero(index >= np.quantile(index[usable], 0.2))
 
-    def _objective(
-        self, smoothing: Smoothing, design: Floats, target: Floats, unit: float, q: float
-    ) -> Objective:
-        gaps = (self._sample.endog - self._left) / unit
-        return Objective("censored", smoothing, design, target, gaps, q)
+    def _floor(self, index: Floats, unit: float) -> Floats:
+        return (self._left - index) / unit
 
-    def _searches(self, objective: Objective) -> tuple[Search, Search]:
+    def _searches(self, objective: CheckLoss) -> tuple[Search, Search]:
         stages = convex_stages(objective.smoothing.width)
         pilot = np.zeros((1, objective.design.shape[1]))
         wide = Search(pilot, 1, 1, (Smoothing(EPANECHNIKOV, 1.5), *stages))
         pool = np.vstack([pilot, perturbed_minima(objective, wide, 60)])
         return Search(pool, len(pool), 1, stages), Search(pool, 3, 1, stages)
 
-    def _doubts(self, fit: SmoothedFit) -> list[str]:
-        objective = fit.objective
-        if (objective.extra > 0).all():
+    def _doubts(self, fit: QuantileFit) -> list[str]:
+        above = self._sample.endog > self._left
+        if above.all():
             return [
                 warn(f"No outcome equals left={self._left:g}, so none is censored. Check left.")
             ]
         names = np.array(self._sample.names, dtype=object)
-        hidden = (self._sample.exog[objective.extra > 0] == 0).all(axis=0) & self._sample.exog.any(
-            axis=0
-        )
+        hidden = ~self._sample.exog[above].any(axis=0) & self._sample.exog.any(axis=0)
         if hidden.any():
             return [
                 warn(
@@ -165,7 +163,7 @@ class CensoredLAD(QuantileModel):
                     "coefficient is not identified and the value shown is arbitrary."
                 )
             ]
-        clear = np.mean(objective.residuals(fit.point[None]) < objective.extra)
+        clear = np.mean(fit.objective.design @ fit.point > fit.objective.floor)
         if clear >= 1 / 3:
             return []
         return [
@@ -198,7 +196,7 @@ class CensoredResults(QuantileResults):
     @property
     def n_censored(self) -> int:
         """The number of outcomes at the limit."""
-        return int(np.count_nonzero(self._fit.objective.extra == 0))
+        return int(np.count_nonzero(self._model._sample.endog == self._model._left))
 
     def _quantile(self, design: Floats) -> Floats:
         return np.maximum(super()._quantile(design), self._model._left)

@@ -7,7 +7,8 @@ import numpy as np
 from ..._checks import strict_keywords
 from ..._typing import Floats
 from ...data import sample as samples
-from ...numerics.losses import Objective, Search, Smoothing
+from ...numerics.check_loss import CheckLoss
+from ...numerics.losses import Search
 from ...numerics.quantile import quantile_regression
 from .base import QuantileModel, convex_stages
 
@@ -54,19 +55,13 @@ class SmoothedLAD(QuantileModel):
         """
         return cls._of(samples.from_formula(formula, data))
 
-    def _pilot(self, design: Floats, y: Floats, q: float) -> Floats:
+    def _pilot(self, design: Floats, y: Floats, q: float, by_row: bool) -> Floats:
         return quantile_regression(design, y, q)
 
-    def _objective(
-        self, smoothing: Smoothing, design: Floats, target: Floats, unit: float, q: float
-    ) -> Objective:
-        return Objective("check", smoothing, design, target, np.zeros(len(target)), q)
-
-    def _searches(self, objective: Objective) -> tuple[Search, Search]:
+    def _searches(self, objective: CheckLoss) -> tuple[Search, Search]:
         k, width = objective.design.shape[1], objective.smoothing.width
-        inside = np.count_nonzero(np.abs(objective.target) < width)
+        inside = np.count_nonzero(np.abs(objective.target) < width * objective.scales)
         staged = int(inside < _ROWS_FOR_ONE_MINIMUM * k or width < 0.5)
         stages = convex_stages(width)
-        return Search(np.zeros((1, k)), 1, staged, stages), Search(
-            np.empty((0, k)), 1, staged, stages
-        )
+        for_sample = Search(np.zeros((1, k)), 1, staged, stages)
+        return for_sample, Search(np.empty((0, k)), 1, staged, stages)
