@@ -242,8 +242,13 @@ class BootstrapResults(DrawsView):
         pairs = list(zip(self._draws.joint_pivots(positions), tvalues, strict=True))
         draws = np.array([pivot.draws(t) for pivot, t in pairs])
         tails = (pivot.tail(t, "two-sided") for pivot, t in pairs)
-        critical = [tail.counting.critical_value(level, tail.draws) for tail in tails]
-        return plot_t_draws(list(self._index[positions]), draws, tvalues, critical, level)
+        upper = np.array([tail.counting.critical_value(level, tail.draws) for tail in tails])
+        critical, label = np.column_stack([-upper, upper]), "bootstrap t"
+        if self._draws.resampler.percentile:  # its tails differ
+            accepted = (pivot.accepted(level, "two-sided", t) for pivot, t in pairs)
+            critical = np.array([(pieces or [(np.nan, np.nan)])[0] for pieces in accepted])
+            label = "estimate less draw, in standard errors"
+        return plot_t_draws(list(self._index[positions]), draws, tvalues, critical, level, label)
 
     def conf_band(self, *args: Any, **options: Any) -> NoReturn:
         """For curves alone, such as ``bm.local_polynomial``'s."""

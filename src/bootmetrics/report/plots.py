@@ -65,11 +65,12 @@ def set_title(axis: Any, text: str) -> None:
 
 
 def plot_t_draws(
-    names: Sequence[str], draws: Floats, tvalues: Floats, critical: Sequence[float], alpha: float
+    names: Sequence[str], draws: Floats, tvalues: Floats, critical: Floats, alpha: float, drawn: str
 ) -> "Figure":
     figure, axes = panels(len(names))
     normal = float(-distributions.quantile(alpha / 2))
-    for axis, name, row, t, limit in zip(axes, names, draws, tvalues, critical, strict=True):
+    for axis, name, row, t, limits in zip(axes, names, draws, tvalues, critical, strict=True):
+        limit = np.abs(limits).max()
         set_title(axis, f"{name} (t = {t:.2f})")
         axis.set_yticks([])
         axis.spines["left"].set_visible(False)
@@ -80,16 +81,16 @@ def plot_t_draws(
         kept = row[~np.isnan(row)]
         counts, edges = np.histogram(kept, bins=61, range=(-reach, reach))
         heights = counts / (len(kept) * np.diff(edges))
-        axis.stairs(heights, edges, fill=True, color=BOOTSTRAP, alpha=0.35, label="bootstrap t")
+        axis.stairs(heights, edges, fill=True, color=BOOTSTRAP, alpha=0.35, label=drawn)
         grid = np.linspace(-reach, reach, 400)
         axis.plot(grid, distributions.density(grid), color=ASYMPTOTIC, label="standard normal")
-        for value, colour, style, source in (
-            (limit, BOOTSTRAP, "--", "bootstrap"),
-            (normal, ASYMPTOTIC, ":", "normal"),
+        for (low, high), colour, style, source in (
+            (limits, BOOTSTRAP, "--", "bootstrap"),
+            ((-normal, normal), ASYMPTOTIC, ":", "normal"),
         ):
             label = f"{source} {100 * alpha:g}% critical values"
-            axis.axvline(value, color=colour, linestyle=style, label=label)
-            axis.axvline(-value, color=colour, linestyle=style)
+            axis.axvline(high, color=colour, linestyle=style, label=label)
+            axis.axvline(low, color=colour, linestyle=style)
         axis.plot([t], [0], "^", color="0.45", ms=9, clip_on=abs(t) > reach, label="sample t")
         axis.set(xlim=(-reach, reach), ylim=(0, None))
     return finished(figure)
