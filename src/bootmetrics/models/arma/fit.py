@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._stopping import interruptible
 from ..._typing import Floats
 from ...numerics import autoregression
 from ...numerics.batched import gram_inverse
 from ...numerics.starts import search_generator
+from .loops import Loops, Moments
 
-DRAW_TOLERANCE, _TOLERANCE = 1e-4, 1e-6  # standard errors from the optimum
+_DRAW_TOLERANCE, _TOLERANCE = 1e-4, 1e-6  # standard errors from the optimum
+_TIE = 1e-7  # log-likelihoods this close are one maximum, and the earliest start's is kept
 _MOVE = 1e-2  # standard errors, in the differences for the likelihood's derivatives
 _ON_EDGE = 3e-6  # a null this far outside the stable region is tested as its limit
 
@@ -50,37 +51,39 @@ class Problem:
             np.abs(roots + 1).min(initial=np.inf)
         )
 
-    def descend(
-        self,
-        series: Floats,
-        starts: Floats,
-        basis: Floats | None = None,
-        tolerance: float = _TOLERANCE,
-    ) -> tuple[Floats, Floats, Floats]:
-        from ...numerics.compiled import arma
+    @property
+    def loops(self) -> Loops:
+        return Loops(self.x, self.p, self.q, self.exact)
 
-        basis = np.eye(self.size) if basis is None else basis
-        series, starts, basis = (np.array(a, order="C", ndmin=2) for a in (series, starts, basis))
-        return interruptible(arma.fit, series, self.x, starts, basis, self.p, self.exact, tolerance)
+    def best_of(
+        self, starts: Floats, basis: Floats | None = None, tolerance: float = _TOLERANCE
+    ) -> tuple[Floats, bool]:
+        """The highest maximum found along the rows of ``basis``, and whether its search ended."""
+        points, values, converged = self.loops.descend(self.y, starts, basis, tolerance)
+        best = int(np.argmax(values <= values.min() + _TIE))
+        return points[best].copy(), bool(converged[best])
 
     def linearise(self, series: Floats, points: Floats) -> Floats:
-        """See ``compiled.arma.linearise``; without the rows that are taken as given."""
-        from ...numerics.compiled import arma
-
-        series, points = (np.array(a, order="C", ndmin=2) for a in (series, points))
-        return arma.linearise(series, self.x, points, self.p, self.exact)[:, :, self.given_rows :]
+        """See ``Loops.linearise``; without the rows that are taken as given."""
+        return self.loops.linearise(series, points)[:, :, self.given_rows :]
 
     def forecast(self, points: Floats, steps: int) -> Floats:
-        from ...numerics.compiled import arma
+        return self.loops.forecast(self.y, points, steps)
 
-        return interruptible(
-            arma.forecast,
-            self.y,
-            self.x,
-            np.array(points, order="C", ndmin=2),
-            self.p,
-            self.exact,
-            steps,
+    def refit(self, series: Floats, start: Floats, robust: bool) -> tuple[Floats, Floats, Floats]:
+        """Each series' point, or NaN if its search did not end; and ``covariances`` there."""
+        points, converged, moments, regular = self.loops.refit(series, start, _DRAW_TOLERANCE)
+        if robust:
+            variances, full = covariances(self.linearise(series, points), robust)
+        else:
+            variances, full = moments.variances, _of_one_law(moments, len(self.y) - self.given_rows)
+            if not regular.all():
+                linear = self.linearise(series[~regular], points[~regular])
+                full[~regular] = covariances(linear, robust)[1]
+        return (
+            np.where(converged[:, None], points, np.nan),
+            np.where(converged, variances, np.nan),
+            full,
         )
 
     def solved(self, more_starts: tuple[Floats, ...] = ()) -> "ArmaFit":
@@ -90,8 +93,7 @@ class Problem:
         for _ in range(min(count, 2 + 20_000 // len(self.y))):
             ar, ma = (_from_partials(rng.uniform(-0.8, 0.8, size)) for size in (self.p, self.q))
             starts.append(np.concatenate([np.zeros(len(self.x)), ar, -ma]))
-        (point,), _, (converged,) = self.descend(self.y, np.array(starts))
-        return ArmaFit(self, point, bool(converged))
+        return ArmaFit(self, *self.best_of(np.array(starts)))
 
     def _regression_start(self) -> Floats:
         """Hannan and Rissanen's: a long autoregression gives innovations to regress on."""
@@ -138,14 +140,21 @@ def covariances(linear: Floats, robust: bool) -> tuple[Floats, Floats]:
     if robust:
         influence = np.concatenate([inverses @ (slopes * e[:, None]), excess[:, None] / n], axis=1)
         return variances, influence @ influence.transpose(0, 2, 1)
-    full = np.empty((len(e), size + 1, size + 1))
-    full[:, :size, :size] = inverses * variances[:, None, None]
-    third = np.einsum("bt,bt->b", excess, e)[:, None] / n
-    full[:, size, :size] = full[:, :size, size] = third * np.einsum(
-        "bkl,bl->bk", inverses, slopes.mean(axis=2)
-    )
-    full[:, size, size] = np.einsum("bt,bt->b", excess, excess) / n**2
-    return variances, full
+    third, fourth = np.einsum("bt,bt->b", excess, e), np.einsum("bt,bt->b", excess, excess)
+    moments = Moments(variances, third, fourth, slopes.mean(axis=2), inverses)
+    return variances, _of_one_law(moments, n)
+
+
+def _of_one_law(moments: Moments, n: int) -> Floats:
+    variances, third, fourth, means, inverses = moments
+    count, size = means.shape
+    full = np.empty((size + 1, size + 1, count)).T  # the draws lie together, as in the moments
+    with np.errstate(invalid="ignore", over="ignore"):
+        full[:, :size, :size] = inverses.transpose(0, 2, 1) * variances[:, None, None]
+        cross = third[:, None] / n * np.einsum("bkl,bl->bk", inverses, means)
+    full[:, size, :size] = full[:, :size, size] = cross
+    full[:, size, size] = fourth / n**2
+    return full
 
 
 @dataclass(frozen=True)
@@ -171,10 +180,14 @@ class ArmaFit:
         scales, e = self.problem.linearise(self.problem.y, full[:-1])[0, :2]
         return -(np.log(2 * np.pi * full[-1] * scales**2) + e * e / full[-1]) / 2
 
+    @cached_property
+    def _gauss_newton(self) -> Floats:
+        return covariances(self.linear, False)[1][0]
+
     def covariance(self, kind: str) -> Floats:
         """NaN where the likelihood's curvature gives none, as on the edge of the region."""
         if kind in ("gauss-newton", "robust"):
-            return covariances(self.linear, kind == "robust")[1][0]
+            return covariances(self.linear, True)[1][0] if kind == "robust" else self._gauss_newton
         full, moves = self.full, self._small_moves()
 
         def scores(at: Floats) -> Floats:
@@ -233,7 +246,7 @@ class ArmaFit:
                 if share < 1e-7:
                     break
                 continue
-            point = problem.descend(problem.y, np.array(trials_inside), free, DRAW_TOLERANCE)[0][0]
+            point = problem.best_of(np.array(trials_inside), free, _DRAW_TOLERANCE)[0]
             done, share = done + share, 2 * share
             if (1 - done) * np.abs(gaps).max() < _ON_EDGE:
                 return replace(self, point=point)

@@ -14,9 +14,10 @@ from ...numerics.autoregression import burn_in
 from ...schemes import Parametric, Residual, Wild
 from ..ols.resamplers import REFINED
 from ..ols.series import NO_BCA
-from .fit import DRAW_TOLERANCE, ArmaFit, covariances
+from .fit import ArmaFit
 
 _NEAR_ONE = (30, 10)  # n (1 - root), for the autoregressive and the moving average part
+_LONGEST_BURN = 100
 
 
 class ArmaResampler(Resampler):
@@ -31,13 +32,14 @@ class ArmaResampler(Resampler):
         scheme: Residual | Parametric | Wild,
         reps: int,
     ) -> None:
-        self.fit, self.to_params, self.estimate = fit, to_params, estimate
+        self.to_params, self.estimate = to_params, estimate
         problem, n, self.wild = fit.problem, len(fit.problem.y), scheme.name == "wild"
         near = n * min(problem.gaps_to_unit_roots(fit.point)) < _NEAR_ONE[0]
         near |= bool(problem.q) and n * (1 - problem.roots(fit.point)[1]) < _NEAR_ONE[1]
         imposed = near if scheme.impose_null is None else scheme.impose_null
         self.drawing = replace(scheme, impose_null=False)
-        self.scheme = replace(self._prepared(fit)[0], impose_null=imposed)
+        self._draw_from(fit)
+        self.scheme = replace(self.prepared, impose_null=imposed)
         self.searches = bool(imposed)
         self.batch_size = int(np.clip(2**19 // (n * (problem.size + 2)), 1, 125))
         self.reason = f"Series are rebuilt recursively from innovations {scheme._errors_are}" + (
@@ -57,12 +59,14 @@ class ArmaResampler(Resampler):
         if restricted is None:
             return None
         world = copy.copy(self)
-        world.fit = restricted
+        world._draw_from(restricted)
         return world
 
-    def _prepared(self, fit: ArmaFit) -> tuple[Residual | Parametric | Wild, Floats]:
-        e = fit.innovations
-        return self.drawing._on_rows(e, np.full(len(e), fit.problem.size / len(e)))
+    def _draw_from(self, fit: ArmaFit) -> None:
+        e, problem, self.fit = fit.innovations, fit.problem, fit
+        self.prepared, self.pool = self.drawing._on_rows(e, np.full(len(e), problem.size / len(e)))
+        self.burn = min(burn_in(problem.roots(fit.point)[0]), _LONGEST_BURN)
+        self.mean = problem.parts(fit.point)[0] @ problem.x
 
     def series(self, batch: Batch) -> tuple[Floats, Floats]:
         """The draws (b, n) and their innovations.
@@ -70,31 +74,26 @@ class ArmaResampler(Resampler):
         They start from the stationary covariance, so a short burn-in serves however large the root;
         or for conditional least squares, from the rows that it takes as given.
         """
-        from ...numerics.compiled.arma import colour
-
-        problem, n = self.fit.problem, len(self.fit.problem.y)
-        slopes, ar, ma = problem.parts(self.fit.point)
-        (scheme, pool), mean = self._prepared(self.fit), slopes @ problem.x
+        problem, point, mean, scheme = self.fit.problem, self.fit.point, self.mean, self.prepared
+        n, given, burn = len(problem.y), problem.given_rows, self.burn
         if isinstance(scheme, Wild) or not problem.exact:
-            e = np.zeros((len(batch), n))
-            e[:, problem.given_rows :] = scheme._row_errors(batch, pool).T
-            return mean + colour(ar, ma, problem.exact, e, problem.y - mean), e
-        burn = min(burn_in(problem.roots(self.fit.point)[0]), 100)
-        e = np.ascontiguousarray(scheme._errors(batch, pool)(100 + n)[100 - burn :].T)
-        return mean + colour(ar, ma, True, e, mean)[:, burn:], e[:, burn:]
+            e = np.empty((n, len(batch))).T
+            e[:, :given] = (problem.y - mean)[:given]
+            e[:, given:] = scheme._row_errors(batch, self.pool).T
+            return mean + problem.loops.colour(point, e), e
+        e = scheme._errors(batch, self.pool)(_LONGEST_BURN + n)[_LONGEST_BURN - burn :].T
+        return mean + problem.loops.colour(point, e)[:, burn:], e[:, burn:]
 
     def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
-        fit, problem = self.fit, self.fit.problem
-        (series, e), pool = self.series(batch), self._prepared(fit)[1]
-        points, _, converged = problem.descend(series, fit.point, tolerance=DRAW_TOLERANCE)
-        variances, full = covariances(problem.linearise(series, points), self.wild)
-        moves = np.column_stack([points - fit.point, variances - np.mean(pool**2)])
+        fit, problem, pool, (series, e) = self.fit, self.fit.problem, self.pool, self.series(batch)
+        points, variances, full = problem.refit(series, fit.point, self.wild)
+        moves = np.column_stack([points - fit.point, variances - pool @ pool / len(pool)])
         if self.wild:  # random signs leave the squares as they are, so multiply those instead
             own, used = fit.innovations**2 - fit.full[-1], pool != 0
             moves[:, -1] = e[:, problem.given_rows :][:, used] @ (own[used] / pool[used]) / len(own)
             full[:, -1] = full[:, :, -1] = 0
             full[:, -1, -1] = own @ own / len(own) ** 2
-        moves[~converged] = np.nan
+        moves[np.isnan(variances)] = np.nan
         directions = self.to_params if contrasts is None else contrasts @ self.to_params
         half = directions @ full
         return moves @ directions.T, half @ directions.T if joint else (half * directions).sum(
