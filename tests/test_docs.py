@@ -37,7 +37,8 @@ def _in_a_scratch_folder(tmp_path, monkeypatch):
 def test_python_blocks_run(page):
     names = {}
     for block in blocks(page, "python"):
-        exec(block, names)
+        with pytest.warns(bm.BootstrapWarning) if "# warns" in block else contextlib.nullcontext():
+            exec(block, names)
     pyplot.close("all")
     assert "bm" in names
 
@@ -74,7 +75,7 @@ def test_translations_from_stata_and_r_run():
     names = {"bm": bm, "np": np, "d": d, "res": bm.ols("y ~ x", d).fit(cluster="g")}
     cells = re.findall(r"\| `((?:bm|res)\..*)` \|$", PAGES["coming-from.md"], re.MULTILINE)
     with quietly():
-        assert len([eval(cell, names) for cell in cells]) > 10
+        assert len([eval(cell.replace("\\|", "|"), names) for cell in cells]) > 10
 
 
 def test_the_reference_lists_every_public_name_and_every_formula_model_is_a_command():
