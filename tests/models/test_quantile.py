@@ -24,6 +24,7 @@ import bootmetrics as bm
 from bootmetrics.data.datasets import load_dataset
 from bootmetrics.models.quantile.bandwidth import row_scales
 from bootmetrics.numerics.check_loss import CheckLoss
+from bootmetrics.numerics.losses import Search
 
 R_FITS = pd.read_csv(Path(__file__).parents[1] / "reference" / "engel.csv").to_numpy()
 ENGEL = bm.smoothed_lad("foodexp ~ income", load_dataset("engel"))
@@ -295,10 +296,21 @@ def test_draws_from_near_rows_equal_draws_from_all(cluster):
         res = bm.smoothed_lad("y ~ x + z", data).fit(0.3, cluster=cluster)
         boot = res.bootstrap(reps=40, rng=1)
     fit = res._fit
-    assert fit._near is not None or cluster
     weights = fit.by_row(counts_of(boot, fit.n_units).astype(np.uint8))
+    assert fit.near.minimise(weights)[1].mean() > 0.5
+    same(fit.point, fit.objective.minimise(Search(np.zeros((1, 3)), 1))[0][0], atol=1e-7)
     points = fit.objective.minimise(fit.search, weights)[0]
     same(boot.draws, fit.offset + points @ fit.to_params.T, atol=1e-6)
+
+
+def test_rare_dummy_fails_alone_in_a_large_sample():
+    data = frame(6000).assign(d=lambda d: d.index < 2)
+    with quietly():
+        boot = bm.smoothed_lad("y ~ x + d", data).fit().bootstrap(reps=40, rng=1)
+    lost = counts_of(boot, 6000)[:, :2].sum(axis=1) == 0
+    assert lost.any()
+    assert boot.draws["d[T.True]"][lost].isna().all()
+    assert boot.draws["x"].notna().all()
 
 
 def test_default_interval_is_the_percentile_one_where_many_rows_count():

@@ -35,9 +35,9 @@ def convolved(u, h):
 def test_losses_and_their_derivatives(polynomial, floor, loss):
     objective = CheckLoss(Smoothing(polynomial, 0.7), np.ones((41, 1)), U, Q, SCALES, floor)
     points = np.array([[0.4 + 1e-6], [0.4], [0.4 - 1e-6], [-1.1]])
-    below, at, above, other = objective.derivatives(points).transpose(1, 0, 2)
-    same(at[0] - other[0], loss(U - 0.4) - loss(U + 1.1), atol=1e-8)
-    same(at[1:], (above - below)[:2] / 2e-6, atol=1e-6)
+    below, at, above, other = objective.losses(points)
+    same(at - other, loss(U - 0.4) - loss(U + 1.1), atol=1e-8)
+    same(objective.slopes(points)[1], (above - below) / 2e-6, atol=1e-6)
 
 
 @pytest.mark.parametrize("n", [60, 1100])  # one block of rows, and three
@@ -47,7 +47,7 @@ def test_search_equals_separate_descents_from_the_best_starts(n):
     y = np.maximum(x[:, 0] + rng.logistic(size=n), 0)
     objective = CheckLoss(Smoothing(HOROWITZ, 0.2), x, y, 0.5, np.ones(n), np.zeros(n))
     counts = rng.poisson(size=(20, n)).astype(np.uint8)
-    at_starts = counts @ objective.derivatives(starts)[0].T
+    at_starts = counts @ objective.losses(starts).T
     each = np.column_stack([objective.minimise(Search(start, 1), counts)[1] for start in starts])
     tried = np.take_along_axis(each, at_starts.argsort(axis=1)[:, :6], axis=1)
     same(objective.minimise(Search(starts, 6), counts)[1], tried.min(axis=1))

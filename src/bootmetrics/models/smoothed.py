@@ -61,10 +61,11 @@ class SmoothedFit(ABC):
         points, _, converged = self.objective.minimise(self.search, weights)
         return points, converged
 
-    def estimates(self, points: Floats, weights: Ints, directions: Floats) -> tuple[Floats, Mask]:
-        """The estimates of ``linearised`` and what they identify, which may cost less alone."""
+    def estimates(self, weights: Ints, directions: Floats) -> tuple[Floats, Mask]:
+        """Each draw's estimate and the directions in which it is usable, which may cost less."""
+        points, converged = self.minima(weights)
         refits = self.linearised(points, weights, directions)
-        return refits.estimates, refits.identified
+        return refits.estimates, refits.identified & converged[:, None]
 
     @property
     def codes(self) -> Ints | None:
@@ -156,7 +157,7 @@ class SmoothedResampler(Resampler):
     def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
         fit = self.fit
         directions = fit.to_params if contrasts is None else contrasts @ fit.to_params
-        counts = self.scheme._counts(batch, fit.n_units)
+        counts = self._counts(batch)
         weights = fit.by_row(counts)
         points, converged = fit.minima(weights)
         refits = fit.linearised(points, weights, directions)
@@ -169,11 +170,12 @@ class SmoothedResampler(Resampler):
     def errors(self, batch: Batch, contrasts: Floats | None) -> Floats:
         fit = self.fit
         directions = fit.to_params if contrasts is None else contrasts @ fit.to_params
-        weights = fit.by_row(self.scheme._counts(batch, fit.n_units))
-        points, converged = fit.minima(weights)
-        estimates, identified = fit.estimates(points, weights, directions)
-        errors = (estimates - self.centre) @ directions.T
-        return np.where(identified & converged[:, None], errors, np.nan)
+        weights = fit.by_row(self._counts(batch))
+        estimates, usable = fit.estimates(weights, directions)
+        return np.where(usable, (estimates - self.centre) @ directions.T, np.nan)
+
+    def _counts(self, batch: Batch) -> Ints:
+        return batch.joined(partial(self.scheme._counts, n_units=self.fit.n_units), self.stride)
 
     def acceleration(self, contrasts: Floats) -> Floats:
         fit, sample = self.fit, self.fit.in_sample

@@ -42,8 +42,8 @@ class CheckLoss:
         densities = self.smoothing.density(self.residuals(points)) / self.scales
         return densities if self.floor is None else densities * (self.target > self.floor)
 
-    def derivatives(self, points: Floats) -> Floats:
-        """Each row's loss, and its slope and curvature in u: (3, b, n)."""
+    def losses(self, points: Floats) -> Floats:
+        """Each row's loss: (b, n)."""
         from .compiled.check_loss import row_losses
 
         sizes, n = self._sizes, len(self.target)
@@ -51,13 +51,19 @@ class CheckLoss:
         work[:, 3] = points @ self.design.T / self.scales
         for part in work:
             row_losses(sizes, self.q, _shapes(self.smoothing)[0], kinks, n, part)
-        factors = np.array([self.scales, np.ones(n), 1 / self.scales])
-        return (work[:, :3] * factors).transpose(1, 0, 2)
+        return work[:, 0] * self.scales
 
-    def minimise(
-        self, search: Search, counts: Ints | None = None, pulls: Floats | None = None
-    ) -> Minima:
-        """For counts (b, n), or for the sample. Each objective is less ``pulls @ point``."""
+    def slopes(self, points: Floats) -> Floats:
+        """The derivative of each row's loss in u: (b, n)."""
+        index, widths = points @ self.design.T, self.smoothing.width * self.scales
+        total = np.full(index.shape, self.q - 1)
+        for size, kink in zip(self._sizes, (self.target, self.floor), strict=False):
+            v = np.clip((kink - index) / widths, -1, 1)
+            total += size * (0.5 + v * horner(v * v, slope_terms(self.smoothing)))
+        return total
+
+    def minimise(self, search: Search, counts: Ints | None = None) -> Minima:
+        """For counts (b, n), or for the sample."""
         from .compiled import check_loss
 
         n, k = self.design.shape
@@ -72,7 +78,6 @@ class CheckLoss:
             _shapes(*search.stages, self.smoothing),
             self._table,
             np.ascontiguousarray(counts),
-            np.zeros((len(counts), k)) if pulls is None else pulls,
             starts,
             search.n_staged,
             np.empty((-(-n // size), self._table.shape[1], size)),
@@ -93,7 +98,7 @@ class CheckLoss:
             parts = np.array_split(
                 starts, min(1 + len(starts) * counts.shape[1] // 2**20, len(starts))
             )
-            values = np.hstack([counts @ self.derivatives(part)[0].T for part in parts])
+            values = np.hstack([counts @ self.losses(part).T for part in parts])
             order = np.argsort(values, axis=1, kind="stable")
         return starts[np.hstack([staged, order[:, : search.n_tried]])]
 
@@ -113,32 +118,17 @@ def _shapes(*smoothings: Smoothing) -> Floats:
     return np.array([[smoothing.width, *smoothing.polynomial] for smoothing in smoothings])
 
 
-class NearRows:
-    """An uncensored loss, cut down to the rows that can enter the window in a draw.
+def slope_terms(smoothing: Smoothing) -> Floats:
+    """The smoothed step is 1/2 plus v times the polynomial in v^2 with these coefficients."""
+    return np.multiply(smoothing.polynomial[1:], [2, 4, 6, 8])
 
-    Within ``radius`` of the centre, in the metric of the covariance with that ``root``, a row's
-    residual moves by at most ``radius`` times its fitted value's standard error. A row further than
-    that from the window has a linear loss there, so all such rows enter as one sum.
-    """
 
-    def __init__(self, whole: CheckLoss, centre: Floats, root: Floats) -> None:
-        self.centre, self.whitener = centre, np.linalg.inv(root)
-        self.radius = np.sqrt(len(centre)) + 2.5  # one normal draw in 2,000 or fewer goes further
-        residuals = whole.target - whole.design @ centre
-        moves = self.radius * np.linalg.norm(whole.design @ root, axis=1)
-        far = np.abs(residuals) > whole.smoothing.width * whole.scales + moves
-        self.rows = np.flatnonzero(~far)
-        self.scores = whole.design * (far * (whole.q - (residuals < 0)))[:, None]
-        self.loss = replace(
-            whole,
-            design=whole.design[self.rows],
-            target=whole.target[self.rows],
-            scales=whole.scales[self.rows],
-        )
-
-    def minimise(self, search: Search, counts: Ints) -> tuple[Floats, Mask]:
-        """Points, and whether each is sure to be a minimum of the whole loss."""
-        pulls = counts.astype(float) @ self.scores
-        points, _, converged = self.loss.minimise(search, counts.take(self.rows, axis=1), pulls)
-        distances = np.linalg.norm((points - self.centre) @ self.whitener.T, axis=1)
-        return points, converged & (distances <= self.radius)
+def horner(x: Floats, coefficients: Floats) -> Floats:
+    """A polynomial, lowest power first, in place; NumPy's own makes an array for each power."""
+    *lower, highest = coefficients.tolist()
+    total = x * highest
+    for coefficient in lower[:0:-1]:
+        total += coefficient
+        total *= x
+    total += lower[0]
+    return total

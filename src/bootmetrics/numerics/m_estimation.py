@@ -8,6 +8,8 @@ from .batched import gram_inverse
 
 def weighted_grams(design: Floats, weights: Floats) -> Floats:
     """The sum of weight * x x' for each row of weights (b, n): (b, k, k)."""
+    if len(weights) == 1:  # not worth loading the compiler for
+        return (design.T @ (design * weights.T))[None]
     from .compiled.grams import sparse_grams
 
     return sparse_grams(np.ascontiguousarray(design), np.ascontiguousarray(weights, dtype=float))

@@ -13,6 +13,7 @@ from ..._typing import Floats, Ints
 from ...data.rows import read_clusters
 from ...numerics.check_loss import CheckLoss
 from ...numerics.losses import EPANECHNIKOV, Search, Smoothing
+from ...numerics.near_rows import sample_minimum
 from ...schemes import Picking
 from ..base import Model
 from ..design_checks import estimate_doubts, identified
@@ -92,12 +93,14 @@ class QuantileModel(Model, ABC):
             smoothed, design, residuals / unit, q, scales, self._floor(index, unit)
         )
         for_sample, for_draws = self._searches(objective)
-        points, _, converged = objective.minimise(for_sample)
+        points, converged = None if for_sample.n_staged else sample_minimum(objective), True
+        if points is None:
+            points, _, (converged,) = objective.minimise(for_sample)
         for_draws = replace(for_draws, starts=np.vstack([points, for_draws.starts]))
         fit = QuantileFit(
             objective,
             points[0],
-            bool(converged[0]),
+            bool(converged),
             for_draws,
             to_params @ pilot,
             to_params * unit,

@@ -7,8 +7,9 @@ from typing import Self
 import numpy as np
 
 from ..._typing import Floats, Ints, Mask
-from ...numerics.check_loss import CheckLoss, NearRows
+from ...numerics.check_loss import CheckLoss
 from ...numerics.m_estimation import breads, weighted_grams
+from ...numerics.near_rows import NearRows, is_nearly_quadratic
 from ..smoothed import Linearised, SmoothedFit
 
 
@@ -21,8 +22,11 @@ class QuantileFit(SmoothedFit):
         return replace(super().widened(factor), close_draws=False)
 
     def linearised(self, points: Floats, weights: Floats, directions: Floats) -> Linearised:
-        inverses, known = _breads(self.objective, points, weights, directions)
-        return Linearised(points, inverses, self.objective.derivatives(points)[1], known)
+        """By a kernel estimate of the expected Hessian, which is less noisy than the exact one."""
+        loss = self.objective
+        hessians = weighted_grams(loss.design, loss.densities(points) * weights)
+        inverses, known = breads(hessians, directions)
+        return Linearised(points, inverses, loss.slopes(points), known)
 
     def effective_rows(self, contrasts: Floats, codes: Ints | None = None) -> Floats:
         """How many equal rows, or clusters with those codes, each combination rests on.
@@ -40,30 +44,26 @@ class QuantileFit(SmoothedFit):
         return np.square(squares.sum(axis=0)) / np.square(squares).sum(axis=0).clip(1e-300)
 
     def minima(self, weights: Ints) -> tuple[Floats, Mask]:
-        if self._near is None:
+        if self.near is None:
             return super().minima(weights)
-        points, sure = self._near.minimise(self.search, weights)
+        points, sure = self.near.minimise(weights)
         if not sure.all():
             points[~sure], sure[~sure] = super().minima(weights[~sure])
         return points, sure
 
-    def estimates(self, points: Floats, weights: Ints, directions: Floats) -> tuple[Floats, Mask]:
-        loss, near = self.objective, self._near
-        if near is not None:
-            loss, weights = near.loss, weights.take(near.rows, axis=1)
-        return points, _breads(loss, points, weights, directions)[1]
+    def estimates(self, weights: Ints, directions: Floats) -> tuple[Floats, Mask]:
+        if self.near is None:
+            return super().estimates(weights, directions)
+        points, sure = self.near.minimise(weights)  # sure draws identify every direction
+        known = np.repeat(sure[:, None], len(directions), axis=1)
+        if not sure.all():
+            points[~sure], known[~sure] = super().estimates(weights[~sure], directions)
+        return points, known
 
     @cached_property
-    def _near(self) -> NearRows | None:
-        """The shortcut for draws that take one descent, where it halves the rows at least."""
-        if self.search.n_staged or not self.close_draws or np.linalg.cond(self.root) > 1e6:
-            return None
-        near = NearRows(self.objective, self.point, self.root)
-        return near if 2 * len(near.rows) < len(self.objective.target) else None
-
-
-def _breads(
-    loss: CheckLoss, points: Floats, weights: Floats | Ints, directions: Floats
-) -> tuple[Floats, Mask]:
-    """From a kernel estimate of the expected Hessian, which is less noisy than the exact one."""
-    return breads(weighted_grams(loss.design, loss.densities(points) * weights), directions)
+    def near(self) -> NearRows | None:
+        """The shortcut for large samples, where each draw takes one short descent."""
+        loss, short = self.objective, self.close_draws and not self.search.n_staged
+        if short and is_nearly_quadratic(loss, self.point) and np.linalg.cond(self.root) < 1e6:
+            return NearRows(loss, self.point, self.root)
+        return None

@@ -14,6 +14,8 @@ _ENOUGH = 10  # with this many, a percentile interval holds its level
 _WIDEST = 1.6  # the factor for a single one
 _TOO_FEW = {0.1: 5, 0.25: 2}  # by the share of rows beyond: no widening makes up for fewer
 
+_JOINED_CELLS = 2**20  # draws times rows
+
 
 class QuantileResampler(SmoothedResampler):
     fit: QuantileFit
@@ -22,6 +24,9 @@ class QuantileResampler(SmoothedResampler):
     def __init__(self, fit: QuantileFit, estimate: Estimate, scheme: Picking) -> None:
         super().__init__(fit, estimate, scheme)
         self.tail = min(fit.objective.q, 1 - fit.objective.q)
+        if fit.near is not None:  # its matrix products gain from more draws at once
+            self.stride, most = self.batch_size, min(_JOINED_CELLS // len(fit.objective.target), 32)
+            self.batch_size *= max(most // self.stride, 1)
         self.reason = (
             "A quantile's standard error rests on a density, too noisy to divide by, so "
             f"percentiles of resampled {'rows' if fit.clusters is None else 'clusters'} give "

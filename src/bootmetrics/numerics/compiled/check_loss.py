@@ -112,7 +112,6 @@ def _descend(
     shape: Floats,
     blocks: Floats,
     drawn: int,
-    pull: Floats,
     point: Floats,
     tolerance: float,
     known: Floats,
@@ -134,13 +133,11 @@ def _descend(
     for count in range(_MOST_STEPS + 1):
         if stopped(stop):
             break
-        next_value = 0.0
         for j in range(k):
-            next_value -= pull[j] * trial[j]
-            next_sums[k, j] = pull[j]
+            next_sums[k, j] = 0.0
             for other in range(j + 1):
                 next_sums[j, other] = 0.0
-        next_value += _evaluate(sizes, q, shape, blocks, drawn, trial, work, next_sums)
+        next_value = _evaluate(sizes, q, shape, blocks, drawn, trial, work, next_sums)
         gain = (value - next_value) / hoped if count else 0.5
         if gain > 0:
             value, sums, next_sums = next_value, next_sums, sums
@@ -187,7 +184,6 @@ def search(
     stages: Floats,
     table: Floats,
     counts: Ints,
-    pulls: Floats,
     starts: Floats,
     n_staged: int,
     blocks: Floats,
@@ -222,7 +218,7 @@ def search(
             point, value, arrived = starts[draw, attempt], math.inf, False
             for stage in range(0 if attempt < n_staged else last, last + 1):
                 value, arrived = _descend(
-                    sizes, q, stages[stage], blocks, drawn, pulls[draw], point,
+                    sizes, q, stages[stage], blocks, drawn, point,
                     1e-5 if stage == last else 0.05, known, n_known * (stage == last),
                     work, small, stop,
                 )  # fmt: skip
