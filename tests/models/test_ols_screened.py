@@ -116,7 +116,7 @@ def test_signed_sums(monkeypatch, route, rows, count, precision):
     if route == "refused":
         monkeypatch.setattr(sign_kernel, "kernel", lambda *_: None)
     else:
-        assert sign_kernel.kernel(4, 4) is not None
+        assert sign_kernel.kernel(4, 4, 1) is not None
     rng = np.random.default_rng(0)
     bits, features = (
         rng.integers(256, size=(rows, 5), dtype=np.uint8),

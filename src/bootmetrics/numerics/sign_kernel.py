@@ -26,12 +26,13 @@ _INDEX = ir.IntType(64)
 
 
 @functools.cache
-def kernel(width: int, itemsize: int) -> Any:
-    """``f(bits, features, table, sums, rows, columns)``, for the addresses of C-ordered arrays.
+def kernel(width: int, itemsize: int, lanes: int) -> Any:
+    """``f(bits, features, tables, sums, rows, columns)``, for the addresses of C-ordered arrays.
 
-    The table starts and ends as zeros. None where the system lets no new code run.
+    It serves ``lanes`` columns at once, each with a table that starts and ends as zeros. None where
+    the system lets no new code run.
     """
-    source = _source(width, ir.FloatType() if itemsize == 4 else ir.DoubleType())
+    source = _source(width, ir.FloatType() if itemsize == 4 else ir.DoubleType(), lanes)
     with suppress(RuntimeError):  # later versions need no such call, and refuse it
         binding.initialize()
     binding.initialize_native_target()
@@ -51,12 +52,12 @@ def kernel(width: int, itemsize: int) -> Any:
     return function
 
 
-def _source(width: int, number: Any) -> str:
+def _source(width: int, number: Any, lanes: int) -> str:
     module, vector = ir.Module(), ir.VectorType(number, width)
     arrays = [ir.IntType(8).as_pointer(), *[number.as_pointer()] * 3]
     signature = ir.FunctionType(ir.VoidType(), [*arrays, _INDEX, _INDEX])
     function = ir.Function(module, signature, "signed_sums")
-    bits, features, table, sums, rows, columns = function.args
+    bits, features, tables, sums, rows, columns = function.args
     code = ir.IRBuilder(function.append_basic_block())
 
     def place(array: Any, row: Any) -> Any:
@@ -68,11 +69,7 @@ def _source(width: int, number: Any) -> str:
     def put(array: Any, row: Any, value: Any) -> None:
         code.store(value, place(array, row), align=4)
 
-    with _loop(code, columns) as column:
-        with _loop(code, rows) as row:
-            byte = code.load(code.gep(bits, [code.add(code.mul(row, columns), column)]))
-            entry = code.zext(byte, _INDEX)
-            put(table, entry, code.fadd(get(table, entry), get(features, row)))
+    def empty_into_sums(table: Any, column: Any) -> None:
         with _loop(code, _INDEX(8)) as bit:
             half, draw = code.lshr(_INDEX(128), bit), code.add(code.mul(column, _INDEX(8)), bit)
             with _loop(code, half) as entry:
@@ -81,19 +78,30 @@ def _source(width: int, number: Any) -> str:
                 put(table, entry, code.fadd(plus, minus))
                 put(table, code.add(entry, half), vector(None))
         put(table, _INDEX(0), vector(None))
+
+    with _loop(code, columns, lanes) as column:
+        with _loop(code, rows) as row:
+            values, first = get(features, row), code.add(code.mul(row, columns), column)
+            for lane in range(lanes):
+                byte = code.load(code.gep(bits, [code.add(first, _INDEX(lane))]))
+                entry = code.add(code.zext(byte, _INDEX), _INDEX(256 * lane))
+                put(tables, entry, code.fadd(get(tables, entry), values))
+        with _loop(code, _INDEX(lanes)) as lane:
+            table = code.gep(tables, [code.mul(lane, _INDEX(256 * width))])
+            empty_into_sums(table, code.add(column, lane))
     code.ret_void()
     return str(module)
 
 
 @contextmanager
-def _loop(code: Any, count: Any) -> Iterator[Any]:
-    """``for index in range(count)``, for a count of at least 1."""
+def _loop(code: Any, count: Any, step: int = 1) -> Iterator[Any]:
+    """``for index in range(0, count, step)``, for a count of at least 1."""
     before, body, after = code.block, code.append_basic_block(), code.append_basic_block()
     code.branch(body)
     code.position_at_end(body)
     index = code.phi(_INDEX)
     yield index
-    following = code.add(index, _INDEX(1))
+    following = code.add(index, _INDEX(step))
     index.add_incoming(_INDEX(0), before)
     index.add_incoming(following, code.block)
     code.cbranch(code.icmp_unsigned("<", following, count), body, after)

@@ -12,7 +12,8 @@ Bytes = NDArray[np.uint8]
 _BITS = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1)
 _SIGNS_OF_BYTE: dict[type, Any] = {kind: 1 - 2 * _BITS.astype(kind) for kind in (np.float32, float)}
 TABLE_ROWS = 4096  # these share out among 256 entries, so no entry comes near 128 of them
-_TABLE_WIDTH = 96  # bytes, so that a table stays in the fastest cache
+_TABLE_WIDTH = 128  # bytes, so that the tables stay in cache
+_LANES = 4  # columns of bytes that share each load of a row
 _PRODUCT_ROWS = 256
 # No term passes through more than about 256 additions in single precision, by either route.
 SUM_ROUNDING = 272 * 2.0**-24  # as a share of the sum of the terms' sizes
@@ -40,26 +41,29 @@ def signed_sums(bits: Bytes, features: Floats, precision: type, tables: bool) ->
     """``signs_of(bits).T @ features``. ``tables`` is faster, but first builds its machine code."""
     (rows, columns), count, size = bits.shape, features.shape[1], np.dtype(precision).itemsize
     tiles = -(-count * size // _TABLE_WIDTH)
-    width = -(-count * size // (16 * tiles)) * 16 // size
+    width = -(-count * size // (32 * tiles)) * 32 // size  # whole vector registers
     sums, add_up = np.zeros((8 * columns, tiles * width)), None
     if tables:
         from .sign_kernel import kernel
 
-        add_up = kernel(width, size)
+        add_up = kernel(width, size, _LANES)
     if add_up is None:
         for first in range(0, rows, _PRODUCT_ROWS):
             run = slice(first, first + _PRODUCT_ROWS)
             sums[:, :count] += signs_of(bits[run], precision).T @ features[run].astype(precision)
         return sums[:, :count]
-    table, tile, part = (_zeros(n, width, precision) for n in (256, TABLE_ROWS, 8 * columns))
+    own = np.zeros((min(rows, TABLE_ROWS), -(-columns // _LANES) * _LANES), np.uint8)
+    sizes = len(own), 256 * _LANES, 8 * own.shape[1]
+    tile, table, part = (_zeros(n, width, precision) for n in sizes)
+    addresses = [x.ctypes.data for x in (own, tile, table, part)]
     for first in range(0, rows, TABLE_ROWS):
-        run = slice(first, first + TABLE_ROWS)
-        own = np.ascontiguousarray(bits[run])
+        run, length = slice(first, first + TABLE_ROWS), min(rows - first, TABLE_ROWS)
+        own[:length, :columns] = bits[run]
         for start in range(0, count, width):
-            tile[: len(own), : count - start] = features[run, start : start + width]
+            tile[:length, : count - start] = features[run, start : start + width]
             part[:] = 0
-            add_up(*(x.ctypes.data for x in (own, tile, table, part)), len(own), columns)
-            sums[:, start : start + width] += part
+            add_up(*addresses, length, own.shape[1])
+            sums[:, start : start + width] += part[: len(sums)]
     return sums[:, :count]
 
 

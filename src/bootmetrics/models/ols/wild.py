@@ -154,7 +154,8 @@ class WildResampler(LinearResampler):
         """A level's rows lie anywhere, so all rows' multipliers are held: signs as bits."""
         moments = partial(level_moments, units, self.sandwich, directions, residuals, self.tables)
         if self.scheme._signs_only and self.patterns is None:
-            return moments(sign_bits(batch)(units.count))[batch.part]
+            bits = np.ascontiguousarray(sign_bits(batch)(units.count))  # or each take copies it all
+            return moments(bits)[batch.part]
         parts = []
         for part in batch.split(max(_HELD_WEIGHTS // units.count, 64)):
             stream, held = self._multipliers(part), np.empty((units.count, len(part)))
