@@ -57,7 +57,7 @@ class MissingPeerError(Exception):
 
 def parser(about: str) -> argparse.ArgumentParser:
     arguments = argparse.ArgumentParser(description=about)
-    arguments.add_argument("rows", nargs="*", help="row names, such as A2 or S1 (default: all)")
+    arguments.add_argument("rows", nargs="*", help="names of rows to run (default: all)")
     return arguments
 
 
