@@ -9,6 +9,7 @@ from scipy import special
 from support import quietly, same
 
 import bootmetrics as bm
+from bootmetrics.models.likelihood.repeats import Repeats
 from bootmetrics.numerics import families, index_likelihood, newton
 from bootmetrics.numerics.index_likelihood import IndexLikelihood
 from bootmetrics.numerics.mills import mills
@@ -110,3 +111,20 @@ def test_joined_batches_hold_the_draws_of_separate_ones(method):
     same(draws.errors, np.vstack([resampler.errors(b, None) for b in separate]), atol=1e-9)
     part = replace(next(plan.batches()), wanted=range(20, 40))
     same(resampler.errors(part, None), draws.errors[20:40], atol=1e-9)
+
+
+@pytest.mark.parametrize("method", ["pairs", bm.Multiplier(weights="mammen"), bm.Subsample(200)])
+@pytest.mark.parametrize("name", ["probit", "exposure", "tobit"])
+def test_pooling_repeated_rows_changes_no_draw(monkeypatch, name, method):
+    data = hard_data().round().assign(w=lambda d: d["w"].clip(1, 3), t=lambda d: d["t"].clip(0.1))
+
+    def draws():
+        with quietly():
+            boot = HARD[name](data).fit().bootstrap(method, reps=30, rng=1)
+            return boot._draws.resampler, boot.t_draws, boot.marginal_effects().t_draws
+
+    resampler, *fast = draws()
+    assert getattr(resampler, "parent", resampler).repeats.fit.criterion.n < 150
+    monkeypatch.setattr(Repeats, "of", lambda fit, columns: None)
+    for ours, slow in zip(fast, draws()[1:], strict=True):
+        same(ours, slow, 2e-4, 1e-6)

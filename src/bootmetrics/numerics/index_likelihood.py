@@ -1,9 +1,10 @@
 """A likelihood whose rows depend on the parameters through linear indices."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations_with_replacement
-from operator import itemgetter
+from operator import itemgetter, methodcaller
 from typing import Any
 
 import numpy as np
@@ -46,14 +47,13 @@ class IndexLikelihood(Criterion):
 
     @cached_property
     def single(self) -> "IndexLikelihood":
-        def rounded(values: Any) -> Any:
-            with np.errstate(over="ignore"):
-                return values.astype(np.float32)
+        with np.errstate(over="ignore"):
+            return self.converted(methodcaller("astype", np.float32))
 
-        family = self.family.converted(rounded)
-        return IndexLikelihood(
-            family, rounded(self.y), tuple(map(rounded, self.designs)), self.scalars
-        )
+    def converted(self, convert: Callable[[Floats], Floats]) -> "IndexLikelihood":
+        """With ``convert`` applied to whatever it holds for each row."""
+        family, designs = self.family.converted(convert), tuple(map(convert, self.designs))
+        return IndexLikelihood(family, convert(self.y), designs, self.scalars)
 
     def indices(self, points: Floats, rows: slice = slice(None)) -> list[Floats]:
         parts = [points[:, span] for span in self._spans]

@@ -238,5 +238,9 @@ class IndexResults(LikelihoodResults):
             plan_for(self._clusters is not None, reps, rng, n_jobs, progress),
         )
 
+    def _columns(self) -> tuple[Floats, ...]:
+        sample = self._model._sample
+        return sample.endog, *sample.exog.T, *([] if sample.weights is None else [sample.weights])
+
     def _facts(self) -> tuple[tuple[str, str], ...]:
         return self._model._facts()

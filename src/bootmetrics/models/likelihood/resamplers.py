@@ -1,6 +1,7 @@
 """Refits of a criterion: on weighted rows, or on new responses."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..design_checks import few_cluster_doubts
 from ..ols.resamplers import REFINED
 from ..ols.wild import WildResampler
 from .fit import NewtonFit
+from .repeats import Repeats
 
 FAILURE = (
     "the draw's outcome was separated by the term, or lacked the rows that identify it, or the "
@@ -42,6 +44,7 @@ def batch_sizes(fit: NewtonFit) -> tuple[int, int]:
 
 class NewtonResampler(Resampler):
     failure_cause = FAILURE
+    repeats: Repeats | None = None
 
     def __init__(self, fit: NewtonFit, sandwich: Sandwich) -> None:
         self.fit, self.sandwich, self.estimate = fit, sandwich, fit.estimate(sandwich)
@@ -54,6 +57,8 @@ class NewtonResampler(Resampler):
 
     def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
         fit, (counts, responses) = self.fit, self.samples(batch)
+        if self.repeats is not None:
+            fit, counts = self.repeats.fit, self.repeats.pooled(counts)
         found = newton.maximise(fit.criterion, fit.point, fit.free, fit.by_row(counts), responses)
         directions = fit.to_params if contrasts is None else contrasts @ fit.to_params
         covariances, known = fit.covariances(found, counts, self.sandwich, directions)
@@ -86,10 +91,18 @@ def check_weights(scheme: Picking) -> None:
 class WeightResampler(NewtonResampler):
     scheme: Picking
 
-    def __init__(self, fit: NewtonFit, sandwich: Sandwich, scheme: Picking, reps: int) -> None:
+    def __init__(
+        self,
+        fit: NewtonFit,
+        sandwich: Sandwich,
+        scheme: Picking,
+        reps: int,
+        columns: Sequence[Floats] = (),
+    ) -> None:
+        """``columns``, if given, hold all that the criterion knows of each row."""
         super().__init__(fit, sandwich)
         check_weights(scheme)
-        self.scheme = scheme
+        self.scheme, self.repeats = scheme, Repeats.of(fit, columns) if columns else None
         self.doubts += fit.single_unit_doubts(self.estimate)
         if fit.clusters is not None and fit.n_units < 20:
             self.facts = (("Few clusters", "method='wild' is usually more accurate"),)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._checks import choice, strict_keywords
 from ..._errors import InconsistentBootstrapError, InputError, warn
+from ..._typing import Floats
 from ...data.rows import Rows
 from ...inference.draws import Draws
 from ...inference.hypotheses import read_hypotheses, whitened
@@ -97,9 +98,13 @@ class LikelihoodResults(Results):
     def _tail_doubts(self) -> tuple[str, ...]:
         return of_likelihood(self._fit, self._estimate, self._model._sample, bool(self._misfit))
 
+    def _columns(self) -> tuple[Floats, ...]:
+        """All that the likelihood knows of each row, where that can be listed."""
+        return ()
+
     def _menu(self) -> Menu:
         robust = Sandwich("HC0") if self.cov_type == "nonrobust" else self._sandwich
-        weighted = partial(WeightResampler, self._fit, robust)
+        weighted = partial(WeightResampler, self._fit, robust, columns=self._columns())
         fewest = 3 if self._clusters else 5 * len(self._estimate.names)
         builders: Builders = {
             "pairs": weighted,
