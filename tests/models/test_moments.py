@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from linearmodels import IV2SLS, IVGMM
+from scipy import linalg
 from support import (
     counts_of,
     from_batches,
@@ -129,18 +130,22 @@ def test_gmm_equals_linearmodels(kind):
     same(model.fit("one-step", weight_matrix=first).bse, bm.iv(FORMULA, DATA).fit().bse, 1e-6)
 
 
+def slow_spread(g, weights, lags):
+    g = g - weights @ g / weights.sum()
+    spread = (g.T * weights) @ g
+    for lag in range(1, lags + 1):
+        cross = (1 - lag / (lags + 1)) * (g.T * weights)[:, :-lag] @ g[lag:]
+        spread += cross + cross.T
+    return spread
+
+
 def slow_gmm(weights, centre, lags):
     """Two linear steps on weighted rows, with each row's own products with later ones."""
 
     def step(matrix):
         slope, level = (Z.T * weights) @ X, (Z.T * weights) @ TABLE[:, 0] - weights.sum() * centre
         point = np.linalg.solve(slope.T @ matrix @ slope, slope.T @ matrix @ level)
-        g = linear(point, TABLE)
-        g = g - weights @ g / weights.sum()
-        spread = (g.T * weights) @ g
-        for lag in range(1, lags + 1):
-            cross = (1 - lag / (lags + 1)) * (g.T * weights)[:, :-lag] @ g[lag:]
-            spread += cross + cross.T
+        spread = slow_spread(linear(point, TABLE), weights, lags)
         return point, np.linalg.inv(spread), slope, level - slope @ point
 
     matrix = step(np.eye(4))[1]
@@ -154,18 +159,36 @@ def test_gmm_draws_are_recentred_and_corrected(method):
     lags = 0 if method == "pairs" else 2
     options = {"cov_type": "HAC", "cov_kwds": {"maxlags": lags}} if lags else {}
     res = bm.GMM(linear, TABLE, [0, 0, 0]).fit(**options)
-    boot, g, factor = res.bootstrap(method, reps=4, rng=1), linear(res.params.to_numpy(), TABLE), 1
+    boot, g = res.bootstrap(method, reps=4, rng=1), linear(res.params.to_numpy(), TABLE)
     expected = boot.scheme._expected_counts(400) if lags else np.ones(400)
-    if lags:
-        *_, matrix, slope = slow_gmm(np.ones(400), 0, lags)
-        influence = (g - g.mean(axis=0)) @ matrix @ slope @ np.linalg.inv(slope.T @ matrix @ slope)
-        actual = bm.Mean(400 * influence).fit(cov_type="HAC", cov_kwds={"maxlags": 9}).bse
-        factor = res.bse.to_numpy() / actual.to_numpy()
-    for j, counts in enumerate(from_batches(boot, lambda b: boot.scheme._counts(b, 400))):
-        point, covariance, statistic, *_ = slow_gmm(counts.astype(float), expected @ g / 400, lags)
-        same(boot.t_draws.iloc[j], factor * (point - res.params) / np.diag(covariance) ** 0.5, 1e-4)
+    *_, matrix, slope = slow_gmm(np.ones(400), 0, lags)
+    influence = g @ matrix @ slope @ np.linalg.inv(slope.T @ matrix @ slope) / res.bse.to_numpy()
+    for j, rows in enumerate(from_batches(boot, lambda b: boot.scheme._indices(b, 400))):
+        counts = np.bincount(rows, minlength=400).astype(float)
+        point, covariance, statistic, *_ = slow_gmm(counts, expected @ g / 400, lags)
+        covariance /= np.outer(res.bse, res.bse)
+        if lags:
+            sums = (influence[rows] - influence[rows].mean(axis=0)).reshape(40, 10, 3).sum(axis=1)
+            root = linalg.sqrtm(slow_spread(influence, counts, lags))
+            factor = linalg.sqrtm(covariance) @ np.linalg.inv(root)
+            covariance = factor @ sums.T @ sums @ factor.T
+        same(
+            boot.t_draws.iloc[j], (point - res.params) / res.bse / np.diag(covariance) ** 0.5, 1e-4
+        )
         if not lags:
             same(boot.j_test()._draws[0, j], statistic, 1e-4)
+
+
+@pytest.mark.parametrize("kind", ["circular", "overlapping", "stationary"])
+def test_moments_that_define_means_have_the_means_block_bootstrap(kind):
+    table = TABLE[:, [0, -1]]
+    with pytest.warns(bm.BootstrapWarning, match="only 16 blocks"):
+        ours, means = (
+            model.fit(cov_type="HAC").bootstrap(bm.Block(25, kind=kind), reps=8, rng=1)
+            for model in (bm.GMM(lambda p, d: d - p, table, [0, 0]), bm.Mean(table))
+        )
+    same(ours.t_draws, means.t_draws, 1e-5)
+    same(ours.tvalues, means.tvalues, 1e-5)
 
 
 def test_j_draws_under_blocks_are_about_chi_square():

@@ -1,5 +1,7 @@
 """The recentred bootstrap of GMM, by rows, clusters or blocks."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._errors import InputError
@@ -8,8 +10,11 @@ from ...engine.batch import Batch
 from ...inference.estimate import Estimate
 from ...inference.resampler import Resampler, skewness_of_sum
 from ...numerics import newton
+from ...numerics.covariance import matrix_root
 from ...schemes import Block, Picking
 from ..design_checks import SMALL_SAMPLE, few_cluster_doubts
+from ..means.resamplers import MeansFit
+from ..means.series import BlockResampler
 from ..ols.resamplers import REFINED
 from ..ols.series import NO_BCA
 from .fit import Estimator, Solutions
@@ -59,9 +64,23 @@ class MomentResampler(Resampler):
             self.actual = root.T @ root  # the variance that the moments' sum has under blocks
             self.reason = (
                 "Blocks of rows keep their dependence, each draw subtracts the sample's moments, "
-                "and Hall and Horowitz's factors correct t and J for the joins between blocks."
+                "t is studentised by the blocks' sums, and J has Hall and Horowitz's correction."
             )
         self.estimator = estimator.recentred(own.points[0], weights)
+        if isinstance(self.scheme, Block):
+            influence = len(rows) * rows @ self.loadings.T
+            self.linear = BlockResampler(
+                MeansFit.of(estimate.names, influence, None), self.scheme, reps
+            )
+            root, sizes = self.linear.estimate.root, estimate.se
+            by_blocks = self._for_blocks(
+                own.covariances, (root @ root.T)[None], np.ones((1, len(rows)))
+            )[0]
+            self.estimate = replace(
+                estimate,
+                root=sizes[:, None] * matrix_root(by_blocks / sizes / sizes[:, None]),
+                covariance_name=self.linear.estimate.covariance_name,
+            )
 
     def solve(self, batch: Batch) -> Solutions:
         counts, own = self.scheme._counts(batch, self.n_units).astype(float), self.own
@@ -73,17 +92,28 @@ class MomentResampler(Resampler):
         errors = (
             np.where(found.worked[:, None], found.points - self.own.points, np.nan) @ contrasts.T
         )
-        covariances = contrasts @ np.nan_to_num(found.covariances) @ contrasts.T
+        covariances = np.nan_to_num(found.covariances)
         if self.actual is not None:
-            usual = contrasts @ self.own.covariances[0] @ contrasts.T
-            actual = contrasts @ self.loadings @ self.actual @ (contrasts @ self.loadings).T
-            sizes = np.sqrt(np.diag(usual))
-            factor = np.diag(np.sqrt(np.diag(actual)) / sizes)
-            if joint:
-                scaled = (matrix / sizes / sizes[:, None] for matrix in (actual, usual))
-                factor = sizes[:, None] * np.matmul(*map(_power, scaled, (0.5, -0.5))) / sizes
-            covariances = factor @ covariances @ factor.T
+            by_blocks = self.linear.refit(batch, None, joint=True)[1]
+            counts = self.scheme._counts(batch, self.n_units).astype(float)
+            covariances = self._for_blocks(covariances, by_blocks, counts)
+        covariances = contrasts @ covariances @ contrasts.T
         return errors, covariances if joint else np.einsum("bkk->bk", covariances)
+
+    def _for_blocks(self, covariances: Floats, by_blocks: Floats, counts: Floats) -> Floats:
+        """The linear part's covariances from the blocks' sums, times what nonlinearity adds.
+
+        That is the ratio of the fit's covariance to the linear part's by the same formula.
+        """
+        influence = self.linear.fit.deviations / self.n_units
+        rows = np.broadcast_to(influence, (len(counts), *influence.shape))
+        sizes = np.sqrt(np.diag(self.own.covariances[0]))
+        whole, linear = (
+            matrix / sizes / sizes[:, None]
+            for matrix in (covariances, self.estimator.spread(rows, counts))
+        )
+        factor = sizes[:, None] * (_power(whole, 0.5) @ _power(linear, -0.5)) / sizes
+        return factor @ by_blocks @ factor.transpose(0, 2, 1)
 
     def j_statistics(self, batch: Batch) -> Floats:
         found = self.solve(batch)
