@@ -208,8 +208,17 @@ ACCURACY = [
         "standard deviation of ARCH(1) with 0.4, T = 1,000; B = 199",
         partial(arch, n=1000),
         1,
-        {name: statistic(np.std, name) for name in ("markov", "sieve", "block")},
+        {name: statistic(np.std, name) for name in ("block", "markov")},
         (0.9, 0.98),
+        300,
+    ),
+    Accuracy(
+        "Series ARCH sieve",
+        "the same, by a scheme that excludes ARCH",
+        partial(arch, n=1000),
+        1,
+        {"sieve": statistic(np.std, "sieve")},
+        None,
         300,
     ),
 ]

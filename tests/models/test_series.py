@@ -142,9 +142,9 @@ def test_markov_keeps_the_clustered_volatility_that_the_sieve_loses():
         return np.corrcoef(np.abs(x[1:]), np.abs(x[:-1]))[0, 1]
 
     res = bm.Statistic(clustering, x).fit(cov_type="HAC")
-    markov, sieve = (
-        res.bootstrap(m, reps=9, rng=1)._draws.resampler.truth[0] for m in ("markov", "sieve")
-    )
+    markov = res.bootstrap("markov", reps=9, rng=1)._draws.resampler.truth[0]
+    with pytest.warns(bm.BootstrapWarning, match="as under ARCH"):
+        sieve = res.bootstrap("sieve", reps=9, rng=1)._draws.resampler.truth[0]
     same(markov, clustering(x), 0.2)
     assert abs(sieve) < 0.03
 
@@ -219,12 +219,34 @@ def test_rare_events_and_very_short_series_get_intervals():
         assert bm.ols("y ~ 1", persistent()[:5]).fit(cov_type="HAC").bootstrap(reps=19).reps == 19
 
 
-def test_a_statistic_with_no_standard_error_needs_many_blocks():
-    x = np.random.default_rng(0).normal(size=400)
-    plain, with_se = (
-        bm.Statistic(np.mean, x, se).fit(cov_type="HAC") for se in (None, "jackknife")
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_statistic_with_no_standard_error_borrows_that_of_its_linear_part(kind):
+    table = persistent()[["x", "y"]].to_numpy()
+    ours, means = (
+        model.fit(cov_type="HAC").bootstrap(bm.Block(10, kind=kind), reps=39, rng=1)
+        for model in (bm.Statistic(lambda a: a.mean(axis=0), table), bm.Mean(table))
     )
-    with pytest.warns(bm.BootstrapWarning, match="so few blocks.*se='jackknife'"):
-        plain.bootstrap(bm.Block(5), reps=99, rng=1)
-    for res, length in ((plain, 4), (with_se, 5)):
-        assert "few blocks" not in str(res.bootstrap(bm.Block(length), reps=99, rng=1))
+
+    def relative_variances(boot):
+        draws = boot._draws
+        variances = from_batches(boot, lambda batch: draws.resampler.refit(batch, None, False)[1])
+        return variances / draws.estimate.se**2
+
+    same(relative_variances(ours), relative_variances(means))
+    if kind == "circular":  # whose draws are centred at the estimate, with nothing to simulate
+        same(ours.conf_int(), means.conf_int())
+
+
+def test_a_statistic_with_no_linear_part_needs_many_blocks():
+    x, weights = np.random.default_rng(0).normal(size=400), np.ones(400)
+    for func in (lambda x: np.mean(x > 1.5), lambda x: x.mean() + 0 * (x[:400] @ weights)):
+        res = bm.Statistic(func, x).fit(cov_type="HAC")
+        with pytest.warns(bm.BootstrapWarning, match="so few blocks.*se='jackknife'"):
+            res.bootstrap(bm.Block(5), reps=99, rng=1)
+        assert "few blocks" not in str(res.bootstrap(bm.Block(4), reps=99, rng=1))
+
+
+def test_the_sieve_does_not_take_linear_dependence_for_arch():
+    noise = np.random.default_rng(0).normal(size=600)
+    linear = bm.Statistic(np.std, signal.lfilter([1], [1, -0.7], noise)).fit(cov_type="HAC")
+    assert "ARCH" not in str(linear.bootstrap("sieve", reps=19, rng=1))

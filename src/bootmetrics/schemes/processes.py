@@ -82,11 +82,11 @@ class Sieve(Fitting):
         coefficients = autoregression.bias_corrected(series, order)
         pool = autoregression.innovations_of(series, coefficients)
         burn = autoregression.burn_in(autoregression.largest_root(coefficients)) + order
-        return replace(self, order=order), _Autoregression(coefficients, pool, burn, np.zeros(k))
+        return replace(self, order=order), Autoregression(coefficients, pool, burn, np.zeros(k))
 
 
 @dataclass
-class _Autoregression:
+class Autoregression:
     coefficients: Floats
     pool: Floats
     burn: int

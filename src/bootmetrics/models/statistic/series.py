@@ -12,17 +12,26 @@ import pandas as pd
 
 from ..._errors import InputError
 from ..._typing import Floats
+from ...data.observations import Observations
 from ...engine.batch import Batch, Seed
+from ...numerics import distributions
 from ...schemes import Block
-from ...schemes.processes import Fitting
+from ...schemes.processes import Autoregression, Fitting
+from .. import tails
 from ..fitted_law import settled_value
+from ..means import series as means
+from ..means.resamplers import MeansFit
 from ..ols.series import NO_BCA
 from ..series_law import BLOCK_REASON, SeriesLaw
 from .errors import columns_used, dependence_of, numeric_part, studentised
+from .function import DataFunction
+from .jackknife import blocks, jackknife
 from .resamplers import PickedResampler, StatisticFit, StatisticResampler
 
 _REMEDY = "Divide a total by the rows, or use contiguous subsamples."
-_BLOCKS_WITHOUT_SE = 100
+_BLOCKS_WITHOUT_SE = 100  # with fewer, draws that are not studentised cover too rarely
+_ARCH_LAGS, _ARCH_LEVEL = 5, 0.01
+_FEW_ROWS = 0.2  # if a smaller share has influence, some draws have next to none
 
 
 class BlockResampler(PickedResampler):
@@ -38,7 +47,15 @@ class BlockResampler(PickedResampler):
             estimate = studentised(estimate.params, se, own)
         super().__init__(fit._replace(se=se, estimate=estimate), scheme, reps)
         self.bca, self.facts, self.doubts = False, (fact,), doubts
-        if se is None and n < _BLOCKS_WITHOUT_SE * scheme._size:
+        self.linear = None
+        few = se is None and n < _BLOCKS_WITHOUT_SE * scheme._size
+        if few and (linear := _linear_part(statistic, data, scheme, reps)) is not None:
+            self.linear, self.studentised = linear, True
+            self.estimate = replace(linear.estimate, params=estimate.params)
+            self.doubts += tails.of_means(
+                linear.fit.deviations, statistic.names, None, squares=True
+            )
+        elif few:
             self.doubts += (
                 "With no standard error, 95% intervals from so few blocks can cover 90% of the "
                 "time or less. Give Statistic se='jackknife', or for a quantile se='bootstrap'.",
@@ -51,12 +68,48 @@ class BlockResampler(PickedResampler):
         )
         self.reason = BLOCK_REASON + (
             "; with no standard error the interval is valid to first order alone."
+            if not self.studentised
+            else "; each draw is studentised by its blocks' sums of the rows' influence."
             if se is None
             else "; the t statistic is recomputed in each draw."
         )
 
+    def _errors(self, batch: Batch) -> tuple[Floats, Floats | None]:
+        errors, variances = super()._errors(batch)
+        return errors, variances if self.linear is None else self.linear.refit(batch, None, True)[1]
+
     def acceleration(self, contrasts: Floats) -> Floats:
         raise InputError(NO_BCA)
+
+
+def _linear_part(
+    statistic: DataFunction, data: Observations, scheme: Block, reps: int
+) -> means.BlockResampler | None:
+    """The mean of the rows' influence, whose standard error serves a statistic that has none.
+
+    A constant scale cancels from a bootstrap-t, so the influence need only rise and fall with the
+    true one. None if the function needs every row, or if few rows move it.
+    """
+    n = data.n_units
+    rows, whole = blocks(n, 1), blocks(n, scheme._size)
+    try:
+        by_row, by_block = (jackknife(statistic, data, groups) for groups in (rows, whole))
+    except Exception:
+        return None
+    changes = by_row.mean(axis=0) - by_row
+    spread = (by_block - by_block[0]).std(axis=0) * np.sqrt(len(whole) - 1)
+    moved = np.mean(by_row != np.median(by_row, axis=0), axis=0)
+    if not (np.isfinite(changes).all() and (spread > 0).all() and (moved > _FEW_ROWS).all()):
+        return None
+    influence = np.zeros((n, len(spread)))
+    influence[rows] = changes[:, None]
+
+    def mean_of(columns: Floats) -> means.BlockResampler:
+        return means.BlockResampler(MeansFit.of(statistic.names, columns, None), scheme, reps)
+
+    # Leaving out a row also joins its neighbours, so whole blocks give the truer scale.
+    sizes = mean_of(influence).estimate.se
+    return mean_of(influence * spread / sizes) if (sizes > 0).all() else None
 
 
 class ProcessResampler(StatisticResampler):
@@ -72,6 +125,12 @@ class ProcessResampler(StatisticResampler):
             raise InputError("A process needs numbers with none missing. Use method='block'.")
         self.law = law = SeriesLaw.of(scheme, table, structured=True)
         self.scheme, self.reason, self.doubts = law.scheme, law.reason, law.doubts
+        if isinstance(law.process, Autoregression) and _sizes_cluster(law.process.pool):
+            self.doubts += (
+                "Large innovations come together, as under ARCH, and the sieve draws them "
+                "independently. Unless the statistic is a mean, its interval may be far too short. "
+                "Use method='block' or 'markov'.",
+            )
         self.truth = settled_value(
             lambda rows: statistic(self._like_data(rows)), law.pool(), estimate.params, _REMEDY
         )
@@ -94,3 +153,12 @@ class ProcessResampler(StatisticResampler):
 
     def acceleration(self, contrasts: Floats) -> Floats:
         raise InputError(NO_BCA)
+
+
+def _sizes_cluster(innovations: Floats) -> bool:
+    """Whether a column's absolute values are autocorrelated, by a test that favours near lags."""
+    sizes = np.abs(innovations) - np.abs(innovations).mean(axis=0)
+    (n, k), weights = sizes.shape, 1 / np.arange(1, _ARCH_LAGS + 1)
+    products = [(sizes[lag:] * sizes[:-lag]).sum(axis=0) for lag in range(1, _ARCH_LAGS + 1)]
+    noise = np.square(sizes).sum(axis=0) * np.linalg.norm(weights) / np.sqrt(n)
+    return bool((weights @ products > distributions.quantile(1 - _ARCH_LEVEL / k) * noise).any())
