@@ -74,6 +74,8 @@ MODELS = {
         ).fit(),
         "The moments",
     ),
+    "lasso": (lambda d: bm.adaptive_lasso("I(y + 3 * x) ~ x + z", d).fit(), "a median"),
+    "arma": (lambda d: bm.arma("y ~ x", d, order=(1, 0)).fit(), "np.log(y), or a cap"),
     "mean": (lambda d: bm.Mean(d[["x", "y"]]).fit(), "inform 'y' to"),
     "series mean": (lambda d: bm.Mean(d["y"]).fit(cov_type="HAC"), "inform 'y' to"),
     "ratio": (
@@ -116,6 +118,12 @@ def test_a_tail_that_clusters_share_is_counted_in_clusters():
     assert "too few clusters" in warned(bm.ols("y ~ x", d).fit(cluster="g"))
     assert "too few clusters" in warned(bm.Mean(d["y"]).fit(cluster=d["g"]))
     assert not warned(bm.ols("y ~ x", d, absorb="g").fit(cluster="g"))
+
+
+def test_the_dummies_of_clusters_are_left_to_their_own_warning():
+    d = data(stats.lognorm(1), 8000).assign(g=np.arange(8000) // 20)
+    assert not warned(bm.ols("y ~ x + C(g)", d).fit(cluster="g"))
+    assert "inform 'x' to" in warned(bm.ols("y ~ x + C(g)", data(HEAVY)).fit(cluster="g"))
 
 
 def test_unequal_clusters_do_not_pass_for_a_tail():

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._errors import listed
-from .._typing import Floats
+from .._typing import Floats, Mask
 from ..data.rows import Clusters
 from ..data.sample import Sample
 from ..inference.estimate import Estimate
@@ -93,6 +93,8 @@ def of_regression(
             design, to_params[basis.kept] = basis.q, basis.to_params
         rows = _effective_units(design, to_params, grouping)
         few = (rows < shape.rows_needed) & ~np.isnan(estimate.se[: len(rows)])
+        if clusters is not None and _have_effects(errors, clusters):
+            few &= ~_compares(design, to_params, clusters)  # a warning of their own covers these
         if few.any():
             names = [estimate.names[j] for j in np.argsort(rows, kind="stable") if few[j]]
             options = filter(None, [_rescaled(sample) if transform else None, instead])
@@ -152,18 +154,30 @@ def _too_heavy(
 def _shapes(errors: Floats, clusters: Clusters | None) -> list[tuple[Clusters | None, Shape]]:
     """A tail can lie in single rows, or in what the rows of a cluster share."""
     rows = Shape.of(errors)
-    if clusters is None or not rows.kurtosis:
+    if clusters is None or not rows.kurtosis or _have_effects(errors, clusters):
         return [(None, rows)]
     z = errors - errors.mean()
     z /= np.abs(z).max()
     sums, sizes, squares = np.bincount(clusters.codes, z), clusters.sizes.astype(float), z @ z
-    if sums @ sums < 1e-6 * squares:  # the clusters have effects of their own
-        return [(None, rows)]
     # Scaled to one variance, so that unequal sizes do not pass for a tail.
     pairs = sizes * (sizes - 1)
     shared = max(sums @ sums - squares, 0) / max(pairs.sum(), 1)
     scaled = sums / np.sqrt(sizes * squares / len(z) + pairs * shared)
     return [(None, rows), (clusters, Shape.of(scaled))]
+
+
+def _have_effects(errors: Floats, clusters: Clusters) -> bool:
+    """Whether each cluster has an effect of its own, which leaves its errors no sum."""
+    z = errors - errors.mean()
+    z /= np.abs(z).max()
+    sums = np.bincount(clusters.codes, z)
+    return bool(sums @ sums < 1e-6 * (z @ z))
+
+
+def _compares(q: Floats, to_params: Floats, clusters: Clusters) -> Mask:
+    """The terms that move when a whole cluster does, as its dummy does."""
+    sums = indicator(clusters.codes) @ q @ to_params.T
+    return np.linalg.norm(sums, axis=0) > 1e-6 * np.linalg.norm(to_params, axis=1)
 
 
 def _effective_units(q: Floats, to_params: Floats, clusters: Clusters | None) -> Floats:

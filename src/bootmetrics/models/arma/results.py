@@ -15,6 +15,7 @@ from ...inference.draws import Draws
 from ...inference.estimate import Estimate
 from ...inference.results import BootstrapResults
 from ...numerics.covariance import matrix_root
+from .. import tails
 from ..base import Results
 from ..menu import Menu
 from .fit import ArmaFit
@@ -162,6 +163,15 @@ class ArmaResults(Results):
 
     def _fit_statistics(self) -> tuple[tuple[str, str], ...]:
         return (("Log-likelihood", f"{self.llf:.3f} (AIC {self.aic:.1f}, BIC {self.bic:.1f})"),)
+
+    def _tail_doubts(self) -> tails.Doubts:
+        """Of the mean's terms: a heavy tail does the lags' coefficients no harm."""
+        sample, errors = self._model._sample, self.resid.to_numpy(copy=True)
+        errors[: self._fit.problem.p] = 0  # with no past to go by, these are no innovations
+        if not sample.names:
+            return ()
+        common = self._estimate, None, sample
+        return tails.of_regression(errors, sample.exog, *common, instead=tails.CAP)
 
     def _menu(self) -> Menu:
         def builder(kind: str) -> Any:

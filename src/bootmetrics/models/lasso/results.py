@@ -14,6 +14,7 @@ from ...inference.draws import Draws
 from ...inference.results import BootstrapResults, Terms
 from ...numerics.covariance import Sandwich
 from ...report.summary import Column, numbers
+from .. import tails
 from ..linear import LinearResults
 from ..menu import Menu
 from .fit import LassoFit, LassoResampler
@@ -116,6 +117,12 @@ class AdaptiveLassoResults(LinearResults):
 
     def _fit_statistics(self) -> tuple[tuple[str, str], ...]:
         return (("Inference", "as if the selection were known; use .bootstrap()"),)
+
+    def _tail_doubts(self) -> tails.Doubts:
+        if not len(self._fit.estimated):
+            return ()
+        linear = self._fit.linear(corrected=True)
+        return linear.tail_doubts(linear.estimate(self._sandwich), self._model._sample)
 
     def _menu(self) -> Menu:
         own = partial(LassoResampler, self._fit, self._sandwich, self._corrected)
