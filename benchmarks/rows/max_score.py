@@ -120,18 +120,16 @@ def differential_evolution(y, x):
     counts = np.vstack([boot.scheme._counts(batch, len(y)) for batch in boot._draws.plan.batches()])
 
     def minus_score(points, design, weights):
-        v = np.clip(
-            design @ (points / np.linalg.norm(points, axis=0)) / objective.smoothing.width, -1, 1
-        )
+        v = np.clip(design @ (points / np.linalg.norm(points, axis=0)) / objective.width, -1, 1)
         s = v * v
         return -weights @ (35 / 32 * v * (1 - s * (1 - s * (3 / 5 - s / 7))))
 
     bounds, theirs = [(-1, 1)] * x.shape[1], []
     for number, count in enumerate(counts):
-        args = objective.design[count > 0], (count * objective.extra)[count > 0]
+        args = objective.design[count > 0], (count * objective.choices)[count > 0]
         options = {"vectorized": True, "updating": "deferred", "seed": number}
         theirs.append(differential_evolution(minus_score, bounds, args, **options).fun)
-    lead = np.array(theirs) - objective.minimise(res._fit.search, counts)[1]
+    lead = np.array(theirs) - res._fit.pool.minimise(counts)[1]
     print(
         f"| | Of {len(lead)} optima, ours is better in {(lead > 1e-3).sum()}"
         f" (by up to {lead.max():.2f})"

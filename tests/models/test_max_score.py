@@ -88,10 +88,41 @@ def test_smoothed_draws_are_global_maxima():
         assert slow.terms(draw[[0, 2]]) @ counts >= (grid @ counts).max()
 
 
+def test_many_terms_get_narrowed_percentiles_and_tests_that_agree():
+    data = choices().eval("y = y != (g % 6 == 0)")  # more noise makes more hills
+    boot = bm.smoothed_max_score("y ~ x + z + w", data).fit().bootstrap(reps=199, rng=1)
+    factor, free = boot._draws.resampler.factor, ["Intercept", "z", "w"]
+    assert 0.8 <= factor < 1
+    errors = np.sort((boot.draws - boot.params)[free], axis=0)[[4, -5]]
+    same(boot.conf_int().loc[free].T, boot.params[free].to_numpy() + factor * errors, 1e-6)
+    same(boot.conf_int(kind="percentile").loc[free].T, boot.params[free].to_numpy() + errors)
+    upper = boot.conf_int().loc["z", 1]
+    assert boot.t_test(f"z = {upper + 1e-4}").pvalue <= 0.05
+    assert boot.t_test(f"z = {upper - 1e-4}").pvalue > 0.05
+    assert "narrowed" in str(boot.summary())
+    assert boot.conf_int(kind="symmetric").loc[free].notna().all(axis=None)
+
+
+def test_summaries_say_that_normal_intervals_are_too_short():
+    res = bm.smoothed_max_score("y ~ x + z", choices()).fit()
+    for summary in (res.summary(), res.bootstrap(reps=99, rng=1).summary()):
+        assert "too short" in " ".join(str(summary).split())
+
+
+@BOTH
+def test_strongest_continuous_term_is_normalised_in_any_order_and_units(build):
+    data = choices().eval("x = 1e6 * x").eval("w = 1e-6 * w")
+    assert build("y ~ w + z + x", data).fit().params["x"] == -1
+    with pytest.warns(bm.BootstrapWarning, match="Try normalize='x'"):
+        build("y ~ w + z + x", data, normalize="w").fit()
+
+
 def test_bias_correction_removes_most_of_the_bias():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(40_000, 2)) + np.array([0, 1])
-    model = bm.SmoothedMaxScore(x.sum(axis=1) + 0.3 * rng.logistic(size=40_000) > 0, x)
+    model = bm.SmoothedMaxScore(
+        x.sum(axis=1) + 0.3 * rng.logistic(size=40_000) > 0, x, normalize="x1"
+    )
     plain, corrected = (model.fit(bandwidth=0.4, bias_correction=c) for c in (False, True))
     assert abs(plain.params["x2"] - 1) > 5 * plain.bse["x2"]
     assert abs(corrected.params["x2"] - 1) < abs(plain.params["x2"] - 1) / 2
@@ -283,7 +314,13 @@ def test_skewed_regressor_neither_biases_nor_widens(build, skew):
     x, z, u = np.random.default_rng(1).normal(size=(3, 2000))
     data = pd.DataFrame({"w": np.exp(skew * x), "z": z})
     data["y"] = data["w"] - 1 + z + 0.5 * u > 0
-    lower, upper = build("y ~ w + z", data).fit().bootstrap(reps=99, rng=1).conf_int(0.02).loc["z"]
+    lower, upper = (
+        build("y ~ w + z", data, normalize="w")
+        .fit()
+        .bootstrap(reps=99, rng=1)
+        .conf_int(0.02)
+        .loc["z"]
+    )
     assert 0.5 < lower < 1 < upper < 1.6
 
 

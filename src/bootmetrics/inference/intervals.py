@@ -18,8 +18,10 @@ _MOST_DOUBTS = 5
 
 
 def default_kind(draws: Draws, simultaneous: bool = False) -> str:
-    """One of ``KINDS``, or "widened", which is not the textbook's percentile interval."""
+    """One of ``KINDS``, or "widened" or "narrowed": not the textbook's percentile interval."""
     if isinstance(draws, PercentileDraws):
+        if (draws.widening < 1).any():
+            return "narrowed"
         return "widened" if (draws.widening > 1).any() else "percentile"
     if draws.resampler.bca and not simultaneous:
         return "bca"
@@ -52,8 +54,10 @@ def intervals(
     elif kind == "inverted":
         pairs = ((pivot, None) for pivot in draws.pivots_to_invert(terms, alpha, alternative))
     else:
-        sources = {"bca": draws.bca_pivots, "widened": draws.default_pivots}
-        source = sources.get(kind, draws.unrestricted_pivots)
+        sources = {"bca": draws.bca_pivots}
+        source = sources.get(
+            kind, draws.unrestricted_pivots if kind in KINDS else draws.default_pivots
+        )
         pairs = ((pivot, None) for pivot in source(terms))
     estimate, limits, doubts = draws.estimate, np.full((len(terms), 2), np.nan), []
     for row, (term, (pivot, rival)) in enumerate(zip(terms, pairs, strict=True)):

@@ -89,7 +89,7 @@ class PercentileDraws(Draws):
     def with_rivals(
         self, terms: Sequence[int], kind: str, alpha: float, alternative: str
     ) -> Iterable[tuple[Pivot, Floats | None]]:
-        if kind not in ("percentile", "widened"):
+        if kind not in ("percentile", "widened", "narrowed"):
             return super().with_rivals(terms, kind, alpha, alternative)
         pivots = list(self.default_pivots(terms))
         return zip(pivots, rivals_of_each(pivots, alpha, alternative), strict=True)

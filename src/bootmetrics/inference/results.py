@@ -74,7 +74,7 @@ class BootstrapResults(DrawsView):
         kind : {"auto", "inverted", "symmetric", "equal-tailed", "percentile", "basic", "bca"}
             ``"auto"`` is ``"inverted"`` if the scheme imposes the null, and else ``"symmetric"``;
             but ``"percentile"`` for a smoothed estimator, whose standard error rests on a density
-            (a quantile fit widens it where few rows count), and
+            (widened where few rows count, narrowed for a rough maximum score), and
             ``"bca"`` for a ``Statistic`` with no standard error.
         alternative : {"two-sided", "greater", "less"}
             ``"greater"`` gives a lower limit and ``"less"`` an upper one.
@@ -300,6 +300,7 @@ _KIND_IN_WORDS = {
     "inverted": "inverted bootstrap-t test",
     "percentile": "percentile",
     "widened": "percentile, widened where few rows or clusters carry a term",
+    "narrowed": "percentile, narrowed as the objective is rough",
     "basic": "basic",
     "bca": "BCa",
 }

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import ClassVar, Self
+from typing import ClassVar, Protocol, Self
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ..inference.estimate import Estimate
 from ..inference.resampler import Resampler, skewness_of_sum
 from ..numerics.basis import orthonormal_basis
 from ..numerics.covariance import matrix_root
-from ..numerics.losses import Objective, Search
+from ..numerics.losses import Search
 from ..numerics.m_estimation import meats, unit_scores
 from ..numerics.units import cluster_units, row_units
 from ..schemes import Picking
@@ -27,6 +27,13 @@ from .design_checks import few_cluster_doubts, single_unit_doubts
 from .menu import Menu
 
 _FEWEST_ROWS_PER_TERM = 3
+
+
+class Objective(Protocol):
+    @property
+    def design(self) -> Floats: ...
+
+    def widened(self, factor: float) -> Self: ...
 
 
 @dataclass(frozen=True)
@@ -46,7 +53,7 @@ class SmoothedFit(ABC):
     objective: Objective
     point: Floats
     converged: bool
-    search: Search  # for the draws
+    search: Search  # where the draws start
     offset: Floats
     to_params: Floats
     clusters: Clusters | None
@@ -56,10 +63,9 @@ class SmoothedFit(ABC):
     def linearised(self, points: Floats, weights: Floats, directions: Floats) -> Linearised:
         """From minimisers, and the weights (b, n) that they are for."""
 
+    @abstractmethod
     def minima(self, weights: Ints) -> tuple[Floats, Mask]:
         """Each draw's minimiser, and whether its search converged."""
-        points, _, converged = self.objective.minimise(self.search, weights)
-        return points, converged
 
     def estimates(self, weights: Ints, directions: Floats) -> tuple[Floats, Mask]:
         """Each draw's estimate and the directions in which it is usable, which may cost less."""
@@ -73,7 +79,7 @@ class SmoothedFit(ABC):
 
     @property
     def n_units(self) -> int:
-        return len(self.objective.target) if self.clusters is None else self.clusters.count
+        return len(self.objective.design) if self.clusters is None else self.clusters.count
 
     def widened(self, factor: float) -> Self:
         return replace(self, objective=self.objective.widened(factor))
@@ -87,7 +93,7 @@ class SmoothedFit(ABC):
 
     @cached_property
     def in_sample(self) -> Linearised:
-        weights = np.ones((1, len(self.objective.target)))
+        weights = np.ones((1, len(self.objective.design)))
         return self.linearised(self.point[None], weights, self.to_params)
 
     @property
@@ -111,15 +117,18 @@ class SmoothedFit(ABC):
             ),
         )
 
+    @property
+    @abstractmethod
+    def rows_inside(self) -> int:
+        """The number of rows within the bandwidth, at the estimate."""
+
     def doubts(self) -> list[str]:
         doubts = []
         if not self.converged:
             doubts.append(
                 f"The fit did not converge, so its estimates are unreliable. {self.remedy}"
             )
-        residuals = self.objective.residuals(self.point[None])
-        inside = np.count_nonzero(np.abs(residuals) < self.objective.smoothing.width)
-        free = self.to_params.shape[1]
+        inside, free = self.rows_inside, self.to_params.shape[1]
         if inside < _FEWEST_ROWS_PER_TERM * free:
             doubts.append(
                 f"Few rows lie within the bandwidth ({inside}, for {counted(free, 'term')}), so "

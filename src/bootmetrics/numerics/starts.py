@@ -3,7 +3,8 @@
 import numpy as np
 
 from .._typing import Floats
-from .losses import Objective, Search, Smoothing
+from .check_loss import CheckLoss
+from .losses import Search, Smoothing
 
 
 def search_generator() -> np.random.Generator:
@@ -12,14 +13,14 @@ def search_generator() -> np.random.Generator:
 
 
 def local_minima(
-    objective: Objective, starts: Floats, stages: tuple[Smoothing, ...] = ()
+    objective: CheckLoss, starts: Floats, stages: tuple[Smoothing, ...] = ()
 ) -> tuple[Floats, Floats]:
     """Where each start descends to, and the objective there."""
     found = [objective.minimise(Search(start, 0, 1, stages)) for start in starts]
     return np.concatenate([f[0] for f in found]), np.concatenate([f[1] for f in found])
 
 
-def perturbed_minima(objective: Objective, search: Search, count: int) -> Floats:
+def perturbed_minima(objective: CheckLoss, search: Search, count: int) -> Floats:
     """Minima under random weights: the places where a bootstrap draw's minimum is likely to be."""
     rng, n = search_generator(), len(objective.target)
     found, size = [], 1 + 2**19 // n

@@ -29,7 +29,7 @@ class BinaryIndexModel(Model):
         data : data frame or dict
         normalize : str, optional
             The term whose coefficient is fixed at +1 or -1: a continuous regressor with a strong
-            effect. By default, the first continuous one.
+            effect. By default, the continuous one with the largest t statistic in a linear fit.
 
         Examples
         --------

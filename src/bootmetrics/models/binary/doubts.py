@@ -25,10 +25,13 @@ def identification_doubts(index: Index, sign: int, point: Floats, rival: Floats)
             "identified only where the chance of a choice crosses one half, so they are unreliable."
         )
     elif right.sum() - rival_right.sum() <= np.sqrt(np.count_nonzero(right != rival_right)):
+        remedy = "No continuous regressor is stronger."
+        if index.strongest != index.position:
+            remedy = f"Try normalize='{index.sample.names[index.strongest]}', which is stronger."
         doubt = (
             f"The other sign for '{index.name}' predicts about as well ({rival_right.sum():,} "
             f"right against {right.sum():,}), so the other coefficients' scale is poorly "
-            "determined and their intervals are unreliable. Normalise a stronger regressor."
+            f"determined and their intervals are unreliable. {remedy}"
         )
     else:
         return []

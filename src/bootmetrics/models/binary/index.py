@@ -9,8 +9,8 @@ from ..._errors import InputError, warn
 from ..._typing import Floats
 from ...data.sample import Sample
 from ...numerics.basis import Basis, orthonormal_basis
-from ...numerics.losses import TRIWEIGHT, Objective, Smoothing
-from ...numerics.starts import local_minima, search_generator
+from ...numerics.smoothed_score import SmoothedScore
+from ...numerics.starts import search_generator
 from ..design_checks import identified
 from .separation import dummy_separation
 
@@ -30,6 +30,7 @@ class Index:
     sample: Sample
     basis: Basis  # of the free regressors
     position: int  # of the normalised term
+    strongest: int  # the position of the continuous term that is best to normalise
     anchor: Floats
     design: Floats
     unit: float
@@ -74,16 +75,12 @@ class Index:
         direction[0] += np.copysign(1e-3 * np.sqrt(len(self.anchor)), direction[0])
         return direction / np.linalg.norm(direction)
 
-    def objective(self, bandwidth: float, on_sphere: bool) -> Objective:
-        """Minus the smoothed score, up to a constant. The bandwidth is the kernel's own spread."""
-        smoothing = Smoothing(TRIWEIGHT, TRIWEIGHT_REACH * bandwidth)
-        family = "step on sphere" if on_sphere else "step"
-        return Objective(family, smoothing, self.full, np.zeros(len(self.anchor)), self.choices)
+    def objective(self, bandwidth: float, on_sphere: bool) -> SmoothedScore:
+        """The bandwidth is the kernel's own spread."""
+        return SmoothedScore(self.full, self.choices, TRIWEIGHT_REACH * bandwidth, on_sphere)
 
-    def scattered_maxima(
-        self, objective: Objective, count: int, sign: int | None = None
-    ) -> tuple[Floats, Floats]:
-        """Local maxima of the smoothed score and their objectives, best first.
+    def scattered_maxima(self, score: SmoothedScore, count: int, sign: int | None = None) -> Floats:
+        """Local maxima of the smoothed score, best first.
 
         Starts are scattered ever more widely around the least squares direction, and have both
         signs unless one is given. Half descend at once; the rest follow a shrinking bandwidth.
@@ -94,28 +91,16 @@ class Index:
         starts[2::3, 0] *= -1
         if sign is not None:
             starts[:, 0] = np.copysign(starts[:, 0], sign)
-        starts = admissible(starts, objective)
-        stages = (objective.smoothing.widened(3), objective.smoothing.widened(1.7))
-        found = [
-            local_minima(objective, starts[::2], stages),
-            local_minima(objective, starts[1::2]),
-        ]
-        points, values = (np.concatenate(part) for part in zip(*found, strict=True))
-        order = np.argsort(values, kind="stable")
-        return points[order], values[order]
+        starts = score.admissible(starts)
+        for factor in (3, 1.7):
+            starts[::2] = score.widened(factor).rough_minima(starts[::2])[0]
+        return score.rough_minima(starts)[0]
 
     def best_with_sign(self, sign: int, constant: float, count: int) -> Floats:
         """Points for one sign, best first, by a score smoothed with ``constant`` times n^(-1/4)."""
         pilot = self.least_squares()
         width = constant * self.spread(pilot) / max(abs(pilot[0]), 0.02) * len(self.anchor) ** -0.25
-        return self.scattered_maxima(self.objective(width, on_sphere=False), count, sign)[0][:, 1:]
-
-
-def admissible(directions: Floats, objective: Objective) -> Floats:
-    """Rescale directions to the objective's constraint."""
-    if objective.family == "step":
-        return directions / np.abs(directions[:, :1])
-    return directions / np.linalg.norm(directions, axis=1, keepdims=True)
+        return self.scattered_maxima(self.objective(width, on_sphere=False), count, sign)[:, 1:]
 
 
 def build_index(given: Sample, normalize: str | None) -> Index:
@@ -128,19 +113,17 @@ def build_index(given: Sample, normalize: str | None) -> Index:
         )
     variety = np.array([len(np.unique(column)) for column in exog.T])
     continuous = variety >= min(_CONTINUOUS, len(exog) // 2)
-    if normalize is None:
-        position = int(np.argmax(continuous) if continuous.any() else np.argmax(variety))
-    else:
-        position = sample.position(normalize, "normalize")
+    choices, weights = 2 * sample.endog - 1, _outlier_weights(exog)
+    strengths = np.where(continuous, _strengths(exog, choices, weights), -1)
+    strongest = int(np.argmax(strengths if continuous.any() else variety))
+    position = strongest if normalize is None else sample.position(normalize, "normalize")
     if variety[position] == 1:
         raise InputError(f"normalize='{names[position]}' is constant. Name a continuous regressor.")
     free = np.delete(exog, position, axis=1)
-    weights = _outlier_weights(exog)
     basis = orthonormal_basis(free * np.sqrt(weights)[:, None])
     explained = basis.to_params @ ((exog[:, position] * np.sqrt(weights)) @ basis.q)
     anchor = exog[:, position] - free @ explained
     unit = float(np.sqrt(np.mean(weights * anchor**2)))
-    choices = 2 * sample.endog - 1
     separation = dummy_separation(exog[:, variety <= 2], np.array(names)[variety <= 2], choices)
     doubts = [separation] if separation else []
     if not continuous.any():
@@ -151,12 +134,13 @@ def build_index(given: Sample, normalize: str | None) -> Index:
     elif not continuous[position]:
         doubts.append(
             f"The normalised term '{names[position]}' takes only {variety[position]} values. The "
-            f"theory needs a continuous one, such as '{names[int(np.argmax(continuous))]}'."
+            f"theory needs a continuous one, such as '{names[strongest]}'."
         )
     return Index(
         sample,
         basis,
         position,
+        strongest,
         anchor / unit,
         basis.q * np.sqrt(len(anchor) / weights)[:, None],
         unit,
@@ -166,6 +150,13 @@ def build_index(given: Sample, normalize: str | None) -> Index:
         tuple(map(warn, doubts)),
         separation,
     )
+
+
+def _strengths(exog: Floats, choices: Floats, weights: Floats) -> Floats:
+    """In proportion to the sizes of a linear probability fit's t statistics."""
+    basis = orthonormal_basis(exog * np.sqrt(weights)[:, None])
+    slopes = basis.to_params @ ((choices * np.sqrt(weights)) @ basis.q)
+    return np.abs(slopes) / np.hypot.reduce(np.abs(basis.to_params), axis=1)
 
 
 def _outlier_weights(exog: Floats) -> Floats:

@@ -31,7 +31,7 @@ class MaxScore(BinaryIndexModel):
     exog : array-like, shape (n, k)
         No constant is added.
     normalize : str, optional
-        The name of the fixed term; by default, the first continuous one.
+        The name of the fixed term; by default, the strongest continuous one.
 
     References
     ----------

@@ -14,6 +14,7 @@ from ..smoothed import SmoothedResampler, SmoothedResults
 from .base import BinaryIndexModel, BinaryIndexResults
 from .doubts import identification_doubts
 from .index import Index, build_index
+from .smoothed_resampler import MANY_TERMS, NarrowedResampler
 from .smoothed_search import SmoothedScoreFit, maximise_smoothed
 
 _RUNAWAY = 15  # the index's size, over the least squares direction's
@@ -40,7 +41,7 @@ class SmoothedMaxScore(BinaryIndexModel):
     exog : array-like, shape (n, k)
         No constant is added.
     normalize : str, optional
-        The name of the fixed term; by default, the first continuous one.
+        The name of the fixed term; by default, the strongest continuous one.
 
     References
     ----------
@@ -166,7 +167,15 @@ class SmoothedMaxScoreResults(BinaryIndexResults, SmoothedResults):
     _rate = (1 - _RATE) / 2
 
     def _resampler(self, scheme: Picking) -> SmoothedResampler:
-        if not self._bandwidth_rule.startswith("undersmoothed"):
-            return super()._resampler(scheme)
-        fit = self._fit.steadied()
-        return SmoothedResampler(fit, fit.estimate(self._model._sample), scheme)
+        fit, estimate, narrowed = self._fit, self._estimate, False
+        if self._bandwidth_rule.startswith("undersmoothed"):
+            fit = fit.steadied()
+            estimate = fit.estimate(self._model._sample)
+            narrowed = len(fit.point) > MANY_TERMS
+        _ = fit.pool  # once, and not in each worker
+        return (NarrowedResampler if narrowed else SmoothedResampler)(fit, estimate, scheme)
+
+    def _facts(self) -> tuple[tuple[str, str], ...]:
+        """Even with one free term the sandwich covers too rarely, so every summary says so."""
+        caution = "normal intervals are too short here, often by half; rely on the bootstrap's"
+        return (*super()._facts(), ("Caution", caution))

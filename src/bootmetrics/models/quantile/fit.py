@@ -21,6 +21,11 @@ class QuantileFit(SmoothedFit):
     def widened(self, factor: float) -> Self:
         return replace(super().widened(factor), close_draws=False)
 
+    @property
+    def rows_inside(self) -> int:
+        residuals = self.objective.residuals(self.point[None])
+        return int(np.count_nonzero(np.abs(residuals) < self.objective.smoothing.width))
+
     def linearised(self, points: Floats, weights: Floats, directions: Floats) -> Linearised:
         """By a kernel estimate of the expected Hessian, which is less noisy than the exact one."""
         loss = self.objective
@@ -45,11 +50,15 @@ class QuantileFit(SmoothedFit):
 
     def minima(self, weights: Ints) -> tuple[Floats, Mask]:
         if self.near is None:
-            return super().minima(weights)
+            return self._searched(weights)
         points, sure = self.near.minimise(weights)
         if not sure.all():
-            points[~sure], sure[~sure] = super().minima(weights[~sure])
+            points[~sure], sure[~sure] = self._searched(weights[~sure])
         return points, sure
+
+    def _searched(self, weights: Ints) -> tuple[Floats, Mask]:
+        points, _, converged = self.objective.minimise(self.search, weights)
+        return points, converged
 
     def estimates(self, weights: Ints, directions: Floats) -> tuple[Floats, Mask]:
         if self.near is None:

@@ -1,0 +1,38 @@
+"""The pairs bootstrap of an undersmoothed score with many terms: narrowed percentile intervals.
+
+The score then has many hills. The estimate sits on one by chance, while the draws spread over all
+of them, around a point nearer the truth. So their percentiles span more than the error, and the
+bootstrap-t, which mirrors them about the estimate, spans more still.
+"""
+
+import numpy as np
+
+from ..._typing import Floats
+from ...inference.estimate import Estimate
+from ...schemes import Picking
+from ..smoothed import SmoothedResampler
+from .smoothed_search import SmoothedScoreFit
+
+# The rows "score" of the real populations measure these.
+MANY_TERMS = 3  # free ones; with fewer, the bootstrap-t holds its level
+_NARROWEST = 0.81
+_SMOOTH, _ROUGH = 0.2, 0.7  # roughness at which narrowing starts, and at which it is whole
+
+
+class NarrowedResampler(SmoothedResampler):
+    fit: SmoothedScoreFit
+    percentile = True
+
+    def __init__(self, fit: SmoothedScoreFit, estimate: Estimate, scheme: Picking) -> None:
+        super().__init__(fit, estimate, scheme)
+        self.factor = float(np.interp(fit.roughness, [_SMOOTH, _ROUGH], [1, _NARROWEST]))
+        self.reason = (
+            "With several terms the score has many local maxima, and the bootstrap-t "
+            "(kind='symmetric') gives intervals that are too long. Percentiles of resampled "
+            f"{'rows' if fit.clusters is None else 'clusters'} are steadier; their distances from "
+            f"the estimate are multiplied by {self.factor:.2f}, a factor set by simulation that "
+            "nears 1 as the score grows smooth."
+        )
+
+    def widening(self, contrasts: Floats) -> Floats:
+        return np.full(len(contrasts), self.factor)
