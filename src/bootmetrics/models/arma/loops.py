@@ -56,7 +56,9 @@ class Loops:
         """(b, 2 + terms, n): each row's innovation scale, innovation, and minus its derivatives."""
         n, rows = self.x.shape[1], 2 + self._size
         linear = self._fit(series, points, None, np.inf, 2, rows * n)[2]
-        return np.ascontiguousarray(linear).reshape(-1, rows, n)
+        linear = np.ascontiguousarray(linear).reshape(-1, rows, n)
+        linear[:, 2 + len(self.x) :, : self.p] = 0
+        return linear
 
     def colour(self, point: Floats, innovations: Floats) -> Floats:
         """The errors (b, n) that have these standardised innovations, after any given rows."""
@@ -114,8 +116,9 @@ class Loops:
     def _work(self, rows: int, n: int) -> tuple[Floats, Floats, Floats]:
         """Rows as long as the series, the band of its covariance's factor, and short rows."""
         size, p, q = self._size, self.p, self.q
+        margin = max(p, q) + 4  # filters reach past both ends of a row, the first row's start aside
         return (
-            self._table(rows, n + q),
+            self._table(rows, n + q + 2 * margin),
             self._table(n + q, max(p, q) + 1),
             self._table(3 * size + 13, size + q + 1),
         )

@@ -22,6 +22,7 @@ _LONGEST_BURN = 100
 
 class ArmaResampler(Resampler):
     scheme: Residual | Parametric | Wild
+    prepared: Residual | Parametric | Wild  # as it draws, with no null
     failure_cause = "the likelihood's search did not converge"
 
     def __init__(

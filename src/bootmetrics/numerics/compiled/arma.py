@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._typing import Floats, Mask
 from . import compiled, stopped
-from .arma_innovations import lags_the_last, linearise, read, write
+from .arma_innovations import derivatives, lags_the_last, linearise, read, write
 from .arma_likelihood import Shape, objective
 from .lanes import Lanes, Row, Table, same, some, table, where
 from .polynomials import EDGE, fill, inner, invert, pull_inside, roots_within, scale
@@ -18,16 +18,17 @@ _MOST_INFLATION = 1e7  # of a variance by collinearity; beyond it, the caller ta
 
 
 @compiled
-def _products(slopes: Table, shape: Shape, gram: Table, stop: Mask) -> None:
+def _products(work: Table, shape: Shape, gram: Table, stop: Mask) -> None:
     """The Gram matrix. For two lags, it is the entry for the lags before, but for the end rows."""
     k, p, q, n, _ = shape
     for i in range(k + p + q):
+        a, first = derivatives(i, shape, work), 0 if i < k else p
         for j in range(0 if stopped(stop) else i + 1):
+            b = derivatives(j, shape, work)
             if lags_the_last(i, shape) and lags_the_last(j, shape):
-                total = gram[i - 1][j - 1] + slopes[i][p] * slopes[j][p]
-                total -= slopes[i - 1][n - 1] * slopes[j - 1][n - 1]
+                total = gram[i - 1][j - 1] + a[p] * b[p] - a[n] * b[n]
             else:
-                total = inner(slopes[i], slopes[j], n)
+                total = inner(a + first, b + first, n - first)
             gram[i][j] = gram[j][i] = total
 
 
@@ -95,7 +96,7 @@ def _descend(
         renewed = active & starting & fresh
         if some(renewed):
             linearise(point, shape, x, work, band, small, stop)
-            _products(work + 4, shape, matrix, stop)
+            _products(work, shape, matrix, stop)
             variance = inner(work[3], work[3], n) / (n if exact else n - p)
             if m < size:
                 _transform(matrix, size, basis, m, small)
@@ -148,16 +149,21 @@ def _summarise(
 ) -> None:
     """What the covariance needs of a linearised fit; see ``fit``."""
     k, p, q, n, exact = shape
-    size, given, e, excess, slopes = k + p + q, 0 if exact else p, work[3], work[1], work + 4
+    size, given, e, excess = k + p + q, 0 if exact else p, work[3], work[2]
     variance = inner(e, e, n) / (n - given)
     for t in range(n):
         excess[t] = e[t] * e[t] - variance if t >= given else 0.0
     out[0][group], out[1][group] = variance, inner(excess, e, n)
     out[2][group] = inner(excess, excess, n)
     fill(excess, n, 1 / (n - given))
-    _products(slopes, shape, gram, stop)
+    _products(work, shape, gram, stop)
     for j in range(size):
-        out[4 + j][group], spare[j] = inner(slopes[j], excess, n), gram[j][j]
+        row, first = derivatives(j, shape, work), 0 if j < k else p
+        if lags_the_last(j, shape):
+            mean = out[3 + j][group] + (row[p] - row[n]) * excess[0]
+        else:
+            mean = inner(row + first, excess, n - first)
+        out[4 + j][group], spare[j] = mean, gram[j][j]
     regular = invert(gram, size) > 0
     for j in range(size):
         regular = regular & (gram[j][j] * spare[j] < _MOST_INFLATION)
@@ -186,7 +192,8 @@ def fit(
     ``bases`` holds the free directions and then their transpose. ``found`` gets the objective and
     convergence. If it has room, there follow the innovations' variance, the sums of their squares'
     excess times the innovation and times itself, whether the derivatives are far from collinear,
-    their means, and their Gram matrix's inverse. ``linear``, if it has room, gets ``linearise``.
+    their means, and their Gram matrix's inverse. ``linear``, if it has room, gets each row's
+    innovation scale, then its innovation, and then ``derivatives``.
     """
     work, band, state, out = table(rows), table(bands), table(states), table(found)
     size, n = len(points), len(series)
@@ -201,9 +208,13 @@ def fit(
                 shape, x, table(bases), m, tolerance, work, band, state, stop
             )
             write(table(points), group, point, size)
-        if len(linear) or len(found) > 2:
-            linearise(point, shape, x, work, band, state + 1, stop)
+        if not len(linear) and len(found) == 2:
+            continue
+        settled = linearise(point, shape, x, work, band, state + 1, stop)
         for j in range(size + 2 if len(linear) else 0):
-            write(table(linear) + j * n, group, work[2 + j], n)
+            for t in range(0 if j else n):
+                work[2][t] = 1 / band[t][0] if t < settled else 1.0
+            row = work[2 + j] if j < 2 else derivatives(j - 2, shape, work)
+            write(table(linear) + j * n, group, row, n)
         if len(found) > 2:
             _summarise(shape, work, state + 1, point, out + 2, group, stop)

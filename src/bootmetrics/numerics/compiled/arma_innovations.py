@@ -64,7 +64,7 @@ def _innovate(phi: Row, ma: Row, shape: Shape, band: Table, settled: int, u: Row
     """The standardised innovations of ``u``; zero in rows that are taken as given."""
     _, p, q, n, exact = shape
     m = p if p > q else q
-    convolve(phi, p + 1, u, e, n, 1, False)
+    convolve(phi, p + 1, u, e, n, False)
     fill(e, 0 if exact else p, 0.0)
     for t in range(settled):
         total = u[t] if t < m else e[t]
@@ -79,37 +79,44 @@ def _innovate(phi: Row, ma: Row, shape: Shape, band: Table, settled: int, u: Row
 @compiled
 def linearise(
     point: Row, shape: Shape, x: Floats, work: Table, band: Table, small: Table, stop: Mask
-) -> None:
-    """From ``work[2]`` on: each row's innovation scale, its innovation, and minus its derivatives.
+) -> int:
+    """Leave the errors in ``work[1]``, their innovations in ``work[3]``, and ``derivatives``.
 
-    Those for the ARMA terms are conditional ones, since the exact ones vanish where a moving
-    average root reaches the unit circle. The first p rows count for nothing in them: with only some
-    of its lags, a row of a persistent series would look decisive.
+    Gives the number of rows in ``band``.
     """
     k, p, q, n, exact = shape
-    u, scales, e, slopes, phi, ma = work[1], work[2], work[3], work + 4, small[6], point + (k + p)
+    u, regressor, e, slopes, phi, ma = work[1], work[2], work[3], work + 4, small[6], point + (k + p)
     errors_of(point, shape, work[0], x, u, phi)
     settled = _factorise(point + k, p, q, band, n, small) if exact else 0
     _innovate(phi, ma, shape, band, settled, u, e)
-    for j in range(k + p + q):
+    for j in range(k + p + q if q else k):
         row = slopes[j]
         if stopped(stop):
-            return
+            break
         if j < k:
             for t in range(n):
-                scales[t] = x[j, t]
-            _innovate(phi, ma, shape, band, settled, scales, row)
-            continue
-        source, lag = (u, j - k + 1) if j < k + p else (e, j - k - p + 1)
-        shifted = lags_the_last(j, shape)
-        for t in range(n):
-            if t < p or t < lag:
-                row[t] = 0
-            else:
-                row[t] = slopes[j - 1][t - 1] if shifted and q else source[t - lag]
-        undo_average(ma, 0 if shifted else q, row, 0, n, 1)
-    for t in range(n):
-        scales[t] = 1 / band[t][0] if t < settled else 1.0
+                regressor[t] = x[j, t]
+            _innovate(phi, ma, shape, band, settled, regressor, row)
+        elif not lags_the_last(j, shape):
+            source, lag = (u, j - k + 1) if j < k + p else (e, j - k - p + 1)
+            for t in range(-q, n):
+                row[t] = 0.0 if t < p or t < lag else source[t - lag]
+            undo_average(ma, q, row, 0, n, 1)
+    return settled
+
+
+@compiled
+def derivatives(term: int, shape: Shape, work: Table) -> Row:
+    """Minus those of the innovations, after ``linearise``. For ARMA terms, use rows p onward.
+
+    These are conditional ones, since the exact ones vanish where a moving average root reaches the
+    unit circle. With only some of its lags, a first row of a persistent series would look decisive.
+    """
+    k, p, q, _, _ = shape
+    if not lags_the_last(term, shape):
+        return work[4 + term] if q or term < k else work[1] + -1
+    held = k + 2 * p - 1 if p else k  # the moving average term whose row the later ones share
+    return work[4 + held] + (held - term) if q else work[1] + (k - 1 - term)
 
 
 @compiled

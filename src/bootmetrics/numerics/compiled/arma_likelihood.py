@@ -14,7 +14,7 @@ import numpy as np
 from ..._typing import Floats
 from . import compiled
 from .lanes import Lanes, Row, Table, log, same, some, where
-from .polynomials import autocovariances, convolve, fill, inner, invert, scale, undo_average
+from .polynomials import autocovariances, convolve, fill, inner, invert, scale, slide, undo_average
 
 Shape = tuple[int, int, int, int, bool]  # k, p, q, n, and whether the likelihood is exact
 
@@ -91,7 +91,7 @@ def objective(
 ) -> Lanes:
     """Minus the log-likelihood of ``work[0]``, less a constant, with the variance concentrated out.
 
-    Uses 8 rows of ``work`` and 8 + q of ``small``.
+    Uses 8 rows of ``work``, with margins, and 8 + q of ``small``.
     """
     k, p, q, n, exact = shape
     lead, given, parts = (q, 0, 2) if exact else (0, p, 1)
@@ -109,7 +109,7 @@ def objective(
     reach = 0
     for part in range(parts):
         e, response, length = filtered[part], responses[part], lengths[part]
-        convolve(weights[part], p + 1, u, e, length, 1, False)
+        convolve(weights[part], p + 1, u, e, length, False)
         fill(e, given, 0.0)
         undo_average(ma, q, e, 0, length, 1)
         if lead:
@@ -123,7 +123,8 @@ def objective(
         u[i] = unknowns[i] = -inner(gram[i], products, lead)
     squares = same(0, u)
     for part in range(parts):
-        convolve(unknowns, lead, responses[part], filtered[part], reaches[part], 1, True)
+        if lead:
+            convolve(unknowns, lead, responses[part], filtered[part], reaches[part], True)
         squares += signs[part] * inner(filtered[part], filtered[part], lengths[part])
 
     fill(gradient, k + p + q, 0.0)
@@ -132,16 +133,14 @@ def objective(
         scale(slopes, filtered[part], length, signs[part] * (n - given) / squares)
         _run_back(ma, q, filtered[part], slopes, length, by_ma)
         fill(slopes, given, 0.0)
-        for j in range(p + 1):
-            by[j] = inner(slopes + j, u, length - j)
-        if k:
-            last = length - 1
-            convolve(weights[part], p + 1, slopes + last, by_u + last, length, -1, part > 0)
+        fill(slopes + length, p, 0.0)
+        slide(u, length, slopes + (1 - part), 1, by + (1 - part), p, False)
+        slide(weights[part], p + 1, slopes, 1, by_u, length if k else 0, part > 0)
         if lead:
             length = reaches[part]
             _determinant_slopes(responses[part], length, signs[part], gram, q, spare, slopes)
             _run_back(ma, q, responses[part], slopes, length, by_ma)
-            for j in range(p + 1 - part):
+            for j in range(1 - part, p + 1 - part):
                 by[j] += slopes[j]
         for j in range(p):
             gradient[k + j] -= by[p - 1 - j if part else j + 1]

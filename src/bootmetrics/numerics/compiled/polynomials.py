@@ -27,13 +27,24 @@ def fill(out: Row, n: int, value: float) -> None:
 
 
 @compiled
-def convolve(weights: Row, count: int, source: Row, out: Row, n: int, way: int, add: bool) -> None:
-    """Apply a lag polynomial, from zeros. With ``way`` -1, time runs back from the rows' starts."""
-    for t in range(n):
-        total = out[way * t] if add else 0.0
-        for lag in range(count if count <= t else t + 1):
-            total += weights[lag] * source[way * (t - lag)]
-        out[way * t] = total
+def slide(weights: Row, count: int, source: Row, way: int, out: Row, n: int, add: bool) -> None:
+    """``out[t]`` is the sum of ``weights[j] * source[t + way * j]``, for four t at a time."""
+    for t in range(0, n, 4):
+        a = b = c = d = same(0, out)
+        for j in range(count):
+            weight, near = weights[j], source + (t + way * j)
+            a, b = a + weight * near[0], b + weight * near[1]
+            c, d = c + weight * near[2], d + weight * near[3]
+        for place in range(t, t + 4 if t + 4 < n else n):
+            out[place] = out[place] + a if add else a
+            a, b, c = b, c, d
+
+
+@compiled
+def convolve(weights: Row, count: int, source: Row, out: Row, n: int, add: bool) -> None:
+    """Apply a lag polynomial from zeros, which are written in the margin before ``source``."""
+    fill(source + -count, count, 0.0)
+    slide(weights, count, source, -1, out, n, add)
 
 
 @compiled
