@@ -176,6 +176,12 @@ class ArmaFit:
     def full(self) -> Floats:
         return np.append(self.point, np.mean(self.innovations**2))
 
+    @property
+    def near_random_walk(self) -> bool:
+        """Whether a root is as near +1 as those of 95% of random walks, whose n (1 - root) < 14."""
+        gap = self.problem.gaps_to_unit_roots(self.point)[0]
+        return gap < max(min(14 / len(self.problem.y), 0.15), 0.005)
+
     def log_likelihoods(self, full: Floats) -> Floats:
         scales, e = self.problem.linearise(self.problem.y, full[:-1])[0, :2]
         return -(np.log(2 * np.pi * full[-1] * scales**2) + e * e / full[-1]) / 2

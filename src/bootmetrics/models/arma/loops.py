@@ -10,7 +10,7 @@ import numpy as np
 from ..._stopping import interruptible
 from ..._typing import Floats, Mask
 
-_MOST_CELLS = 2**19  # in the work of one draw; beyond it, draws go singly to save memory
+_MOST_CELLS = 2**18  # in the work of one draw; beyond it, draws go singly to save memory
 _LINE = 8  # numbers in a line of the processor's cache, at which work should start
 
 

@@ -15,9 +15,10 @@ from ...data.time import check_consecutive
 from ..base import Model
 from ..design_checks import check_values, identified
 from ..options import covariance_kind
-from .fit import ArmaFit, Problem
+from .fit import Problem
 from .future import Trend
 from .results import ArmaResults, Units
+from .roots import ON_CIRCLE, root_warnings
 
 _LARGEST_ORDER, _LARGEST_SEARCHED = 50, 3
 
@@ -137,9 +138,10 @@ class ARMA(Model):
         if len(set(names)) < len(names):
             raise InputError(f"Terms cannot be called {listed(names[len(x) :])}. Rename them.")
         units = Units.of(names, sample.dropped_names, to_slopes, pilot, scale)
-        estimate, doubts = units.estimate(fit, cov_type), _doubts(fit)
+        estimate, doubts = units.estimate(fit, cov_type), [] if fit.converged else [_UNFINISHED]
+        doubts += root_warnings(fit, units, cov_type == "robust")
         # The scores vanish at a moving average unit root, which leaves their product to rounding.
-        on_circle = cov_type == "opg" and fit.problem.roots(fit.point)[1] > 0.999
+        on_circle = cov_type == "opg" and fit.problem.roots(fit.point)[1] > ON_CIRCLE
         if on_circle or np.isnan(estimate.se).any():
             estimate = units.estimate(fit, "gauss-newton")
             doubts.append(
@@ -157,6 +159,7 @@ class ARMA(Model):
         )
 
 
+_UNFINISHED = "The fit did not converge, so its estimates are unreliable. Use a lower order."
 _PERFECT = "The series is predicted exactly, so no inference is possible. Check for a fixed rule."
 
 
@@ -175,35 +178,7 @@ def _by_bic(y: Floats, x: Floats) -> tuple[int, int, tuple[Floats, ...]]:
         if len(y) >= 2 * _fewest_rows(len(x), p, q) or p + q <= 1:
             fit = Problem(y, x, p, q, True).solved()
             criterion = np.log(len(y)) * (p + q) - 2 * fit.log_likelihoods(fit.full).sum()
-            criterion += 6 * (fit.problem.roots(fit.point)[1] > 0.999)
+            criterion += 6 * (fit.problem.roots(fit.point)[1] > ON_CIRCLE)
             if criterion < best[0] and fit.converged:
                 best = (criterion, p, q, (fit.point,))
     return best[1:]
-
-
-def _doubts(fit: ArmaFit) -> list[str]:
-    problem, doubts = fit.problem, []
-    ma, n = problem.roots(fit.point)[1], len(problem.y)
-    if not fit.converged:
-        doubts.append(
-            "The fit did not converge, so its estimates are unreliable. Use a lower order."
-        )
-    gap = problem.gaps_to_unit_roots(fit.point)[0]
-    if gap < max(min(14 / n, 0.15), 0.005):
-        doubts.append(
-            f"An autoregressive root of {1 - gap:.3f} cannot be told from one, so the series may "
-            "be a random walk, with no mean. Asymptotic intervals are too short; try differences."
-        )
-    if ma > 0.999:
-        doubts.append(
-            "A moving average root lies on the unit circle, where intervals are unreliable. The "
-            "order may be too high, or the series over-differenced."
-        )
-    _, a, m = problem.parts(fit.point)
-    gaps = np.abs(np.subtract.outer(np.roots([1, *-a]), np.roots([1, *m])))
-    if gaps.size and gaps.min() < min(1.5 / np.sqrt(n), 0.15):
-        doubts.append(
-            "An autoregressive and a moving average root nearly cancel, so their coefficients are "
-            "barely identified and intervals are unreliable. Lower both orders."
-        )
-    return doubts

@@ -1,6 +1,7 @@
 """New series from a fitted ARMA model, or from its fit under a null."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -42,7 +43,10 @@ class ArmaResampler(Resampler):
         self._draw_from(fit)
         self.scheme = replace(self.prepared, impose_null=imposed)
         self.searches = bool(imposed)
-        self.batch_size = int(np.clip(2**19 // (n * (problem.size + 2)), 1, 125))
+        cells = n * (problem.size + 2)
+        self.stride = int(np.clip(2**19 // cells, 1, 125))
+        joined = 4 if self.stride < 16 else 1  # streams of random numbers in a batch, to fill lanes
+        self.batch_size = self.stride * int(np.clip(2**21 // (cells * self.stride), 1, joined))
         self.reason = f"Series are rebuilt recursively from innovations {scheme._errors_are}" + (
             ", under each null, because a root near one makes the law of t depend on it."
             if imposed and near
@@ -77,12 +81,16 @@ class ArmaResampler(Resampler):
         """
         problem, point, mean, scheme = self.fit.problem, self.fit.point, self.mean, self.prepared
         n, given, burn = len(problem.y), problem.given_rows, self.burn
+
+        def drawn(errors: Callable[[Batch], Floats]) -> Floats:
+            return np.hstack([errors(part) for part in batch.divided(self.stride)])[:, batch.part].T
+
         if isinstance(scheme, Wild) or not problem.exact:
             e = np.empty((n, len(batch))).T
             e[:, :given] = (problem.y - mean)[:given]
-            e[:, given:] = scheme._row_errors(batch, self.pool).T
+            e[:, given:] = drawn(lambda part: scheme._row_errors(part, self.pool))
             return mean + problem.loops.colour(point, e), e
-        e = scheme._errors(batch, self.pool)(_LONGEST_BURN + n)[_LONGEST_BURN - burn :].T
+        e = drawn(lambda part: scheme._errors(part, self.pool)(_LONGEST_BURN + n)[-burn - n :])
         return mean + problem.loops.colour(point, e)[:, burn:], e[:, burn:]
 
     def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:

@@ -159,7 +159,13 @@ class ArmaResults(Results):
     def _facts(self) -> tuple[tuple[str, str], ...]:
         method = "exact likelihood" if self._fit.problem.exact else "conditional least squares"
         chosen = ", chosen by BIC" * (self.model._order is None)
-        return (("Order", f"{self.order}{chosen}; {method}"),)
+        facts = [("Order", f"{self.order}{chosen}; {method}")]
+        if self._fit.near_random_walk:
+            root = 1 - self._fit.problem.gaps_to_unit_roots(self._fit.point)[0]
+            facts.append(
+                ("AR root", f"{root:.3f}; so near one, asymptotic intervals are too short")
+            )
+        return tuple(facts)
 
     def _fit_statistics(self) -> tuple[tuple[str, str], ...]:
         return (("Log-likelihood", f"{self.llf:.3f} (AIC {self.aic:.1f}, BIC {self.bic:.1f})"),)

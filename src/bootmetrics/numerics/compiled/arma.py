@@ -10,7 +10,7 @@ from . import compiled, stopped
 from .arma_innovations import derivatives, lags_the_last, linearise, read, write
 from .arma_likelihood import Shape, objective
 from .lanes import Lanes, Row, Table, same, some, table, where
-from .polynomials import EDGE, fill, inner, invert, pull_inside, roots_within, scale
+from .polynomials import EDGE, fill, inner, invert, outward, pull_inside, roots_within, scale
 
 _MOST_STEPS, _MOST_TRIES, _SHRINK = 300, 25, 0.4
 _AT_EDGE = 1 - 1e-5
@@ -55,6 +55,27 @@ def _keep_inside(trial: Row, shape: Shape, free: bool, spare: Row) -> Lanes:
 
 
 @compiled
+def _follow_edge(point: Row, gradient: Row, shape: Shape, inverse: Table, small: Table) -> Lanes:
+    """Where a step would cross the moving average's edge, confine ``inverse`` to its tangent.
+
+    The exact likelihood is level across that edge, but a conditional sum of squares falls on.
+    """
+    k, p, q, _, _ = shape
+    size, negated, normal, turned = k + p + q, small[0], small[1], small[2]
+    scale(negated, point + (k + p), q, same(-1, point))
+    at_edge = ~roots_within(negated, q, 1.0, same(_AT_EDGE, point), small[3])
+    fill(normal, size, 0.0)
+    outward(negated, q, normal + (k + p), small[3], small[4])  # inward, for the terms themselves
+    for a in range(size):
+        turned[a] = inner(inverse[a], normal, size)
+    pressed, length = at_edge & (inner(turned, gradient, size) > 0), inner(turned, normal, size)
+    for a in range(size):
+        for b in range(size):
+            inverse[a][b] -= where(pressed, turned[a] * turned[b] / length, 0)
+    return pressed
+
+
+@compiled
 def _update(inverse: Table, size: int, step: Row, change: Row, moved: Lanes, turned: Row) -> None:
     """BFGS's, where the gradient's change along the step shows curvature."""
     bend = inner(step, change, size)
@@ -91,7 +112,7 @@ def _descend(
     inverse, matrix, small = state + 5, state + (5 + size), state + (5 + 2 * size)
     value = objective(point, gradient, shape, x, work, small)
     active = fresh = starting = value < np.inf
-    converged = steps = tries = same(0, point)
+    converged = sliding = steps = tries = same(0, point)
     while not stopped(stop):
         renewed = active & starting & fresh
         if some(renewed):
@@ -105,6 +126,9 @@ def _descend(
             invert(matrix, m)
             if m < size:
                 _transform(matrix, m, basis + m, size, small)
+            elif not exact:
+                pressed = _follow_edge(point, gradient, shape, matrix, small)
+                sliding = where(renewed, pressed, sliding)
             for a in range(size):
                 for b in range(size):
                     inverse[a][b] = where(renewed, variance * matrix[a][b], inverse[a][b])
@@ -137,10 +161,10 @@ def _descend(
         value, steps, tries = where(moved, reached, value), steps + starting, tries * ~starting
         converged = converged | (stuck & fresh)
         active = active & ~converged & (steps < _MOST_STEPS)
-        fresh = where(starting, stuck, fresh)
+        fresh = where(starting, stuck | sliding, fresh)
     # Conditional least squares has no minimum for a drifting series: the mean recedes for ever.
     drifting = ~roots_within(point + k, 0 if exact else p, 1.0, same(_AT_EDGE, point), small[0])
-    return value, converged | (drifting & (value < np.inf))
+    return value, converged | ((drifting | sliding) & (value < np.inf))
 
 
 @compiled

@@ -85,7 +85,14 @@ def linearise(
     Gives the number of rows in ``band``.
     """
     k, p, q, n, exact = shape
-    u, regressor, e, slopes, phi, ma = work[1], work[2], work[3], work + 4, small[6], point + (k + p)
+    u, regressor, e, slopes, phi, ma = (
+        work[1],
+        work[2],
+        work[3],
+        work + 4,
+        small[6],
+        point + (k + p),
+    )
     errors_of(point, shape, work[0], x, u, phi)
     settled = _factorise(point + k, p, q, band, n, small) if exact else 0
     _innovate(phi, ma, shape, band, settled, u, e)

@@ -14,7 +14,7 @@ import numpy as np
 from ..._typing import Floats
 from . import compiled
 from .lanes import Lanes, Row, Table, log, same, some, where
-from .polynomials import autocovariances, convolve, fill, inner, invert, scale, slide, undo_average
+from .polynomials import convolve, fill, inner, invert, outward, scale, slide, undo_average
 
 Shape = tuple[int, int, int, int, bool]  # k, p, q, n, and whether the likelihood is exact
 
@@ -150,9 +150,6 @@ def objective(
             total -= by_u[lead + t] * x[j, t]
         gradient[j] = total
     if exact:  # the determinant for the first p rows of s
-        root *= autocovariances(point + k, p, gamma, p, spare)
-        for i in range(p):
-            for j in range(p):
-                gradient[k + i] += (j + 1) * point[k + j] * gamma[i - j if i > j else j - i]
+        root *= outward(point + k, p, gradient + k, gamma, spare)
     value = (n - given) / 2 * log(squares) + log(root)
     return where(value > -np.inf, value, np.inf)

@@ -46,7 +46,8 @@ class _Table(_Wide):
 
 
 def _vector(kind: Any) -> Any:
-    return ir.VectorType(ir.DoubleType(), kind.width)
+    """A single lane is a plain number, whose loops the compiler can vectorise along time."""
+    return ir.VectorType(ir.DoubleType(), kind.width) if kind.width > 1 else ir.DoubleType()
 
 
 def _represent(kind: type, layout: Callable[[Any], Any]) -> None:
@@ -65,6 +66,8 @@ _represent(_Table, lambda vector: ir.LiteralStructType([vector.as_pointer(), cgu
 @lower_cast(types.Number, _Lanes)  # type: ignore[untyped-decorator]
 def _in_every_lane(context: Any, builder: Any, source: Any, kind: Any, value: Any) -> Any:
     value, blank = context.cast(builder, value, source, types.float64), _vector(kind)(None)
+    if kind.width == 1:
+        return value
     first = builder.insert_element(blank, value, cgutils.int32_t(0))
     return builder.shuffle_vector(first, blank, ir.VectorType(cgutils.int32_t, kind.width)(None))
 
@@ -121,14 +124,15 @@ def _true(builder: Any, lanes: Any) -> Any:
 
 
 def _some(builder: Any, _: Any, lanes: Any) -> Any:
-    bits = builder.bitcast(_true(builder, lanes), ir.IntType(lanes.type.count))
+    bits = builder.bitcast(_true(builder, lanes), ir.IntType(getattr(lanes.type, "count", 1)))
     return builder.icmp_unsigned("!=", bits, bits.type(0))
 
 
 def _of_llvm(name: str) -> Any:
     def emit(builder: Any, kind: Any, lanes: Any) -> Any:
+        suffix = f"v{kind.count}f64" if isinstance(kind, ir.VectorType) else "f64"
         function = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(kind, [kind]), f"llvm.{name}.v{kind.count}f64"
+            builder.module, ir.FunctionType(kind, [kind]), f"llvm.{name}.{suffix}"
         )
         return builder.call(function, [lanes])
 

@@ -118,6 +118,19 @@ def autocovariances(ar: Row, p: int, gamma: Row, count: int, spare: Row) -> Lane
 
 
 @compiled
+def outward(ar: Row, p: int, slopes: Row, gamma: Row, spare: Row) -> Lanes:
+    """Add the gradient of the log of that root, which it also gives, to ``slopes``.
+
+    The root is infinite on the stationary region's edge, so near it the gradient is the normal.
+    """
+    root = autocovariances(ar, p, gamma, p, spare)
+    for i in range(p):
+        for j in range(p):
+            slopes[i] += (j + 1) * ar[j] * gamma[i - j if i > j else j - i]
+    return root
+
+
+@compiled
 def invert(matrix: Table, size: int) -> Lanes:
     """A positive definite matrix, in place. Gives the root of its determinant, or else NaN."""
     root = 1.0

@@ -1,0 +1,66 @@
+"""Warnings about an ARMA fit's roots."""
+
+import numpy as np
+
+from ..._typing import Floats
+from ...engine.batch import Batch, Seed
+from ...engine.plan import Plan
+from ...schemes import Residual, Wild
+from .fit import ArmaFit
+from .resampler import ArmaResampler
+from .results import Units
+
+ON_CIRCLE = 0.999
+
+# The warning must not stand beside a 95% interval that excludes one, whatever that bootstrap's
+# seed. So it uses the same test at twice the level, with draws enough to tell the two apart.
+_LEVEL, _DRAWS = 0.1, 399
+_NEVER_REJECTED, _ALWAYS_REJECTED = 1.2, 4.5  # values of t that need no draws
+_WITHOUT_MEAN = 1.95  # Dickey and Fuller's 5% point
+
+
+def root_warnings(fit: ArmaFit, units: Units, robust: bool) -> list[str]:
+    problem, found = fit.problem, []
+    if fit.near_random_walk and _accepts_unit_root(fit, units, robust):
+        found.append(
+            f"An autoregressive root of {1 - problem.gaps_to_unit_roots(fit.point)[0]:.3f} cannot "
+            "be told from one, so the series may be a random walk, with no mean. Asymptotic "
+            "intervals are too short; try differences."
+        )
+    if problem.roots(fit.point)[1] > ON_CIRCLE:
+        found.append(
+            "A moving average root lies on the unit circle, where intervals are unreliable. The "
+            "order may be too high, or the series over-differenced."
+        )
+    _, ar, ma = problem.parts(fit.point)
+    gaps = np.abs(np.subtract.outer(np.roots([1, *-ar]), np.roots([1, *ma])))
+    if gaps.size and gaps.min() < min(1.5 / np.sqrt(len(problem.y)), 0.15):
+        found.append(
+            "An autoregressive and a moving average root nearly cancel, so their coefficients are "
+            "barely identified and intervals are unreliable. Lower both orders."
+        )
+    return found
+
+
+def _accepts_unit_root(fit: ArmaFit, units: Units, robust: bool) -> bool:
+    """By the default bootstrap's test that the autoregressive coefficients sum to one."""
+    problem, kind = fit.problem, "robust" if robust else "gauss-newton"
+    total = np.zeros((1, problem.size + 1))
+    problem.parts(total[0])[1][:] = 1
+    gap = total @ fit.full - 1
+    t = abs(gap[0]) / np.sqrt(abs(total[0] @ fit.covariance(kind) @ total[0]) + 1e-300)
+    if not _NEVER_REJECTED < t < _ALWAYS_REJECTED or not fit.converged:
+        return not t >= _ALWAYS_REJECTED
+    if problem.exact and np.sum(problem.x.mean(axis=1) ** 2) < 0.999:
+        return bool(t < _WITHOUT_MEAN)  # no constant takes up the draws' distant start
+    scheme = Wild() if robust else Residual()
+    resampler = ArmaResampler(fit, units.to_params, units.estimate(fit, kind), scheme, _DRAWS)
+    if (world := resampler.under(total, gap)) is None:
+        return False
+
+    def beyond(batch: Batch) -> Floats:
+        errors, variances = world.refit(batch, total, joint=False)
+        return (errors**2 >= t**2 * variances).astype(float)
+
+    plan = Plan(Seed.from_rng(0), _DRAWS, world.batch_size, n_jobs=1, progress=False)
+    return bool(plan.run(beyond).mean() > _LEVEL)

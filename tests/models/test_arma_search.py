@@ -1,0 +1,139 @@
+"""The compiled ARMA search, against dense matrices and general optimisers."""
+
+import numpy as np
+import pytest
+from scipy import linalg, optimize, signal
+from statsmodels.tsa.arima_process import arma_acovf
+from support import quietly, same
+
+import bootmetrics as bm
+from bootmetrics.data.datasets import load_dataset
+from bootmetrics.models.arma import loops
+from bootmetrics.models.arma.fit import Problem, covariances
+
+SEASONAL = [0.4, *[0] * 10, 0.6, 0.24]
+HARD = {
+    "long autoregression": ([1.16, -0.4, -0.17, 0.15, -0.09, 0, 0.05, -0.09, 0.25], [], 150),
+    "long moving average": ([], SEASONAL, 260),
+    "more averages than lags": ([0.5, -0.3], [0.4, 0.3, -0.2, 0.3], 90),
+    "more lags than averages": ([0.5, -0.3, 0.2, 0.2], [0.5, 0.3], 90),
+    "near a unit root": ([0.995], [-0.5], 80),
+    "near the unit circle": ([0.3], [-0.98], 80),
+    "a response that dies early": ([0.6], [0.3], 400),
+    "hardly more rows than lags": ([0.2] * 4, [0.3], 22),
+}
+
+
+def simulated(ar, ma, n, count, exact=True):
+    """A problem with a mean and a regressor, series from it, and their true point."""
+    rng = np.random.default_rng(n)
+    series = signal.lfilter([1, *ma], [1, *np.negative(ar)], rng.normal(size=(count, n + 300)))
+    x = np.array([np.ones(n), rng.normal(size=n)])
+    point = np.array([0, 0, *ar, *ma], dtype=float)
+    return Problem(series[0, 300:], x, len(ar), len(ma), exact), series[:, 300:], point
+
+
+def dense_objective(problem, y, point):
+    slopes, ar, ma = problem.parts(point)
+    u, n = y - slopes @ problem.x, len(y)
+    if not problem.exact:
+        e = signal.lfilter([1], [1, *ma], signal.lfilter([1, *-ar], [1], u)[len(ar) :])
+        return len(e) / 2 * np.log(e @ e)
+    covariance = linalg.toeplitz(arma_acovf([1, *-ar], [1, *ma], max(n, 20))[:n])
+    factor = linalg.cholesky(covariance, lower=True)
+    e = linalg.solve_triangular(factor, u, lower=True)
+    return n / 2 * np.log(e @ e) + np.log(np.diag(factor)).sum()
+
+
+@pytest.mark.parametrize("exact", [True, False])
+@pytest.mark.parametrize("case", HARD)
+def test_each_lane_reaches_a_maximum_of_the_dense_likelihood(case, exact):
+    problem, series, start = simulated(*HARD[case], 19, exact)
+    points, values, converged = problem.loops.descend(series, start, None, 1e-6)
+    on_circle = np.array([problem.roots(point)[1] > 0.999 for point in points])
+    assert converged.all() if exact else converged[~on_circle].all()  # there it may have no minimum
+    same(
+        values, [dense_objective(problem, *pair) for pair in zip(series, points, strict=True)], 1e-8
+    )
+    inside = [j for j, point in enumerate(points) if max(problem.roots(point)) < 0.999]
+    for j in (inside[0], inside[-1]):
+        for move in 1e-5 * np.eye(problem.size):
+            up, down = (dense_objective(problem, series[j], points[j] + m) for m in (move, -move))
+            assert abs(up - down) < 1e-7
+        alone = problem.loops.descend(series[j], start, None, 1e-6)[1]
+        same(alone, values[[j]], 1e-10)
+
+
+@pytest.mark.parametrize("exact", [True, False])
+@pytest.mark.parametrize("case", HARD)
+def test_summed_covariances_equal_those_from_every_row(case, exact):
+    problem, series, start = simulated(*HARD[case], 5, exact)
+    points, variances, full = problem.refit(series, start, robust=False)
+    linear = problem.linearise(series, points)
+    slow_variances, slow = covariances(linear, robust=False)
+    same(variances, slow_variances)
+    spreads = np.sqrt(np.einsum("bkk->bk", slow))
+    same((full - slow) / spreads[:, None] / spreads[:, :, None], 0 * slow, atol=1e-7)
+    slopes, _, ma = problem.parts(points[0])
+    e = np.append(np.zeros(problem.given_rows), linear[0, 1])
+    sources = [(series[0] - slopes @ problem.x, problem.p), (e, problem.q)]
+    lags = np.array([np.append([0] * j, z[:-j]) for z, m in sources for j in range(1, m + 1)])
+    lags[:, : problem.p] = 0
+    same(linear[0, 4:], signal.lfilter([1], [1, *ma], lags)[:, problem.given_rows :], atol=1e-9)
+
+
+def test_collinear_derivatives_take_the_careful_route():
+    problem, series, start = simulated([0.5], [], 60, 3)
+    twice = Problem(problem.y, problem.x[[0, 1, 1]], 1, 0, True)
+    points, _, full = twice.refit(series, np.append(0, start), robust=False)
+    same(full[:, 3:, 3:], problem.refit(series, start, robust=False)[2][:, 2:, 2:], 1e-3)
+    assert np.isfinite(points).all()
+
+
+def test_conditional_least_squares_follows_the_unit_circle():
+    y = np.diff(np.random.default_rng(3).normal(size=60))
+    y[0] = np.random.default_rng(3).normal(size=2)[
+        1
+    ]  # so that the sum of squares falls to the edge
+    problem = Problem(y, np.empty((0, 59)), 0, 3, False)
+    fit = problem.solved()
+    assert fit.converged
+    assert problem.roots(fit.point)[1] > 0.9999
+
+    def on_circle(rest):
+        return dense_objective(problem, y, np.convolve([1, -1], [1, *rest])[1:])
+
+    best = optimize.minimize(on_circle, [0, 0]).fun
+    assert dense_objective(problem, y, fit.point) < best + 1e-3
+
+
+def test_a_series_too_long_for_lanes_gives_the_same_results(monkeypatch):
+    def draws():
+        boot = (
+            bm.ARMA(simulated([0.6], [0.3], 80, 1)[0].y, order=(1, 1))
+            .fit()
+            .bootstrap(reps=9, rng=1)
+        )
+        return boot.t_draws
+
+    together = draws()
+    monkeypatch.setattr(loops, "_MOST_CELLS", 0)
+    same(draws(), together, atol=1e-6)
+
+
+def test_inflation_is_not_called_a_random_walk_beside_an_interval_that_excludes_one():
+    res = bm.arma("infl ~ 1", load_dataset("macrodata").iloc[1:], order=(1, 1)).fit()
+    assert "asymptotic intervals are too short" in str(res)
+    assert res.bootstrap(rng=1).conf_int(terms="ar.L1").iloc[0, 1] < 0.999
+
+
+@pytest.mark.parametrize("cov_type", ["opg", "robust"])
+def test_the_random_walk_warning_agrees_with_the_bootstrap(cov_type):
+    rng, outcomes = np.random.default_rng(0), set()
+    for _ in range(15):
+        y = signal.lfilter([1, -0.4], [1, -0.93], rng.normal(size=200))[50:]
+        with quietly():
+            res = bm.ARMA(y, order=(1, 1)).fit(cov_type=cov_type)
+            rejected = res.bootstrap(reps=499, rng=rng).t_test("ar.L1 = 1").pvalue <= 0.05
+        outcomes.add(("random walk" in str(res), bool(rejected)))
+    assert outcomes - {(False, False)} == {(True, False), (False, True)}
