@@ -32,6 +32,9 @@ def table():
         period=dates.to_period("Y"),
         month=pd.date_range("2000-01-01", periods=60, freq="MS"),
         american=dates.strftime("%m/%d/%Y"),
+        named=dates.strftime("%b %Y").where(A, "Feb 2001"),
+        iso=dates.strftime("%Y-%m-%d"),
+        inf=ROW / 7,
         union=pd.Categorical(np.where(A, "yes", "no")),
     )
 
@@ -67,6 +70,9 @@ def table():
         ("I(period == '2003')", YEAR == 2003),
         ("date.isin(['2003-01-01'])", YEAR == 2003),
         ("I(month >= '2003')", ROW >= 36),
+        ("I(iso >= '2003')", YEAR >= 2003),
+        ("single.between(0.1, 0.3)", np.isin(ROW % 5, [1, 2, 3])),
+        ("inf", ROW / 7),
     ],
 )
 def test_values(term, expected):
@@ -85,6 +91,7 @@ def test_values(term, expected):
         ("I(date == 2003)", "dt.year"),
         ("I(date == 'soon')", "not one"),
         ("I(american > '06/01/2002')", "letter by letter"),
+        ("american.between('06/01/2001', '06/01/2003')", "letter by letter"),
         ("I(x == np.nan)", "isna"),
         ("I(x * ('a' in kind))", "row by row"),
         ("I(a and b)", "Row by row"),
@@ -133,6 +140,9 @@ def test_arithmetic_on_the_outcome_is_not_dropped(outcome):
         ("x - z", "not among those"),
         ("x / z", "For a ratio"),
         ("np.exp(x) / `year`", "For a ratio"),
+        ("I(named > 'Jan 2002')", "orders dates as text"),
+        ("I(iso <= '2003')", "to come after it"),
+        ("month.between('2001', '2003')", "later dates"),
         ("I(digits > '5')", "orders numbers as text"),
         ("one + x * z + other | one", "absorbs what follows"),
     ],
@@ -197,3 +207,12 @@ def test_command_keeps_absorbed_codes_apart(tmp_path, capsys):
     table().assign(code=["1.1", "1.10", "2"] * 20).to_csv(tmp_path / "a.csv", index=False)
     assert main(["ols", "y ~ x | code", str(tmp_path / "a.csv"), "--reps", "99"]) == 0
     assert "code (3)" in capsys.readouterr().out
+
+
+def test_inflation_can_be_the_outcome():
+    same(bm.ols("inf ~ x", table()).endog, ROW / 7)
+
+
+def test_a_bar_between_indicators_is_refused_with_the_way_to_write_an_or():
+    with pytest.raises(bm.InputError, match=r"write I\(one \| other\)"):
+        bm.smoothed_lad("y ~ one | other", table())

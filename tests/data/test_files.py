@@ -63,11 +63,11 @@ def test_a_code_page_is_guessed_aloud(read):
 
 def test_excel(tmp_path):
     path = tmp_path / "data.xlsx"
-    with pd.ExcelWriter(path) as book:
+    with pd.ExcelWriter(path, engine="openpyxl") as book:
         CLEAN.to_excel(book, sheet_name="cities", index=False, startrow=3, startcol=1, na_rep="n/a")
         book.sheets["cities"]["A1"], book.sheets["cities"]["D5"] = "Cities of the world", "1200"
     pd.testing.assert_frame_equal(bm.read_data(path), CLEAN)
-    with pd.ExcelWriter(path, mode="a") as book:
+    with pd.ExcelWriter(path, engine="openpyxl", mode="a") as book:
         CLEAN[["count"]].to_excel(book, sheet_name="counts", index=False)
     with pytest.raises(bm.InputError, match="'cities' and 'counts' all hold data"):
         bm.read_data(path)

@@ -77,9 +77,12 @@ def test_spaces_that_settle_nothing(read):
         read("city y x\nA 1.5 2\nB 3\nC 1 4\n")
 
 
-def test_unquoted_row_names_are_read_aloud(read):
+@pytest.mark.parametrize("mark", "\t,")
+@pytest.mark.parametrize("last", ["", "3,3.5,\n"], ids=["complete", "missing"])
+def test_unquoted_row_names_are_read_aloud(read, mark, last):
     with pytest.warns(bm.BootstrapWarning, match="read as row names"):
-        pd.testing.assert_frame_equal(read("y\tx\n1\t1.5\t2\n2\t2.5\t3\n")[["y", "x"]], TABLE)
+        table = read(f"y,x\n1,1.5,2\n2,2.5,3\n{last}".replace(",", mark))
+    pd.testing.assert_frame_equal(table[["y", "x"]][:2], TABLE, check_dtype=not last)
 
 
 @pytest.mark.parametrize("ending", PACKERS)

@@ -55,6 +55,7 @@ CLOSING = [
     "Total,15.0,21.8\nSource: Census Bureau, 2020",
     "Source: Census Bureau, 2020",
     "Variance,1.7,5.08",
+    parsed(BODY).describe().to_csv(header=False, lineterminator="\n").strip(),
     "\nSource: BLS\nDownloaded on,2020,",
     "Total,15,21.8\n\nPrepared by,John,",
 ]
@@ -109,6 +110,7 @@ def test_real_rows_stay_without_a_word(saved, content):
     [
         BODY + "United States,15.0,21.8\n",
         BODY + "World,35,52\n",
+        BODY + "Std. Dev.,1.5,2.6\n",
         FIRMS.replace("firm", "operator") + "Total,64,2.6\n",
     ],
 )
@@ -120,6 +122,27 @@ def test_doubtful_rows_stay_aloud(saved, content):
 def test_an_average_may_have_fewer_decimals_than_its_data(read):
     with pytest.warns(bm.BootstrapWarning, match="stayed out"):
         assert len(read("s,y\nA,0.1234\nB,0.5821\nC,0.9177\nAverage,0.54\n")) == 3
+
+
+@pytest.mark.parametrize("line", ["Median,0.6", "SD,0.4", "Max,0.9"])
+def test_so_may_other_statistics(read, line):
+    body = "A,0.1234,0.1412\nB,0.5821,0.6177\nC,0.9177,0.8866\n"
+    with pytest.warns(bm.BootstrapWarning, match="stayed out"):
+        assert len(read(f"s,y,x\n{body}{line},{line[-3:]}\n")) == 3
+
+
+def test_cells_merged_across_rows_are_told(tmp_path):
+    panel = parsed(BODY).assign(region=[1, 1, 1, 2, 2, 2]).set_index(["region", "state"])
+    panel.to_excel(tmp_path / "panel.xlsx")
+    with pytest.warns(bm.BootstrapWarning, match="Column A has cells merged"):
+        assert bm.read_data(tmp_path / "panel.xlsx")["region"].ffill().tolist() == [
+            1,
+            1,
+            1,
+            2,
+            2,
+            2,
+        ]
 
 
 def test_totals_can_be_kept(saved):

@@ -37,6 +37,16 @@ SPELLINGS = {
     "yymmdd": ({"date": DAYS.strftime("%y%m%d").astype(int)}, 20000211),
     "yymm": ({"date": MONTHS.strftime("%y%m").astype(int)}, 200301),
     "yyyymmddhh": ({"date": HOURS[:N].strftime("%Y%m%d%H")}, HOURS[N]),
+    "yyyymmddhhmm": ({"time": HOURS[:N].strftime("%Y%m%d%H%M")}, HOURS[N]),
+    "yyyymmddhhmmss": ({"time": HOURS[:N].strftime("%Y%m%d%H%M%S")}, HOURS[N]),
+    **spelt(MONTHS, MONTH, "%m.%Y", "%m%Y"),
+    **spelt(DAYS, DAY, "%m%d%Y", "%d%m%Y"),
+    "World Bank": ({"Time": [f"{y} [YR{y}]" for y in YEARS]}, 2022),
+    "provisional": ({"year": [*YEARS[:-1], "2021 (p)"]}, 2022),
+    "spans of months": (
+        {"quarter": [f"{q.start_time:%b}-{q.end_time:%b %Y}" for q in QUARTERS]},
+        pd.Period("2008-03"),
+    ),
     "fiscal years": ({"year": [f"{y}-{(y + 1) % 100:02}" for y in YEARS]}, "2022-23"),
     "German": ({"Monat": [f"{GERMAN[m.month - 1]} {m.year}" for m in MONTHS]}, MONTH),
     "years": ({"year": YEARS}, 2022),
@@ -171,3 +181,15 @@ def test_an_exchanges_closure_warns_and_a_missing_month_is_refused():
         arma(data.drop(data["2001-09-11":"2001-09-14"].index))
     with pytest.raises(bm.InputError, match="gap between 2001-07-31 and 2001-09-04"):
         arma(data[days.month != 8])
+
+
+@pytest.mark.parametrize("dates", [{"date": MONTHS.strftime("%YMM%m")}, {"Years": YEARS}])
+def test_years_show_the_order_where_dates_are_not_certain(dates):
+    data = DATA.assign(**dates)
+    same(hac(data).bse, hac(DATA).bse)
+    with pytest.warns(bm.BootstrapWarning, match="out of order"):
+        hac(data[::-1].reset_index(drop=True))
+
+
+def test_a_count_of_days_is_not_a_month_and_year():
+    assert arma(DATA.assign(date=12000 + np.arange(N))).forecast().index[0] == N

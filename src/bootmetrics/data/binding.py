@@ -223,6 +223,10 @@ class _Binder(ast.NodeTransformer):
             owner, simple = node.func.value, len(node.args) == 1 and not node.keywords
             if simple and name in _COMPARISONS.values():
                 return _operator("compare", name, _watched(owner), _watched(node.args[0]))
+            if name == "between" and len(node.args) == 2 and not node.keywords:
+                sides = zip(("ge", "le"), node.args, strict=True)
+                limits = (_operator("compare", n, _watched(owner), _watched(s)) for n, s in sides)
+                return _operator("logical", "and_", *limits)
             if simple and name == "isin":
                 return _operator("isin", _watched(owner), node.args[0])
             if name in _NUMERIC_METHODS:

@@ -120,6 +120,7 @@ class _Reader(Evaluator):  # type: ignore[misc]
             raise InputError(
                 f"The bar asks to absorb {listed(names)} as fixed effects, which only ols can do. "
                 f"In this model, add dummies: {dummies}."
+                + (f" For an or, write I({split.ambiguous})." if split.ambiguous else "")
             )
         if split.ambiguous:
             self.doubts.append(
@@ -136,6 +137,11 @@ class _Reader(Evaluator):  # type: ignore[misc]
 
     def read(self, formula: str) -> Formula:
         tree = parse_formula(_STRING_OR_BACKTICKS.sub(self._stand_in, formula))
+        nodes = [tree]
+        for node in nodes:  # patsy takes a column named inf, for inflation, for a number
+            nodes += node.args
+            if node.type == "NUMBER" and node.token.extra.isalpha():
+                node.type = "PYTHON_EXPR"
         single = len(tree.args) == 2 and tree.args[0].type == "PYTHON_EXPR"
         left: Any = self.eval(tree.args[0]).terms if single else ()
         if len(left) != 1 or len(left[0].factors) != 1:

@@ -98,7 +98,7 @@ class Operators:
                         "the column with pandas.to_datetime first."
                     )
                 else:
-                    self._check_order(column, value)
+                    self._check_order(column, value, name if value is right else _MIRRORED[name])
         return getattr(operator, name)(self._comparable(left, right), self._comparable(right, left))
 
     def isin(self, column: Any, values: Any) -> Any:
@@ -146,16 +146,29 @@ class Operators:
                 f"looks for {label!r}, which no row has. The labels are {listed(labels, 10)}."
             )
 
-    def _check_order(self, column: Any, text: str) -> None:
-        """Numbers held as text are ordered letter by letter, so '10' comes before '5'."""
+    def _check_order(self, column: Any, text: str, comparison: str) -> None:
+        """Text is ordered letter by letter, so '10' comes before '5', and 'Feb' before 'Jan'."""
+        from .time.spellings import readings  # whose package imports this module
+
         if not self.fitting or _storage(column) != "O" or _kind(column) != "text":
             return
         labels = np.array([*_distinct(column), text], dtype=object)
         values = pd.to_numeric(labels, errors="coerce")
-        if not np.isnan(values).any() and ((labels < text) != (values < values[-1])).any():
-            self.doubts.append(
-                f"orders numbers as text, letter by letter. Write {text} without quotes."
-            )
+        if not np.isnan(values).any():
+            if ((labels < text) != (values < values[-1])).any():
+                self.doubts.append(
+                    f"orders numbers as text, letter by letter. Write {text} without quotes."
+                )
+        elif dates := readings(pd.Series(np.sort(labels[:-1]))):
+            if not any(reading.times.dropna().is_monotonic_increasing for reading in dates):
+                self.doubts.append(
+                    "orders dates as text, letter by letter. Convert the column with "
+                    "pandas.to_datetime first."
+                )
+            elif comparison in ("le", "gt") and any(s != text == s[: len(text)] for s in labels):
+                self.doubts.append(
+                    f"takes the dates within {text!r} to come after it. Use >= and <."
+                )
 
     def _check_date(self, column: Any, text: str, comparison: str) -> None:
         """Text such as '2003' stands for its first moment, though it reads as a span."""

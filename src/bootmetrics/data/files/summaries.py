@@ -40,6 +40,9 @@ _UNHINTED = 1e-4  # it looks like any other row
 _ENDS = 10  # rows at each end that may summarise the whole table
 _REPORT_ROWS, _GROUP_ROWS = 2_000, 60  # the longest table and group searched for plain subtotals
 _CENTRAL = 0.5  # standard deviations from the mean, within which a weighted mean is expected
+# A labelled statistic may be shown with fewer decimals than the data, if its last is below this.
+_SHOWN_TO = {"mean": 0.1, "sum": 0}  # and otherwise 1
+_QUARTILES = ["25%", "50%", "75%"]  # as pandas' describe() labels them
 _COLUMNS = 30  # enough to tell by
 
 
@@ -107,6 +110,8 @@ class _Table:
                 rest = re.sub(r"\(.*\)|[\W_]", "", cell.replace(word[0], "", 1))
                 if not rest or word.lastgroup in ("sum", "mean", "all"):
                     kinds[place], exact[place] = word.lastgroup, not rest
+        if list(cells[-5:]) == ["min", *_QUARTILES, "max"]:
+            kinds[-5:-2], exact[-5:-2] = "median", True
         new = (kinds[codes] != "") & (self.kind == "")
         if new.mean() < 0.7:
             self.kind[new] = kinds[codes][new]
@@ -169,10 +174,10 @@ def _agreement(row: Any, block: Any, statistic: str, rounded: bool) -> tuple[flo
         error, slack = abs(value - target), 1e-9 * abs(value)
         if statistic in ("mean", "median", "std", "var"):
             slack += min(_last_digit(value), unit) * (1 if rounded else 0.5001)
-            if rounded and _last_digit(value) < 0.1:  # shown with fewer decimals than the data
-                slack = max(slack, 0.5001 * _last_digit(value))
         elif statistic == "sum" and (rounded or unit < 1):
             slack += min(min(unit, 1) * math.sqrt(size) / 1.4, 0.01 * abs(value))
+        if rounded and _last_digit(value) < _SHOWN_TO.get(statistic, 1):
+            slack = max(slack, 0.5001 * _last_digit(value))
         if not error <= slack:
             continue
         width = max(unit, 2 * error)
@@ -312,5 +317,7 @@ def _by_label(table: _Table, found: Any) -> Iterable[tuple[int, bool]]:
             yield row, True
         elif closes and kind == "sum":
             yield row, bool(exceeds.any() or central[~np.isnan(x)].all())
-        elif (kind == "sum" and exceeds.any()) or (closes and kind == "mean" and len(others) > 4):
+        elif kind == "sum" and exceeds.any():
             yield row, False
+        elif closes and len(others) > 4 and (kind == "mean" or len(str(column.iloc[row])) > 5):
+            yield row, False  # a shorter word may be a name, as Max and SD are

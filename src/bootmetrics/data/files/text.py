@@ -104,14 +104,14 @@ def _has_row_names(lines: list[str], rows: list[list[str]], delimiter: str) -> b
     body = rows[1 : SAMPLE_ROWS - 1]
     if {len(row) - 1 for row in body} != {len(rows[0]) if rows else 0} or not lines[0].strip():
         return False
-    if len({row[0] for row in body}) < len(body) or not all(row[-1] for row in body):
+    if len({row[0] for row in body}) < len(body) or 2 * sum(not r[-1] for r in body) > len(body):
         return False
     if all(line.startswith('"') for line in lines if line.strip()) and lines[0].endswith('"\n'):
         return len(rows[0]) > 1 or any(map(is_number, body[0][1:]))
     numbered = all(row[0] == str(j + 1) for j, row in enumerate(body))
-    if delimiter == "," or len(rows[0]) == 1 or not any(map(is_number, body[0][1:])):
+    if len(rows[0]) == 1 or not any(map(is_number, body[0][1:])):
         return False
-    if not numbered and any(is_number(row[0]) for row in body):
+    if not numbered and (delimiter == "," or any(is_number(row[0]) for row in body)):
         return False
     warn(ROW_NAMES)
     return True

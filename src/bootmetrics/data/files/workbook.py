@@ -3,6 +3,7 @@
 import datetime
 import re
 import zipfile
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import suggestion
-from ..._errors import InputError, listed
+from ..._errors import InputError, listed, warn
 from .cells import is_number
 from .layout import SAMPLE_ROWS
 from .packed import BROKEN, damaged, pieces
@@ -41,13 +42,16 @@ def sheet_cells(file: Path, sheet: str | int | None, folder: Path) -> pd.DataFra
         if sheet is not None and sheet not in (*names, *range(len(names))):
             raise InputError(f"There is no sheet {sheet!r}. {suggestion(sheet, names)}")
         wanted = names if sheet is None else [sheet if isinstance(sheet, str) else names[sheet]]
-        grids = {name: _grid(book.get_sheet_by_name(name)) for name in wanted}
+        sheets = {name: book.get_sheet_by_name(name) for name in wanted}
+        grids = {name: _grid(cells) for name, cells in sheets.items()}
     except (CalamineError, MemoryError, *BROKEN) as error:
         raise damaged("Excel", error) from error
     filled = {name: grid for name, grid in grids.items() if grid.size}
     filled = {name: grid for name, grid in filled.items() if not _is_notes(grid)} or filled
     if len(filled) > 1:
         raise InputError(f"The sheets {listed(filled, 10)} all hold data. Pick one with sheet=.")
+    for name in filled:
+        _check_merged(sheets[name])
     grid = next(iter(filled.values()), pd.DataFrame())
     return grid if moved is None else grid.set_axis(np.interp(grid.index, *moved).astype(int))
 
@@ -62,6 +66,20 @@ def _grid(sheet: Any) -> pd.DataFrame:
             if number - last <= _ROW_GAP:
                 rows[number] = [""] * (sheet.end[1] + 1 - len(row)) + list(map(_value, row))
     return pd.DataFrame(list(rows.values()), index=list(rows), dtype=object)
+
+
+def _check_merged(sheet: Any) -> None:
+    """Cells merged down a column label groups of rows. A single run may be a tall header."""
+    ranges = getattr(sheet, "merged_cell_ranges", None) or ()  # not every format tells
+    runs = Counter(
+        left for (top, left), (bottom, right) in ranges if top < bottom and left == right
+    )
+    for column, count in runs.most_common(1):
+        if count > 1:
+            warn(
+                f"Column {_letters(column + 1).decode()} has cells merged across rows, and is read "
+                "as missing in all but the first of each. Unmerge and fill them, or call .ffill()."
+            )
 
 
 def _value(cell: Any) -> Any:

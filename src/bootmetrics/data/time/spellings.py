@@ -25,6 +25,7 @@ _SYNONYMS = {
     **dict.fromkeys(["half", "s"], "h"),
     **dict.fromkeys(["week", "wk", "kw"], "w"),
     **{numeral: f"q {n}" for n, numeral in enumerate(["i", "ii", "iii", "iv"], 1)},
+    **{word: str(n) for n, word in enumerate(["first", "second", "third", "fourth"], 1)},
     "年": "",
     "月": "",
     "日": "",
@@ -77,7 +78,7 @@ def readings(values: pd.Series) -> list[Reading]:
         return []
     first = values.iloc[int(values.notna().argmax())]
     if values.dtype.kind in "iuf":
-        if not FIRST_YEAR <= first < 1e6 * LAST_YEAR:
+        if not FIRST_YEAR <= first < 1e10 * LAST_YEAR:
             return []
         return list(_from_numbers(values.to_numpy(dtype=float, na_value=np.nan)))
     if isinstance(first, pd.Period) or values.dtype.kind == "M" or hasattr(first, "year"):
@@ -86,11 +87,26 @@ def readings(values: pd.Series) -> list[Reading]:
     found = []
     if any(re.fullmatch(r"\s*\d{4,8}(\.\d+)?\s*", text) for text in probe):
         found = readings(pd.to_numeric(values.astype(object), errors="coerce").astype(float))
+        if found and found[0].times.hasnans:  # as for 2019 (p), a provisional figure
+            found += _from_text(values, probe)
     elif all(re.match(r"\d{4}-\d\d-\d\d", text) for text in probe):
         found = _from_objects(values, _timestamps)
     elif all(map(_TWO_YEARS.fullmatch, probe)):
         found = _from_two_years(values)
     return found or _from_text(values, probe)
+
+
+def with_year_last(values: pd.Series) -> list[Reading]:
+    """Dates that were read as numbers: 12.2020, 122020, 12312020 and 31122020."""
+    numbers = values.to_numpy(dtype=float, na_value=np.nan)
+    if not (numbers.min() >= 1 and numbers.max() < 1e8):
+        return []
+    scale = 10_000 if numbers.max() < 13 else 1
+    starts, years = np.divmod(np.round(numbers * scale).astype(int), 10_000)
+    if years.min() < 1900 or years.max() > LAST_YEAR or starts.min() == starts.max() < 100:
+        return []  # the last is a count of days, as Stata and spreadsheets keep
+    texts = (f"{s // 100 or ''} {s % 100} {year}" for s, year in zip(starts, years, strict=True))
+    return readings(pd.Series(texts, dtype=object))
 
 
 def _from_two_years(values: pd.Series) -> list[Reading]:
@@ -129,14 +145,16 @@ def _timestamps(values: pd.Series) -> pd.DatetimeIndex:
 def _from_numbers(numbers: Floats) -> Iterator[Reading]:
     known = numbers[~np.isnan(numbers)]
     low, high, whole = known.min(), known.max(), not (known % 1).any()
-    units = (1, 10, 100, 10_000, 1_000_000)
+    units = (1, 10, 100, 10_000, 10**6, 10**8, 10**10)
     unit = next((u for u in units if FIRST_YEAR * u <= low <= LAST_YEAR * u), 0)
     if high > LAST_YEAR * unit or not (whole or unit == 1):
         return
-    if unit == 1_000_000:  # yyyymmddhh
-        hours = pd.to_timedelta(np.where(numbers % 100 <= 24, numbers % 100, np.nan), "h")
-        if not hours.hasnans:
-            yield from (Reading(days.times + hours) for days in _from_numbers(numbers // 100))
+    if unit > 10_000:  # yyyymmddhh, perhaps with minutes and seconds
+        dates, clock = np.divmod(numbers * (10**10 // unit), 10**6)
+        hour, minute, second = clock // 10_000, clock // 100 % 100, clock % 100
+        if ((hour <= 24) & (minute < 60) & (second < 60)).all():
+            elapsed = pd.to_timedelta(3600 * hour + 60 * minute + second, "s")
+            yield from (Reading(days.times + elapsed) for days in _from_numbers(dates))
     elif unit == 10_000:
         parts = {"year": numbers // unit, "month": numbers // 100 % 100, "day": numbers % 100}
         for times in _assembled(pd.DataFrame(parts)):
@@ -203,7 +221,8 @@ def _words(text: str) -> str:
             words.append(f"n {month.lastindex}")
         elif not _FILLER.fullmatch(word):
             words.append(_SYNONYMS.get(word, word))
-    return " ".join(filter(None, words)).replace("q q", "q")
+    text = " ".join(filter(None, words)).replace("q q", "q")
+    return re.sub(r"^n \d+ (?=n )|^(\d{4}) (?=\1$)", "", text)  # Oct-Dec 2020; 2020 [YR2020]
 
 
 def _seconds(text: str) -> float:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..rows import Rows
 from .spacing import evenness, gaps, steps_of
-from .spellings import FIRST_YEAR, LAST_YEAR, Reading, readings, with_century
+from .spellings import FIRST_YEAR, LAST_YEAR, Reading, readings, with_century, with_year_last
 
 _MOST_COLUMNS = 1000  # a wider table is not searched
 _EVEN = 0.7  # trading days have 0.78 of their steps alike, and random dates under a half
@@ -31,7 +31,9 @@ _UNITS = {
 }
 _QUALIFIERS = {"fiscal", "calendar", "cal", "obs", "observation", "trade", "trading", "ref"}
 _QUALIFIERS |= {"end", "ending", "start", "id", "index", "num", "number", "no", "name", "utc"}
-_ROW_LABELS = {"unnamed", "obs", "index", "rownames"}  # as programs head a saved index
+# How programs head a saved index, and words that may name the rows' times.
+_HINT = re.compile(r"unnamed|obs|index|rownames|annual|\w*(year|date|period)s?")
+_YEAR_WITHIN = r"(?<!\d)(1[6-9]\d\d|20\d\d)(?!\d)"
 
 Columns = list[tuple[Hashable, pd.Series]]
 
@@ -92,7 +94,7 @@ def timeline(rows: Rows) -> Timeline | None:
         return _best(fine)
     finest = [line for line in found if line.distinct == max(each.distinct for each in found)]
     coarse = _best([_coarse(line, columns) for line in finest]) if found else None
-    counts = (coarse, *_counters(columns), _row_numbers(index))
+    counts = (coarse or _unread(columns), *_counters(columns), _row_numbers(index))
     lines = [line for line in counts if line is not None]
     faulty = [line for line in lines if len(line.disorder) or len(line.gaps)]
     return min(faulty, key=lambda line: line.doubtful, default=lines[-1] if lines else None)
@@ -153,12 +155,14 @@ def _read(name: Hashable, values: pd.Series, in_index: bool) -> Iterator[Timelin
         found = readings(values) + readings(_full_dates(values))
     else:
         found = readings(_full_years(values) if unit == "year" else values)
+    if unit and _numeric(values) and not found:
+        found = with_year_last(values)
     for reading in found:
         line, times = Timeline(reading, values, name), reading.times
         if _numeric(times):  # prices and row numbers can look like years
             credible = unit == "year" and not (times.dropna() % 1).any()
             hinted = (in_index and not _numeric(values)) or any(
-                _unit(word) or word in _ROW_LABELS for word in _words(name)
+                _unit(word) or _HINT.fullmatch(word) for word in _words(name)
             )
             credible |= hinted and _is_calendar(line)
             line = replace(line, doubtful=unit is None)
@@ -240,6 +244,17 @@ def _coarse(line: Timeline, columns: Columns) -> Timeline:
     most = line.times.value_counts().max()
     years = _numeric(line.times)
     return replace(line, subdivided=told_apart or (years and most in _ROWS_A_YEAR), doubtful=years)
+
+
+def _unread(columns: Columns) -> Timeline | None:
+    """Dates in a spelling that is not known still show their years."""
+    for name, values in columns:
+        if _unit(name) and values.dtype.kind == "O":
+            years = _as_text(values).str.extract(_YEAR_WITHIN)[0]
+            if years.notna().all() and years.nunique() > 1:
+                reading = Reading(pd.Index(years.astype(int)))
+                return Timeline(reading, values, name, subdivided=True, doubtful=True)
+    return None
 
 
 def _counters(columns: Columns) -> Iterator[Timeline]:
