@@ -167,7 +167,7 @@ ANALYSES = [
         _WAGES,
         ours("smoothed_lad"),
         plain("quantreg"),
-        {f"R quantreg, {m}": partial(peers.r_quantreg, method=m) for m in ("pwxy", "xy")},
+        {f"R quantreg, {m}": partial(peers.r_quantreg, method=m) for m in ("pxy", "pwxy")},
     ),
     Analysis(
         "max-score",
@@ -252,7 +252,7 @@ def report(row: Analysis) -> None:
             timed.append((*scaled(partial(peer, row.formula, data), boot.reps), name))
         except (ImportError, MissingPeerError):
             others.append(f"{name}: missing")
-        except (MemoryError, subprocess.CalledProcessError) as error:
+        except (MemoryError, subprocess.SubprocessError) as error:
             print(f"{name}: {error!r}", file=sys.stderr)
             others.append(f"{name}: failed")
 

@@ -81,6 +81,7 @@ def r_sandwich(formula, data, draws, family):
 
 
 def r_quantreg(formula, data, draws, method):
+    """Its default, "xy", is left out: on these data it is some forty times slower than "pxy"."""
     expression = (
         f'summary(rq(y ~ x - 1, method = "fn"), se = "boot", bsmethod = "{method}", R = {draws})'
     )

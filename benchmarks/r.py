@@ -9,6 +9,8 @@ import numpy as np
 
 from .common import MissingPeerError, PeerSeconds
 
+_PATIENCE = 120  # seconds
+
 
 def seconds_in_r(package: str, expression: str, y: np.ndarray, x: np.ndarray) -> PeerSeconds:
     if not shutil.which("Rscript"):
@@ -22,7 +24,9 @@ def seconds_in_r(package: str, expression: str, y: np.ndarray, x: np.ndarray) ->
     with tempfile.TemporaryDirectory() as folder:
         np.savetxt(Path(folder) / "data.txt", np.column_stack([y, x]))
         (Path(folder) / "run.R").write_text(script)
-        done = subprocess.run(["Rscript", "run.R"], cwd=folder, capture_output=True, text=True)
+        done = subprocess.run(
+            ["Rscript", "run.R"], cwd=folder, capture_output=True, text=True, timeout=_PATIENCE
+        )
     if done.returncode == 3:
         raise MissingPeerError(package)
     done.check_returncode()
