@@ -158,3 +158,13 @@ def test_a_forecasts_plot_has_the_level_asked_for(alpha, levels, tmp_path, monke
     assert last["label"] == last["YEAR"] == 2010
     corners = bands[0].get_paths()[0].vertices
     assert {last["lower"], last["upper"]} == set(corners[corners[:, 0] == 2010, 1])
+
+
+def test_a_labelled_column_names_the_flag_for_its_codes(tmp_path, capsys):
+    path = tmp_path / "data.dta"
+    data = pd.DataFrame({"y": [j * 37 % 11 for j in range(40)], "union": [0, 1] * 20})
+    data.to_stata(path, value_labels={"union": {0: "no", 1: "yes"}})
+    words = ["ols", "y ~ I(union == 1)", str(path), "--reps", "99"]
+    assert main(words) == 2
+    assert "read it with --no-value-labels" in capsys.readouterr().err
+    assert main([*words, "--no-value-labels"]) == 0

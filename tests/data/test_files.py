@@ -207,3 +207,9 @@ def test_any_bytes_give_a_table_or_a_clear_error(tmp_path_factory, content):
         table = bm.read_data(path)
         assert table.columns.is_unique
         assert len(table) <= content.count(b"\n") + content.count(b"\r")
+
+
+def test_thousands_as_a_spreadsheet_saves_them(read):
+    assert read('s,y\nA,"1,200"\nB,950\nC,"2,954"\n')["y"].tolist() == [1200, 950, 2954]
+    with pytest.raises(bm.InputError, match="decimals or thousands"):
+        read('s,y\nA,"1,200"\nB,3\nC,"2,954"\n')

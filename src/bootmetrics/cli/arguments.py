@@ -131,6 +131,7 @@ def in_flags(message: str) -> str:
         (r"\b(sheet|encoding|decimal|delimiter)=(?=')", r"--\1 "),
         (r"\b(sheet|encoding|member)=", r"--\1"),
         (r"\bkeep_totals=True", "--keep-totals"),
+        (r"\bvalue_labels=False", "--no-value-labels"),
         (r"\b(method|smoothing|normalize)='(\w+)'", r"--\1 \2"),
     ):
         message = re.sub(pattern, flag, message)

@@ -150,6 +150,11 @@ def _has_mark(cell: str) -> bool:
     return not {".", ","}.isdisjoint(cell.translate(_NARROW))
 
 
+def _has_thousands_commas(text: list[str]) -> bool:
+    """No format for decimals writes both 1,200 and 950: it would give 1,2 or 950,000."""
+    return all(any(re.fullmatch(form, cell) for cell in text) for form in (r"\d+,\d\d0", r"\d{3}"))
+
+
 def _mark(column: _Column, shown: set[str], delimiter: str | None, is_label: bool) -> str:
     if not column.is_ambiguous or is_label:
         return next(iter(column.readings), ".")
@@ -161,6 +166,8 @@ def _mark(column: _Column, shown: set[str], delimiter: str | None, is_label: boo
         return "."
     if len(shown) == 1 and not (delimiter == "," and points_only):
         return next(iter(shown))
+    if delimiter == "," and not shown and _has_thousands_commas(text):
+        return "."
     if delimiter == "\t" and even and not shown:
         return "."
     raise InputError(
