@@ -137,3 +137,14 @@ def test_the_random_walk_warning_agrees_with_the_bootstrap(cov_type):
             rejected = res.bootstrap(reps=499, rng=rng).t_test("ar.L1 = 1").pvalue <= 0.05
         outcomes.add(("random walk" in str(res), bool(rejected)))
     assert outcomes - {(False, False)} == {(True, False), (False, True)}
+
+
+@pytest.mark.parametrize("n", [80, 9000])
+def test_draws_are_the_same_however_their_streams_are_kept_or_joined(n):
+    res = bm.ARMA(simulated([0.6], [], n, 1)[0].y, order=(1, 0)).fit()
+    draws = res.bootstrap(bm.Residual(impose_null=True), reps=130, rng=1)._draws
+    resampler = draws.resampler
+    streams = draws.plan.sized(130, resampler.stride).batches()
+    rows = np.hstack([bm.Residual()._errors(batch, resampler.pool)(100 + n) for batch in streams])
+    ours = np.vstack([resampler.series(batch)[1] for batch in draws.plan.batches()])
+    assert (ours == rows[100:].T).all()

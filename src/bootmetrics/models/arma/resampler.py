@@ -3,22 +3,31 @@
 import copy
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from ..._errors import InputError
-from ..._typing import Floats
+from ..._typing import Floats, Ints
 from ...engine.batch import Batch
 from ...inference.estimate import Estimate
 from ...inference.resampler import Resampler
 from ...numerics.autoregression import burn_in
 from ...schemes import Parametric, Residual, Wild
+from ...schemes.indices import index_stream
 from ..ols.resamplers import REFINED
 from ..ols.series import NO_BCA
 from .fit import ArmaFit
 
 _NEAR_ONE = (30, 10)  # n (1 - root), for the autoregressive and the moving average part
 _LONGEST_BURN = 100
+_WIDEST = 125  # draws from one stream of random numbers
+
+
+@lru_cache(maxsize=8)  # the default draws, in 20 MB at most
+def _picks(batch: Batch, n: int) -> Ints:
+    """The residuals that each draw takes, which are the same under every null."""
+    return index_stream(batch, n)(_LONGEST_BURN + n, batch.size).astype(np.intp)
 
 
 class ArmaResampler(Resampler):
@@ -44,7 +53,7 @@ class ArmaResampler(Resampler):
         self.scheme = replace(self.prepared, impose_null=imposed)
         self.searches = bool(imposed)
         cells = n * (problem.size + 2)
-        self.stride = int(np.clip(2**19 // cells, 1, 125))
+        self.stride = int(np.clip(2**19 // cells, 1, _WIDEST))
         joined = 4 if self.stride < 16 else 1  # streams of random numbers in a batch, to fill lanes
         self.batch_size = self.stride * int(np.clip(2**21 // (cells * self.stride), 1, joined))
         self.reason = f"Series are rebuilt recursively from innovations {scheme._errors_are}" + (
@@ -83,14 +92,18 @@ class ArmaResampler(Resampler):
         n, given, burn = len(problem.y), problem.given_rows, self.burn
 
         def drawn(errors: Callable[[Batch], Floats]) -> Floats:
-            return np.hstack([errors(part) for part in batch.divided(self.stride)])[:, batch.part].T
+            parts = [errors(part) for part in batch.divided(self.stride)]
+            return (np.hstack(parts) if parts[1:] else parts[0])[:, batch.part].T
 
         if isinstance(scheme, Wild) or not problem.exact:
             e = np.empty((n, len(batch))).T
             e[:, :given] = (problem.y - mean)[:given]
             e[:, given:] = drawn(lambda part: scheme._row_errors(part, self.pool))
             return mean + problem.loops.colour(point, e), e
-        e = drawn(lambda part: scheme._errors(part, self.pool)(_LONGEST_BURN + n)[-burn - n :])
+        if self.searches and isinstance(scheme, Residual) and self.stride == _WIDEST:
+            e = drawn(lambda part: self.pool.take(_picks(part, n)[-burn - n :]))
+        else:
+            e = drawn(lambda part: scheme._errors(part, self.pool)(_LONGEST_BURN + n)[-burn - n :])
         return mean + problem.loops.colour(point, e)[:, burn:], e[:, burn:]
 
     def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:

@@ -29,11 +29,12 @@ def compiled(function: _Function) -> _Function:
     }
     if vars(numba.config)["DISABLE_JIT"]:
         return function
-    whole, part = for_python(function, options), for_compiled_callers(function, options)
+    whole = functools.cache(lambda: for_python(function, options))  # Python calls few of them
+    part = for_compiled_callers(function, options)
 
     @functools.wraps(function)
     def call(*arguments: Any, **keywords: Any) -> Any:
-        return whole(*arguments, **keywords)
+        return whole()(*arguments, **keywords)
 
     vars(call).update(_numba_type_=part._numba_type_, _part=part)  # the type holds it only weakly
     return cast(_Function, call)
