@@ -93,9 +93,11 @@ def test_many_terms_get_narrowed_percentiles_and_tests_that_agree():
     boot = bm.smoothed_max_score("y ~ x + z + w", data).fit().bootstrap(reps=199, rng=1)
     factor, free = boot._draws.resampler.factor, ["Intercept", "z", "w"]
     assert 0.8 <= factor < 1
-    errors = np.sort((boot.draws - boot.params)[free], axis=0)[[4, -5]]
-    same(boot.conf_int().loc[free].T, boot.params[free].to_numpy() + factor * errors, 1e-6)
-    same(boot.conf_int(kind="percentile").loc[free].T, boot.params[free].to_numpy() + errors)
+    rising = np.sort(boot.draws[free], axis=0)
+    rank = round(200 * stats.norm.cdf(factor * stats.norm.ppf(0.025)))
+    assert rank > 5
+    same(boot.conf_int().loc[free].T, rising[[rank - 1, -rank]], 1e-6)
+    same(boot.conf_int(kind="percentile").loc[free].T, rising[[4, -5]])
     upper = boot.conf_int().loc["z", 1]
     assert boot.t_test(f"z = {upper + 1e-4}").pvalue <= 0.05
     assert boot.t_test(f"z = {upper - 1e-4}").pvalue > 0.05

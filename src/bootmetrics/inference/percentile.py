@@ -58,6 +58,23 @@ def _folded(draws: Floats) -> Floats:
     return folded
 
 
+def _rescaled(errors: Floats, factors: Floats) -> Floats:
+    """Each column times its factor; but one below 1 multiplies the normal scores of the ranks.
+
+    A narrowed limit is then still a percentile, however far out in a tail the estimate lies.
+    """
+    result = errors * factors
+    for column in np.flatnonzero(factors < 1):
+        from scipy.special import ndtr, ndtri
+
+        own = errors[:, column]
+        rising = np.argsort(own)[: np.count_nonzero(~np.isnan(own))]
+        places = len(rising) + 1
+        levels = ndtr(factors[column] * ndtri(np.arange(1, places) / places))
+        result[rising, column] = own[rising[np.rint(levels * places).astype(int) - 1]]
+    return result
+
+
 class PercentileDraws(Draws):
     """The t draws take a second pass, made only if another kind of interval asks for them."""
 
@@ -77,7 +94,8 @@ class PercentileDraws(Draws):
         return np.isnan(self.errors) & ~np.isnan(self.estimate.se)
 
     def default_pivots(self, terms: Sequence[int]) -> Iterable[Pivot]:
-        return self._pivots(self.errors[:, terms] * self.widening[terms], self.estimate.se[terms])
+        errors = _rescaled(self.errors[:, terms], self.widening[terms])
+        return self._pivots(errors, self.estimate.se[terms])
 
     joint_pivots = default_pivots
 
@@ -114,5 +132,5 @@ class PercentileDraws(Draws):
         widening = self.resampler.widening(contrasts)
         if np.isnan(self.errors).any():
             task = partial(self.resampler.errors, contrasts=contrasts)
-            return self.plan.run(task, "Test") * widening
-        return self.errors @ contrasts.T * widening
+            return _rescaled(self.plan.run(task, "Test"), widening)
+        return _rescaled(self.errors @ contrasts.T, widening)

@@ -7,13 +7,28 @@ from ..._typing import Floats
 from .index import Index
 from .separation import separating_direction
 
+_FLIPS = 0.025  # of draws: as many as lie beyond one limit of a 95% interval
 
-def identification_doubts(index: Index, sign: int, point: Floats, rival: Floats) -> list[str]:
-    """``rival`` is the best point with the other sign."""
+
+def close_rival(index: Index, sign: int, point: Floats, rival: Floats) -> str | None:
+    """The evidence, if the best point with the other sign is within a standard error."""
     right, rival_right = (
         (index.values(s, p) >= 0) == (index.choices > 0) for s, p in ((sign, point), (-sign, rival))
     )
+    if right.sum() - rival_right.sum() > np.sqrt(np.count_nonzero(right != rival_right)):
+        return None
+    return f"predicts about as well ({rival_right.sum():,} right against {right.sum():,})"
+
+
+def often_flipped(share: float) -> str | None:
+    """The evidence, if reweighted samples often prefer the other sign."""
+    return f"fits better in {share:.0%} of reweighted samples" if share > _FLIPS else None
+
+
+def identification_doubts(index: Index, sign: int, point: Floats, unsure: str | None) -> list[str]:
+    """``unsure`` is any evidence for the other sign of the fixed term."""
     predicted = index.values(sign, point) >= 0
+    right = predicted == (index.choices > 0)
     if right.all() or (right.mean() > 0.97 and _separable(index, sign, point)):
         doubt = (
             "The regressors predict every choice, so a whole region of coefficients fits equally "
@@ -24,14 +39,13 @@ def identification_doubts(index: Index, sign: int, point: Floats, rival: Floats)
             "The fit predicts the same choice for nearly every row. The coefficients are "
             "identified only where the chance of a choice crosses one half, so they are unreliable."
         )
-    elif right.sum() - rival_right.sum() <= np.sqrt(np.count_nonzero(right != rival_right)):
+    elif unsure:
         remedy = "No continuous regressor is stronger."
         if index.strongest != index.position:
             remedy = f"Try normalize='{index.sample.names[index.strongest]}', which is stronger."
         doubt = (
-            f"The other sign for '{index.name}' predicts about as well ({rival_right.sum():,} "
-            f"right against {right.sum():,}), so the other coefficients' scale is poorly "
-            f"determined and their intervals are unreliable. {remedy}"
+            f"The other sign for '{index.name}' {unsure}, so the other coefficients' scale is "
+            f"poorly determined and their intervals are unreliable. {remedy}"
         )
     else:
         return []

@@ -9,7 +9,7 @@ from ..._checks import strict_keywords
 from ...inference.estimate import Estimate
 from ..menu import Menu
 from .base import BinaryIndexModel, BinaryIndexResults
-from .doubts import identification_doubts
+from .doubts import close_rival, identification_doubts
 from .index import build_index
 from .reshaped import PlainResampler, ReshapedResampler
 from .score_search import ScoreFit, maximise_score
@@ -68,7 +68,8 @@ class MaxScore(BinaryIndexModel):
             fixed=(index.name,),
             has_asymptotics=False,
         )
-        doubts = (*index.doubts, *identification_doubts(index, fit.sign, fit.point, rival))
+        unsure = close_rival(index, fit.sign, fit.point, rival)
+        doubts = (*index.doubts, *identification_doubts(index, fit.sign, fit.point, unsure))
         return MaxScoreResults(
             self._with(index.sample), estimate, None, doubts, _fit=fit, _refusal=index.separation
         )

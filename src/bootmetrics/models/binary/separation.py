@@ -23,6 +23,10 @@ def dummy_separation(columns: Floats, names: Any, choices: Floats) -> str | None
     if not varying.any():
         return None
     scaled = columns / np.abs(columns).max(axis=0)
+    cells, codes = np.unique(scaled, axis=0, return_inverse=True)
+    mixed = cells[np.abs(np.bincount(codes.ravel(), choices)) < np.bincount(codes.ravel())]
+    if len(mixed) and np.linalg.matrix_rank(mixed) == cells.shape[1]:
+        return None  # a separating index is zero in every cell that has both choices
     direction = separating_direction(scaled, choices)
     if direction is None:
         return None

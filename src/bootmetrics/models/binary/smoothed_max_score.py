@@ -12,7 +12,7 @@ from ...schemes import Picking
 from ..design_checks import estimate_doubts
 from ..smoothed import SmoothedResampler, SmoothedResults
 from .base import BinaryIndexModel, BinaryIndexResults
-from .doubts import identification_doubts
+from .doubts import identification_doubts, often_flipped
 from .index import Index, build_index
 from .smoothed_resampler import MANY_TERMS, NarrowedResampler
 from .smoothed_search import SmoothedScoreFit, maximise_smoothed
@@ -101,14 +101,14 @@ class SmoothedMaxScore(BinaryIndexModel):
         else:
             fit, width = _with_chosen_bandwidth(index, rule == "plug-in", clusters)
             bandwidth = width * index.unit / abs(fit.point[0])
-        rival = index.best_with_sign(-fit.sign, _CONSTANT, 4 * len(fit.point))[0]
+        fit = fit.explored()
         point = fit.in_sample.estimates[0]
         if rule == "given" and np.linalg.norm(fit.point) * abs(index.least_squares()[0]) > _RUNAWAY:
             fit = replace(fit, converged=False, remedy=_RUNAWAY_REMEDY)
         doubts = [
             *index.doubts,
             *fit.doubts(),
-            *identification_doubts(index, fit.sign, point, rival),
+            *identification_doubts(index, fit.sign, point, often_flipped(fit.flipped_share)),
         ]
         if bias_correction:
             fit = replace(fit, bias_corrected=True)

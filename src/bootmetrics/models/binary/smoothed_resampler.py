@@ -15,8 +15,8 @@ from .smoothed_search import SmoothedScoreFit
 
 # The rows "score" of the real populations measure these.
 MANY_TERMS = 3  # free ones; with fewer, the bootstrap-t holds its level
-_NARROWEST = 0.81
-_SMOOTH, _ROUGH = 0.2, 0.7  # roughness at which narrowing starts, and at which it is whole
+_NARROWEST = 0.8
+_SMOOTH, _ROUGH = 0.2, 0.75  # roughness at which narrowing starts, and at which it is whole
 
 
 class NarrowedResampler(SmoothedResampler):
@@ -29,9 +29,9 @@ class NarrowedResampler(SmoothedResampler):
         self.reason = (
             "With several terms the score has many local maxima, and the bootstrap-t "
             "(kind='symmetric') gives intervals that are too long. Percentiles of resampled "
-            f"{'rows' if fit.clusters is None else 'clusters'} are steadier; their distances from "
-            f"the estimate are multiplied by {self.factor:.2f}, a factor set by simulation that "
-            "nears 1 as the score grows smooth."
+            f"{'rows' if fit.clusters is None else 'clusters'} are steadier. They are taken nearer the "
+            f"middle, at {self.factor:.2f} times the usual normal score: a factor set by "
+            "simulation, which nears 1 as the score grows smooth."
         )
 
     def widening(self, contrasts: Floats) -> Floats:

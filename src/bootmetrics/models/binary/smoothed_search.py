@@ -1,6 +1,6 @@
 """The smoothed score's global maximum, its sandwich and its smoothing bias."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -26,6 +26,7 @@ class SmoothedScoreFit(SmoothedFit):
     """Points are directions; an estimate is the rest of one over its first coordinate's size."""
 
     objective: SmoothedScore
+    likely_maxima: Floats = field(default_factory=lambda: np.empty(0))  # see ``explored``
     bias_corrected: bool = False
     steadier: tuple[SmoothedScore, Floats, Floats] | None = None  # see ``steadied``
 
@@ -38,12 +39,17 @@ class SmoothedScoreFit(SmoothedFit):
         index = self.objective.design @ self.point
         return int(np.count_nonzero(np.abs(index) < self.objective.width))
 
-    @cached_property
-    def likely_maxima(self) -> Floats:
-        """Where the draws' maxima will be, by a short search of reweighted samples."""
+    def explored(self) -> Self:
+        """With ``likely_maxima``: where the draws' will be, by a search of reweighted samples."""
         k, detour = len(self.point), self._detour
         tries, count = (2 * k, 40 * k) if detour == 1 else (k, 12 * k)
-        return _reweighted(Pool(self.objective, self._near, tries, 0, detour), count)
+        found = _reweighted(Pool(self.objective, self._near, tries, 0, detour), count)
+        return replace(self, likely_maxima=found)
+
+    @property
+    def flipped_share(self) -> float:
+        """Of reweighted samples, in which the fixed term takes the other sign."""
+        return float(np.mean(self.likely_maxima[:, 0] * self.sign < 0))
 
     @property
     def roughness(self) -> float:
@@ -56,7 +62,7 @@ class SmoothedScoreFit(SmoothedFit):
         """Starts that lie well apart keep a draw from spending all its descents on one hill."""
         starts = np.vstack([self.point, self.likely_maxima, self._near])
         starts = distinct(starts, self.objective.width / 2)
-        hops = 1 if self._detour == 1 else 2
+        hops = 2 if 1 < self._detour < 3 else 1  # a longer detour gains enough in one
         return Pool(self.objective, starts, 2 * len(self.point), hops, self._detour)
 
     @cached_property
