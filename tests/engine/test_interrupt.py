@@ -65,5 +65,17 @@ def test_ctrl_c_stops_fits_and_bootstraps():
     assert process.returncode == 0
 
 
+@pytest.mark.parametrize("cause", [KeyboardInterrupt, ValueError])
+def test_ctrl_c_that_numba_wraps_is_unwrapped(monkeypatch, cause):
+    from bootmetrics.numerics import compiled
+
+    def wrapped():
+        raise SystemError from cause()
+
+    monkeypatch.setattr(compiled, "for_python", lambda *_: wrapped)
+    with pytest.raises(cause if cause is KeyboardInterrupt else SystemError):
+        compiled.compiled(lambda: None)()
+
+
 if __name__ == "__main__":
     child()

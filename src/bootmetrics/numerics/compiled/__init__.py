@@ -34,7 +34,15 @@ def compiled(function: _Function) -> _Function:
 
     @functools.wraps(function)
     def call(*arguments: Any, **keywords: Any) -> Any:
-        return whole()(*arguments, **keywords)
+        try:
+            return whole()(*arguments, **keywords)
+        except SystemError as error:  # how numba reports Ctrl-C while it wraps a result
+            cause: BaseException | None = error
+            while isinstance(cause, SystemError):
+                cause = cause.__cause__
+            if isinstance(cause, KeyboardInterrupt):
+                raise cause from None
+            raise
 
     vars(call).update(_numba_type_=part._numba_type_, _part=part)  # the type holds it only weakly
     return cast(_Function, call)
