@@ -92,8 +92,7 @@ class ArmaResampler(Resampler):
         n, given, burn = len(problem.y), problem.given_rows, self.burn
 
         def drawn(errors: Callable[[Batch], Floats]) -> Floats:
-            parts = [errors(part) for part in batch.divided(self.stride)]
-            return (np.hstack(parts) if parts[1:] else parts[0])[:, batch.part].T
+            return batch.joined(lambda part: errors(part).T, self.stride)
 
         if isinstance(scheme, Wild) or not problem.exact:
             e = np.empty((n, len(batch))).T
@@ -101,7 +100,7 @@ class ArmaResampler(Resampler):
             e[:, given:] = drawn(lambda part: scheme._row_errors(part, self.pool))
             return mean + problem.loops.colour(point, e), e
         if self.searches and isinstance(scheme, Residual) and self.stride == _WIDEST:
-            e = drawn(lambda part: self.pool.take(_picks(part, n)[-burn - n :]))
+            e = drawn(lambda part: self.pool.take(_picks(part, n)[-burn - n :, part.part]))
         else:
             e = drawn(lambda part: scheme._errors(part, self.pool)(_LONGEST_BURN + n)[-burn - n :])
         return mean + problem.loops.colour(point, e)[:, burn:], e[:, burn:]
