@@ -17,7 +17,9 @@ from bootmetrics.schemes import BY_NAME
 from bootmetrics.schemes.pairs import WithReplacement
 
 # The samples are small, to be quick; the models' own tests check these warnings.
-pytestmark = pytest.mark.filterwarnings("ignore:With (only|no standard error).* can cover 90%")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:(With only|With no standard error|The data's parts).* can cover 90%"
+)
 
 # Schemes that draw errors have no identity resample; their models' twins stand in for it.
 RESAMPLED = {name: row for name, row in MODELS.items() if {"pairs", "reshaped"} & set(row.valid)}
