@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import os
 import sys
 import time
 from collections import deque
@@ -95,6 +96,6 @@ def dask_backend() -> Any:
 
 @functools.cache
 def _automatic_jobs() -> int:
-    import joblib
-
-    return min(joblib.cpu_count(), _MOST_AUTOMATIC_WORKERS)
+    """Without joblib's count, which takes longer to import than many bootstraps take to run."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _MOST_AUTOMATIC_WORKERS)
