@@ -254,6 +254,22 @@ def test_a_term_that_rests_on_few_rows_gets_student_critical_values():
     same(boot.transform(lambda b: 3 * b["x0"]).conf_int().iloc[0, 1], 3 * upper, 1e-6)
 
 
+def test_heavy_tailed_errors_lower_the_degrees_of_freedom():
+    data = sparse(100)
+    data["y"] += np.resize([4, 0, 0, 0, 0, 0, 0, 0, 0, -4], 100) * (np.arange(100) < 30)
+    with quietly():
+        res = bm.adaptive_lasso("y ~ .", data).fit()
+        boot = res.bootstrap(reps=199, rng=1)
+    x = sm.add_constant(data[res.selected[1:]]).to_numpy()
+    residual_maker = np.eye(100) - x @ np.linalg.pinv(x)
+    weights = np.linalg.pinv(x)[1] ** 2 / np.diag(residual_maker)
+    values = np.linalg.eigvalsh(residual_maker * weights @ residual_maker)
+    kurtosis = stats.kurtosis(res.resid, fisher=False)
+    df = values.sum() ** 2 / (values**2).sum() * 2 / (kurtosis - 1)
+    assert kurtosis > 4
+    same(boot.t_test("x0 = 0").critical_value(), stats.t.ppf(0.975, df), 1e-6)
+
+
 def test_merged_levels_of_a_factor_warn():
     with pytest.warns(bm.BootstrapWarning, match="Some levels of 'g'"):
         bm.adaptive_lasso("y ~ .", sparse().assign(g=list("abcd") * 15)).fit()

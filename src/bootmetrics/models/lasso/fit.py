@@ -19,6 +19,7 @@ from .stages import Solutions, Stages
 from .supports import covariances
 
 NOT_SELECTED = "not selected"
+_FEWEST_DF = 4  # that heavy tails alone can leave; below it, Student's quantiles soar
 
 
 @dataclass(frozen=True)
@@ -64,8 +65,14 @@ class LassoFit:
         return LinearFit(names, sample.dropped_names, basis, params, residuals, None)
 
     def degrees_of_freedom(self, contrasts: Floats) -> float:
-        """Of the robust variance of contrasts (m, k), given the selection."""
-        return effective_df(self.basis.q, contrasts[:, self.estimated] @ self.basis.to_params)
+        """Of the robust variance of contrasts (m, k), given the selection.
+
+        A squared error's variance is in proportion to the kurtosis less one, which is 2 if normal.
+        """
+        normal = effective_df(self.basis.q, contrasts[:, self.estimated] @ self.basis.to_params)
+        squares = np.square(self.residuals / np.abs(self.residuals).max(initial=1e-300))
+        kurtosis = np.mean(squares**2) / max(np.mean(squares) ** 2, 1e-300)
+        return float(max(normal * 2 / max(kurtosis - 1, 2), min(normal, _FEWEST_DF)))
 
     def estimate(self, sandwich: Sandwich, corrected: bool) -> Estimate:
         """With the covariance that OLS would have if the selection were known to be right."""
