@@ -325,6 +325,14 @@ def test_default_interval_is_the_percentile_one_where_many_rows_count():
     assert (together[1] >= boot.conf_int()[1]).all()
 
 
+def test_interval_is_narrowed_with_few_rows_for_each_term():
+    x = np.resize([0.0, 1.0], 50)
+    boot = bm.SmoothedLAD(x + frame(50)["y"], np.column_stack([x**0, x])).fit().bootstrap(rng=1)
+    rank = round(1000 * stats.norm.cdf(-1.96 * (1 - 0.1 * 0.015 / 0.035)))
+    same(boot.conf_int(), np.sort(boot.draws, axis=0)[[rank - 1, -rank]].T)
+    assert "narrowed" in str(boot.summary())
+
+
 def test_interval_is_widened_and_warned_of_where_few_rows_count():
     with pytest.warns(bm.BootstrapWarning, match="'income' may cover too rarely"):
         boot = ENGEL.fit(0.1).bootstrap(rng=1)

@@ -20,9 +20,9 @@ _MOST_DOUBTS = 5
 def default_kind(draws: Draws, simultaneous: bool = False) -> str:
     """One of ``KINDS``, or "widened" or "narrowed": not the textbook's percentile interval."""
     if isinstance(draws, PercentileDraws):
-        if (draws.widening < 1).any():
-            return "narrowed"
-        return "widened" if (draws.widening > 1).any() else "percentile"
+        if (draws.widening > 1).any():
+            return "widened"
+        return "narrowed" if (draws.widening < 1).any() else "percentile"
     if draws.resampler.bca and not simultaneous:
         return "bca"
     imposed = draws.resampler.searches or draws.resampler.null_imposed is not None

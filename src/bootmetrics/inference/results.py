@@ -74,7 +74,7 @@ class BootstrapResults(DrawsView):
         kind : {"auto", "inverted", "symmetric", "equal-tailed", "percentile", "basic", "bca"}
             ``"auto"`` is ``"inverted"`` if the scheme imposes the null, and else ``"symmetric"``;
             but ``"percentile"`` for a smoothed estimator, whose standard error rests on a density
-            (widened where few rows count, narrowed for a rough maximum score), and
+            (widened where few rows count, narrowed where its objective is rough), and
             ``"bca"`` for a ``Statistic`` with no standard error.
         alternative : {"two-sided", "greater", "less"}
             ``"greater"`` gives a lower limit and ``"less"`` an upper one.

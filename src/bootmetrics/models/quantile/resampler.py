@@ -14,6 +14,7 @@ _ENOUGH = 10  # with this many, a percentile interval holds its level
 _WIDEST = 1.6  # the factor for a single one
 _TOO_FEW = {0.1: 5, 0.25: 2}  # by the share of rows beyond: no widening makes up for fewer
 
+_NARROWING = {0.025: 1, 0.06: 0.9}  # by terms over rows; measured by "A4" and "LAD controls"
 _JOINED_CELLS = 2**20  # draws times rows
 
 
@@ -45,8 +46,14 @@ class QuantileResampler(SmoothedResampler):
             )
 
     def widening(self, contrasts: Floats) -> Floats:
-        """A quantile's law is wider than its draws show when few rows lie beyond it."""
+        """A quantile's law is wider than its draws show when few rows lie beyond it.
+
+        It is narrower with few rows for each term, since repeating rows makes the loss rougher.
+        """
+        n, k = self.fit.objective.design.shape
+        rough = np.interp(k / n, list(_NARROWING), list(_NARROWING.values()))
         count = self.tail * self.fit.effective_rows(contrasts)
         if self.fit.codes is not None:  # clusters fall on either side, as rows do of a median
             count = np.minimum(count, self.fit.effective_rows(contrasts, self.fit.codes) / 2)
-        return 1 + (_WIDEST - 1) * (_ENOUGH / count.clip(1, _ENOUGH) - 1) / (_ENOUGH - 1)
+        shortfall = (_ENOUGH / count.clip(1, _ENOUGH) - 1) / (_ENOUGH - 1)
+        return rough * (1 + (_WIDEST - 1) * shortfall)
