@@ -10,6 +10,7 @@ from support import from_batches, quietly, same
 import bootmetrics as bm
 from bootmetrics.data.observations import Observations
 from bootmetrics.models.statistic.function import DataFunction
+from bootmetrics.models.statistic.influence import variance_from
 from bootmetrics.models.statistic.jackknife import blocks, jackknife, random_groups
 
 RNG = np.random.default_rng(0)
@@ -95,3 +96,12 @@ def test_influence_that_no_curve_fits_gets_the_full_jackknife():
     variances, calls, draw = large(rough)
     assert calls > 1000
     same(variances[0], bm.Statistic(rough, draw.data, "jackknife").fit().cov_params())
+
+
+def test_an_outlier_that_the_curve_misses_is_seen_wherever_it_falls():
+    n, rng = 5017, np.random.default_rng(2)  # groups of 210 would leave 187 rows over
+    x = rng.normal(size=n)
+    statistic = DataFunction.probe(lambda a: a.mean(), "func", Observations(x, None), None)
+    for row in range(0, n - 24, 25):
+        draw = Observations(x + 200 * (np.arange(n) == row), None)
+        assert variance_from(x[:, None], statistic, draw) is None

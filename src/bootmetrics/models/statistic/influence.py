@@ -46,8 +46,8 @@ def fitted_influence(statistic: DataFunction, data: Observations, table: Floats)
 def variance_from(influence: Floats, statistic: DataFunction, draw: Observations) -> Floats | None:
     """The covariance (k, k), or None if it would be noisier than the full jackknife's."""
     n, k = influence.shape
-    groups = random_groups(n, 20 + 4 * k)
-    count, size = groups.shape
+    count, size = 20 + 4 * k, n // (20 + 4 * k)
+    groups = random_groups(count * size, count)  # an outlier in no group would go unseen
     values = jackknife(statistic, draw, groups)
     if not np.isfinite(values).all():
         return None
