@@ -126,3 +126,20 @@ def test_signed_sums(monkeypatch, route, rows, count, precision):
     errors = sums - (1 - 2.0 * np.unpackbits(bits[:, :3], axis=1)).T @ features
     share = 1e-14 if precision is float else signs.SUM_ROUNDING
     assert (np.abs(errors) <= share * np.abs(features).sum(axis=0)).all()
+
+
+@pytest.mark.parametrize("tables", [True, False])
+@pytest.mark.parametrize("cluster", [None, "level", "across"])
+@pytest.mark.parametrize("weights", ["rademacher", "mammen"])
+def test_a_table_of_a_few_terms_draws_no_others(monkeypatch, weights, cluster, tables):
+    rows = np.arange(4500)
+    data = frame(4500).assign(level=rows**2 % 61, across=rows // 100)
+    res = bm.ols("y ~ x + C(level)", data, weights="w").fit(cluster=cluster)
+    monkeypatch.setattr(wild, "_WORTH_TABLES", 1 if tables else np.inf)
+    monkeypatch.setattr(wild, "_TABLE_UNITS", 0)
+    boot, terms = res.bootstrap(bm.Wild(weights=weights), reps=531, rng=1), ["x", "C(level)[T.4]"]
+    table = boot.to_frame(terms=terms)
+    assert "_unrestricted" not in vars(boot._draws)
+    same(table["bias"], (boot.draws.mean() - res.params)[terms], 1e-7, 1e-12)
+    same(table["std_dev"], boot.draws.std()[terms])
+    same(boot.std_dev, boot.draws.std())

@@ -56,3 +56,11 @@ def test_the_command_says_how_to_see_them():
     report = Report("", boot, 0.05, "auto", False, [])
     assert "C(big). A .csv or .json --output has them." in report.as_text()
     assert len(json.loads(report.as_json())["table"]) == 22
+
+
+def test_plots_show_the_regressors_and_not_the_first_dummies():
+    res = bm.ols("y ~ x + C(big)", DATA).fit()
+    boot = res.bootstrap(reps=39, rng=1)
+    command = Report("", boot, 0.05, "auto", False, []).figure()
+    for figure in (boot.plot(), bm.plot_coefficients(boot), bm.plot_coefficients(res), command):
+        assert [axis.get_title().split()[0] for axis in figure.axes] == ["Intercept", "x"]

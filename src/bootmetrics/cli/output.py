@@ -119,7 +119,7 @@ class Report:
         if self.curve:
             return self.boot.plot(self.alpha, self.kind)
         shown = self.boot if self.effects is None else self.effects
-        terms = list(shown.bse.dropna().index[:12]) or None
+        terms = list(shown.bse[shown._unfolded].dropna().index[:12]) or None
         kind = self.kind if self.effects is None else "auto"  # as printed
         return plot_coefficients(shown, terms, self.alpha, kind=kind)
 

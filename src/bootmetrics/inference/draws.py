@@ -21,6 +21,7 @@ from .searched import SearchedPivot, Shortcuts
 from .stored import Stored
 
 JOINT_CELLS = 2**20  # covariance entries that one part of a batch may hold
+_MOST_ALONE = 100  # terms; with many dummies, one pass for all of them then costs less
 
 
 @dataclass
@@ -28,6 +29,7 @@ class Draws:
     resampler: Resampler
     plan: Plan
     _term_curves: dict[int, Floats] = field(default_factory=dict)
+    _term_errors: dict[int, Floats] = field(default_factory=dict)
     _searches: dict[bytes, Pivot] = field(default_factory=dict)
 
     @classmethod
@@ -39,10 +41,13 @@ class Draws:
         return draws
 
     def start(self) -> None:
-        """Draw now, unless the pass is brief and the default inference has no use for it."""
-        resampler = self.resampler
-        if resampler.null_imposed is None or not resampler.brief or self.plan.progress is True:
+        if not self._deferred or self.plan.progress is True:
             _ = self._unrestricted
+
+    @property
+    def _deferred(self) -> bool:
+        """Whether the pass with no null is brief, and the default inference has no use for it."""
+        return self.resampler.null_imposed is not None and self.resampler.brief
 
     @cached_property
     def _unrestricted(self) -> Floats:
@@ -61,7 +66,8 @@ class Draws:
             if (shortcut := self._shortcuts.of_first(terms[term:])) is None:
                 return None
             refits.append(shortcut(0.0))
-        return _with_t(*np.transpose(refits, (1, 2, 0)), self.estimate)
+        errors, variances = np.transpose(refits, (1, 2, 0))
+        return _with_t(errors, variances, self.estimate)
 
     @property
     def errors(self) -> Floats:
@@ -89,7 +95,14 @@ class Draws:
         """Refuse a table of draws that would not fit in memory. Stored ones do."""
 
     def term_errors(self, terms: Sequence[int]) -> Iterable[Floats]:
-        return (self.errors[:, term] for term in terms)
+        """Without the draws' variances or the other terms, unless those are stored in any case."""
+        known = self._term_errors
+        if not self._deferred or len(terms) > _MOST_ALONE:
+            return (self.errors[:, term] for term in terms)
+        if new := [term for term in terms if term not in known]:
+            found = self.plan.run(partial(self.resampler.errors, contrasts=self.selector(new)))
+            known.update(zip(new, found.T, strict=True))
+        return (known[term] for term in terms)
 
     @property
     def estimate(self) -> Estimate:

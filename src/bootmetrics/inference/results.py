@@ -184,7 +184,7 @@ class BootstrapResults(DrawsView):
         ['estimate', 'std_err', 't', 'pvalue', 'lower', 'upper']
         """
         table = self._table(alpha, kind, terms)[0]
-        return table.assign(bias=self.bias, std_dev=self.std_dev)
+        return table.assign(**self._moments(self._positions(terms)))
 
     def summary(self, alpha: float = 0.05, kind: str = "auto", *, terms: Terms = None) -> Summary:
         """Asymptotic and bootstrap inference side by side, as text, HTML or LaTeX.
@@ -224,7 +224,7 @@ class BootstrapResults(DrawsView):
     def plot(self, terms: Terms = None, alpha: float = 0.05) -> "Figure":
         """Each term's t draws against the normal curve, with both sets of critical values.
 
-        Needs matplotlib. Without ``terms``, it shows the first 12.
+        Needs matplotlib. Without ``terms``, it shows the first 12 that the summary does not fold.
 
         Examples
         --------
@@ -235,7 +235,7 @@ class BootstrapResults(DrawsView):
         from ..report.plots import plot_t_draws
 
         level = probability("alpha", alpha)
-        free = self._index.drop(list(self._estimate.fixed))
+        free = [name for name in self._unfolded if name not in self._estimate.fixed]
         positions = self._positions(free[:12] if terms is None else terms)
         self._draws.check_size(len(positions))
         tvalues = self._estimate.tvalues[positions]

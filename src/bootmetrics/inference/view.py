@@ -120,6 +120,10 @@ class DrawsView(EstimateView, Summarised):
         )
 
     @property
+    def _unfolded(self) -> list[str]:
+        return self._description.folded(self._estimate.names)[0] or list(self._estimate.names)
+
+    @property
     def cov_type(self) -> str:
         """The standard errors behind ``bse`` and the scheme, in words for a table's foot."""
         return f"{self._estimate.covariance_name}; {self.scheme.name} bootstrap"
@@ -167,7 +171,7 @@ class DrawsView(EstimateView, Summarised):
     @property
     def bias(self) -> pd.Series:
         """The mean of the draws less the estimate."""
-        return self._moment(np.mean)
+        return self._moments()["bias"].rename(None)
 
     @property
     def bias_corrected(self) -> pd.Series:
@@ -177,11 +181,16 @@ class DrawsView(EstimateView, Summarised):
     @property
     def std_dev(self) -> pd.Series:
         """The standard deviation of the draws."""
-        return self._moment(lambda errors: errors.std(ddof=0 if self._draws.counting.exact else 1))
+        return self._moments()["std_dev"].rename(None)
 
-    def _moment(self, func: Any) -> pd.Series:
-        kept = map(usable, self._draws.term_errors(range(len(self._estimate.names))))
-        return self._series([np.nan if e is None or len(e) < 2 else func(e) for e in kept])
+    def _moments(self, positions: list[int] | None = None) -> pd.DataFrame:
+        terms = list(range(len(self._estimate.names))) if positions is None else positions
+        ddof = 0 if self._draws.counting.exact else 1
+        rows = [
+            (np.nan, np.nan) if e is None or len(e) < 2 else (e.mean(), e.std(ddof=ddof))
+            for e in map(usable, self._draws.term_errors(terms))
+        ]
+        return pd.DataFrame(rows, self._index[terms], ["bias", "std_dev"])
 
     def _side_by_side(
         self,

@@ -329,6 +329,10 @@ class Results(EstimateView, Summarised):
         large = sample.design.large_categories(self._estimate.names) if sample.design else {}
         return Description(title, self.nobs, self.df_resid, tuple(facts), doubts, large)
 
+    @property
+    def _unfolded(self) -> list[str]:
+        return self._description().folded(self._estimate.names)[0] or list(self._estimate.names)
+
     def _by_row(self, values: Floats) -> pd.Series:
         return pd.Series(values, index=self._model._sample.rows.labels, copy=True)
 

@@ -32,7 +32,7 @@ def plot_coefficients(
     results : dict, list or one result
         Bootstrap results, or fits for the asymptotic interval alone. A dict names the rows.
     terms : str or list of str, optional
-        By default, the first 12.
+        By default, the first 12 that a summary shows.
     alpha : float
         One minus the confidence level.
     kind : str

@@ -48,11 +48,13 @@ def finished(figure: "Figure") -> "Figure":
 
 
 def chosen_terms(results: Collection[Any], terms: Any, in_all: bool) -> list[str]:
-    """The terms named, or else the first 12, among those of all the results or of any."""
+    """The terms named, or else the first 12 that summaries show, of all the results or of any."""
     owns = [set(result.params.index) for result in results]
     seen = dict.fromkeys(name for result in results for name in result.params.index)
     known = [name for name in seen if not in_all or all(name in own for own in owns)]
-    names = known[:12] if terms is None else [terms] if isinstance(terms, str) else list(terms)
+    shown = {name for each in results for name in getattr(each, "_unfolded", each.params.index)}
+    first = ([name for name in known if name in shown] or known)[:12]
+    names = first if terms is None else [terms] if isinstance(terms, str) else list(terms)
     for name in names or [""]:
         if name not in known:
             which = "Not every" if in_all else "No"

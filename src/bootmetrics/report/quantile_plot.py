@@ -24,7 +24,7 @@ def plot_quantiles(
     results : dict
         From each quantile to its bootstrap results, or to its fit for asymptotic intervals.
     terms : str or list of str, optional
-        By default, the first 12.
+        By default, the first 12 that a summary shows.
     alpha : float
         One minus the confidence level.
 

@@ -1,6 +1,6 @@
 """Least squares under the wild and wild cluster schemes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -14,6 +14,7 @@ from ...inference.resampler import NullImposed, Screen, skewness_of_sum
 from ...numerics import wild_residuals
 from ...numerics.covariance import Sandwich
 from ...numerics.level_units import LevelUnits
+from ...numerics.signs import signed_sums
 from ...numerics.units import Block
 from ...numerics.wild_levels import level_moments
 from ...numerics.wild_moments import Residuals, wild_moments
@@ -124,12 +125,21 @@ class WildResampler(LinearResampler):
         return self.refit_errors(batch, directions, partial(self._errors, residuals), joint=True)
 
     def acceleration(self, contrasts: Floats) -> Floats:
+        scores = np.concatenate(list(self._scores(contrasts)))
+        return self.scheme._skewness * skewness_of_sum(scores) / 6
+
+    def _scores(self, contrasts: Floats | None) -> Iterator[Floats]:
+        """What each unit's multiplier adds to the contrasts, as blocks (units, m)."""
         directions, kind = self.directions(contrasts), self.scheme.residuals
-        scores = [
-            np.einsum("gmr,gr->gm", b.along(directions), wild_residuals.unrestricted(b, kind))
-            for b in self.units.blocks(4096)
-        ]
-        return self.scheme._skewness * skewness_of_sum(np.concatenate(scores)) / 6
+        for b in self.units.blocks(4096):
+            yield np.einsum("gmr,gr->gm", b.along(directions), wild_residuals.unrestricted(b, kind))
+
+    def errors(self, batch: Batch, contrasts: Floats | None) -> Floats:
+        stream, total = self._source(batch), np.zeros(1)
+        for scores in self._scores(contrasts):
+            v = stream(len(scores))
+            total = total + (signed_sums(v, scores, float, True) if self.tables else v.T @ scores)
+        return total[self._wanted(batch)]
 
     def _multipliers(self, batch: Batch) -> Stream:
         return self.scheme._multipliers(batch, self.patterns is not None)
