@@ -351,6 +351,18 @@ def test_interval_is_widened_and_warned_of_where_few_rows_count():
     same(doubled, [[2 * lower, 2 * upper]], 1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:Intervals for")
+def test_a_widened_interval_follows_a_monotone_transform():
+    boot = ENGEL.fit(0.1).bootstrap(reps=199, rng=1)
+    scales = np.array([0.05, 40])
+    grown = boot.transform(lambda b: np.exp(scales * b))
+    same(grown.conf_int(), np.exp(scales[:, None] * boot.conf_int()), 1e-4)
+    same(np.log(grown.draws), scales * boot.draws.to_numpy())
+    assert grown.t_test({"income": np.exp(40 * 0.35)}).pvalue == boot.t_test("income = 0.35").pvalue
+    back = grown.transform(lambda b: np.log(b) / scales)
+    same(back.conf_int(), boot.conf_int(), 1e-6)
+
+
 def test_more_doubtful_data():
     data = frame(300).eval("c = y * (y > 0)")
     with pytest.raises(bm.InputError, match="perfect"):

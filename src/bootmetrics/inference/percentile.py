@@ -90,12 +90,17 @@ class PercentileDraws(Draws):
         return self.resampler.widening(np.eye(len(self.estimate.names)))
 
     @cached_property
+    def _widened(self) -> Floats:
+        if self.resampler.curved and (self.widening > 1).any():
+            return self._combined(np.eye(len(self.widening)))
+        return _rescaled(self.errors, self.widening)
+
+    @cached_property
     def failures(self) -> Mask:
-        return np.isnan(self.errors) & ~np.isnan(self.estimate.se)
+        return np.isnan(self._widened) & ~np.isnan(self.estimate.se)
 
     def default_pivots(self, terms: Sequence[int]) -> Iterable[Pivot]:
-        errors = _rescaled(self.errors[:, terms], self.widening[terms])
-        return self._pivots(errors, self.estimate.se[terms])
+        return self._pivots(self._widened[:, terms], self.estimate.se[terms])
 
     joint_pivots = default_pivots
 
@@ -130,7 +135,7 @@ class PercentileDraws(Draws):
     def _combined(self, contrasts: Floats) -> Floats:
         """A draw that lost a term may still identify a combination, which takes a replay to see."""
         widening = self.resampler.widening(contrasts)
-        if np.isnan(self.errors).any():
-            task = partial(self.resampler.errors, contrasts=contrasts)
-            return _rescaled(self.plan.run(task, "Test"), widening)
+        if np.isnan(self.errors).any() or (self.resampler.curved and (widening > 1).any()):
+            task = partial(self.resampler.stretched, contrasts=contrasts, factors=widening.clip(1))
+            return _rescaled(self.plan.run(task, "Test"), widening.clip(max=1))
         return _rescaled(self.errors @ contrasts.T, widening)

@@ -55,6 +55,7 @@ class Resampler(ABC):
     separable: bool = False  # whether a few terms cost no more than their share; see streamed.py
     bca: bool = False  # whether the default intervals and tests are BCa
     percentile: bool = False  # whether they are percentile ones; see percentile.py
+    curved: bool = False  # whether ``stretched`` is more than a multiple of the errors
     searches: bool = False  # whether each null gets a pass of its own, by ``under``
     hybrid: bool = False  # see Counting
     truth: Floats | None = None  # the parameters in the bootstrap world, if not the estimate
@@ -107,6 +108,10 @@ class Resampler(ABC):
     def widening(self, contrasts: Floats) -> Floats:
         """The factor on each combination's errors, where percentile intervals are the default."""
         return np.ones(len(contrasts))
+
+    def stretched(self, batch: Batch, contrasts: Floats, factors: Floats) -> Floats:
+        """Each combination's errors, if the model's coefficients had erred by its factor more."""
+        return self.errors(batch, contrasts) * factors
 
     @abstractmethod
     def acceleration(self, contrasts: Floats) -> Floats:

@@ -160,7 +160,7 @@ class BootstrapResults(DrawsView):
         """Results for a smooth function of the parameters, from the same draws.
 
         ``func`` takes the parameters as a Series and returns a number, or a list, dict or Series
-        of numbers. Each draw is studentised by the delta method.
+        of numbers. A draw's t statistic is by the delta method.
 
         Examples
         --------

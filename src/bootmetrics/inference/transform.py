@@ -48,7 +48,7 @@ class Transformed(Wrapper):
         self.linear = self._is_linear(spread)
         self.searches = parent.searches and self.linear
         if not self.linear:
-            self.scheme = self.scheme._without_null()
+            self.scheme, self.curved = self.scheme._without_null(), True
         self.doubts, self.separable, self.studentised = (), False, not parent.bca
         self.failure_cause = f"the function was undefined there, or {parent.failure_cause}"
 
@@ -129,13 +129,24 @@ class Transformed(Wrapper):
         slopes = self.function.jacobian(points, self.steps)
         errors[((slopes != 0) & np.isnan(moves)[:, None]).any(axis=2)] = np.nan
         if contrasts is not None:
-            failed = np.isnan(errors) @ (contrasts != 0).T
-            errors = np.where(failed, np.nan, np.nan_to_num(errors) @ contrasts.T)
-            slopes = contrasts @ np.nan_to_num(slopes)
+            errors, slopes = _combined(errors, contrasts), contrasts @ np.nan_to_num(slopes)
         weighted = slopes @ covariances
         if joint:
             return errors, weighted @ slopes.transpose(0, 2, 1)
         return errors, (weighted * slopes).sum(axis=2)
+
+    def stretched(self, batch: Batch, contrasts: Floats, factors: Floats) -> Floats:
+        """Widening comes before the function, so that limits stay within its range."""
+        sizes, which = np.unique(factors, return_inverse=True)
+        moves = self.parent.stretched(
+            batch, np.tile(self.selector, (len(sizes), 1)), sizes.repeat(len(self.used))
+        )
+        needs, result = self.tangent[:, self.used].T != 0, np.empty((len(moves), len(factors)))
+        for place, part in enumerate(np.hsplit(moves, len(sizes))):
+            errors = self.function(self.centre + np.nan_to_num(part) @ self.selector) - self.truth
+            errors[np.isnan(part) @ needs] = np.nan
+            result[:, which == place] = _combined(errors, contrasts[which == place])
+        return result
 
     def hybrid_df(self, contrasts: Floats) -> float | None:
         return self.parent.hybrid_df(contrasts @ self.tangent)
@@ -145,6 +156,11 @@ class Transformed(Wrapper):
 
     def acceleration(self, contrasts: Floats) -> Floats:
         return self.parent.acceleration(contrasts @ self.tangent)
+
+
+def _combined(errors: Floats, contrasts: Floats) -> Floats:
+    failed = np.isnan(errors) @ (contrasts != 0).T
+    return np.where(failed, np.nan, np.nan_to_num(errors) @ contrasts.T)
 
 
 class _OnTangent:

@@ -39,10 +39,10 @@ class QuantileResampler(SmoothedResampler):
         fewest = np.interp(self.tail, list(_TOO_FEW), list(_TOO_FEW.values()))
         if (thin := (beyond < fewest) & ~np.isnan(estimate.se)).any():
             self.doubts += (
-                f"Intervals for {listed(names[thin])} may cover too rarely: a few rows with rare "
-                f"or far-out regressors carry the estimate, worth {beyond[thin].min():.2g} equal "
-                f"rows beyond the {fit.objective.q:g} quantile. Take logs of skewed regressors, "
-                "merge rare categories, or use more rows or a more central quantile.",
+                f"Intervals for {listed(names[thin])} may cover too rarely: the rows that carry "
+                f"the estimate are worth as few as {beyond[thin].min():.2g} equal rows beyond the "
+                f"{fit.objective.q:g} quantile. Take logs of any skewed regressors, merge any rare "
+                f"categories, or use more rows{' or a more central quantile' * (self.tail < 0.5)}.",
             )
 
     def widening(self, contrasts: Floats) -> Floats:
