@@ -323,3 +323,12 @@ def test_dates_held_as_text_or_objects_are_checked(form):
     assert str(bm.arma("y ~ 1", data, order=(1, 0)).fit().forecast().index[0]).startswith("2010-01")
     with pytest.raises(bm.InputError, match="out of order"):
         bm.arma("y ~ 1", data.sample(frac=1, random_state=1))
+
+
+def test_the_unit_root_warning_quotes_the_sum_where_roots_are_complex():
+    with pytest.warns(bm.BootstrapWarning, match="random walk") as caught:
+        res = bm.ARMA(series(30, (1.95, -0.951), ())["y"], order=(2, 0)).fit()
+    ar = res.params[["ar.L1", "ar.L2"]]
+    real, imaginary = ar.iloc[0] / 2, np.sqrt(-ar.iloc[1] - ar.iloc[0] ** 2 / 4)
+    assert f"{real:.3f} +/- {imaginary:.3f}i" in str(res)
+    assert f"sum of {ar.sum():.3f} cannot" in str(caught[0].message)

@@ -161,9 +161,14 @@ class ArmaResults(Results):
         chosen = ", chosen by BIC" * (self.model._order is None)
         facts = [("Order", f"{self.order}{chosen}; {method}")]
         if self._fit.near_random_walk:
-            root = 1 - self._fit.problem.gaps_to_unit_roots(self._fit.point)[0]
+            roots = np.roots([1, *-self._fit.problem.parts(self._fit.point)[1]])
+            root = roots[np.abs(roots - 1).argmin()]
+            pair = f" +/- {abs(root.imag):.3f}i" if root.imag else ""
             facts.append(
-                ("AR root", f"{root:.3f}; so near one, asymptotic intervals are too short")
+                (
+                    "AR root",
+                    f"{root.real:.3f}{pair}; so near one, asymptotic intervals are too short",
+                )
             )
         return tuple(facts)
 

@@ -21,18 +21,18 @@ _WITHOUT_MEAN = 1.95  # Dickey and Fuller's 5% point
 
 def root_warnings(fit: ArmaFit, units: Units, robust: bool) -> list[str]:
     problem, found = fit.problem, []
+    _, ar, ma = problem.parts(fit.point)
     if fit.near_random_walk and _accepts_unit_root(fit, units, robust):
+        what = "An autoregressive root" if len(ar) == 1 else "The autoregressive coefficients' sum"
         found.append(
-            f"An autoregressive root of {1 - problem.gaps_to_unit_roots(fit.point)[0]:.3f} cannot "
-            "be told from one, so the series may be a random walk, with no mean. Asymptotic "
-            "intervals are too short; try differences."
+            f"{what} of {ar.sum():.3f} cannot be told from one, so the series may be a random "
+            "walk, with no mean. Asymptotic intervals are too short; try differences."
         )
     if problem.roots(fit.point)[1] > ON_CIRCLE:
         found.append(
             "A moving average root lies on the unit circle, where intervals are unreliable. The "
             "order may be too high, or the series over-differenced."
         )
-    _, ar, ma = problem.parts(fit.point)
     gaps = np.abs(np.subtract.outer(np.roots([1, *-ar]), np.roots([1, *ma])))
     if gaps.size and gaps.min() < min(1.5 / np.sqrt(len(problem.y)), 0.15):
         found.append(
