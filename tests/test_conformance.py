@@ -18,7 +18,7 @@ from bootmetrics.schemes.pairs import WithReplacement
 
 # The samples are small, to be quick; the models' own tests check these warnings.
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:(With only|With no standard error|The data's parts).* can cover 90%"
+    "ignore:(With only|With no standard error|The rows' effects).* can cover 90%"
 )
 
 # Schemes that draw errors have no identity resample; their models' twins stand in for it.

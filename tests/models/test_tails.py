@@ -186,3 +186,10 @@ def test_a_small_sample_is_no_cause_for_doubt_if_influence_is_bounded():
     assert "With only" not in str(boot)
     with pytest.warns(bm.BootstrapWarning, match="With only 30 rows"):
         bm.Statistic(np.mean, y).fit().bootstrap(reps=99, rng=1)
+
+
+def test_a_function_of_means_does_not_quote_its_shape_as_the_datas():
+    y = data(HEAVY)[["y"]].to_numpy()
+    assert warned(bm.Mean(y).fit()).startswith("The data have")
+    inverse = warned(bm.FunctionOfMeans(lambda m: 1 / m[0], y).fit())
+    assert f"effects on the estimate have a heavy tail (skewness {-stats.skew(y)[0]:.1f}" in inverse

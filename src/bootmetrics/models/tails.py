@@ -117,7 +117,11 @@ def of_scores(scores: Floats, names: Sequence[str], clusters: Clusters | None, w
 
 
 def of_means(
-    influence: Floats, names: Sequence[str], clusters: Clusters | None, squares: bool
+    influence: Floats,
+    names: Sequence[str],
+    clusters: Clusters | None,
+    squares: bool,
+    what: str = "rows' effects on the estimate",
 ) -> Doubts:
     """For estimates that each err as the mean of a column of ``influence`` does.
 
@@ -136,7 +140,6 @@ def of_means(
     worst = sorted(found, key=lambda name: -found[name][0].kurtosis)
     shape, by_cluster = found[worst[0]]
     remedy = "Check the extreme values, and consider logs, or a median or other quantiles"
-    what = "data's parts in the estimate" if squares else "data"
     return (shape.doubt(what, worst, by_cluster, remedy),)
 
 

@@ -230,7 +230,9 @@ class MeanResults(Results):
             super()._add_doubts(draws)
 
     def _tail_doubts(self) -> tails.Doubts:
-        return tails.of_means(self._fit.deviations, self._fit.names, self._clusters, squares=False)
+        return tails.of_means(
+            self._fit.deviations, self._fit.names, self._clusters, squares=False, what="data"
+        )
 
     def _bootstrap_results(self, draws: Draws) -> BootstrapResults:
         many = len(self._estimate.names) > _MOST_SHOWN
