@@ -219,6 +219,7 @@ def test_rare_events_and_very_short_series_get_intervals():
         assert bm.ols("y ~ 1", persistent()[:5]).fit(cov_type="HAC").bootstrap(reps=19).reps == 19
 
 
+@pytest.mark.filterwarnings("ignore:The series is short")
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_statistic_with_no_standard_error_borrows_that_of_its_linear_part(kind):
     table = persistent()[["x", "y"]].to_numpy()
@@ -244,6 +245,25 @@ def test_a_statistic_with_no_linear_part_needs_many_blocks():
         with pytest.warns(bm.BootstrapWarning, match="so few blocks.*se='jackknife'"):
             res.bootstrap(bm.Block(5), reps=99, rng=1)
         assert "few blocks" not in str(res.bootstrap(bm.Block(4), reps=99, rng=1))
+
+
+@pytest.mark.parametrize("se", [None, "jackknife"])
+def test_a_statistic_of_a_short_real_series_warns(se):
+    macro = sm.datasets.macrodata.load_pandas().data
+    inflation, growth = macro["infl"].to_numpy(), np.diff(np.log(macro["realgdp"]))
+
+    def drawn(func, x):
+        return bm.Statistic(func, x, se).fit(cov_type="HAC").bootstrap(reps=39, rng=1)
+
+    z, width = inflation - inflation.mean(), len(inflation) // 8 + 1
+    weights = (1 - np.abs(np.subtract.outer(*[np.arange(len(z))] * 2)) / width).clip(0)
+    worth, needed = len(z) * (z @ z) / (z @ weights @ z), 15 * np.mean(z**4) / np.var(z) ** 2
+    figures = f"short for 'mean'.* about {worth:.0f} independent rows, and {needed:.0f} are"
+    with pytest.warns(bm.BootstrapWarning, match=figures):
+        drawn(np.mean, inflation)
+    with pytest.warns(bm.BootstrapWarning, match="short for 'std'"):
+        drawn(np.std, growth)
+    assert "Warning" not in str(drawn(np.mean, growth))
 
 
 def test_the_sieve_does_not_take_linear_dependence_for_arch():

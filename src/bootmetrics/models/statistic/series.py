@@ -4,17 +4,18 @@ Its true value in the bootstrap world is not the estimate: joins between blocks 
 autocorrelation, and a fitted process has moments of its own. So it is found from one long series.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._errors import InputError
+from ..._errors import InputError, listed
 from ..._typing import Floats
 from ...data.observations import Observations
 from ...engine.batch import Batch, Seed
-from ...numerics import distributions
+from ...numerics import distributions, long_run
 from ...schemes import Block
 from ...schemes.processes import Autoregression, Fitting
 from .. import tails
@@ -33,6 +34,9 @@ _BLOCKS_WITHOUT_SE = 100  # with fewer, draws that are not studentised cover too
 _ARCH_LAGS, _ARCH_LEVEL = 5, 0.01
 _FEW_ROWS = 0.2  # if a smaller share has influence, some draws have next to none
 
+# Independent rows that a series must be worth: at the least, and for each unit of kurtosis.
+_FEWEST_ROWS, _ROWS_PER_KURTOSIS = 60, 15
+
 
 class BlockResampler(PickedResampler):
     def __init__(self, fit: StatisticFit, scheme: Block, reps: int) -> None:
@@ -48,14 +52,15 @@ class BlockResampler(PickedResampler):
         super().__init__(fit._replace(se=se, estimate=estimate), scheme, reps)
         self.bca, self.facts, self.doubts = False, (fact,), doubts
         self.linear = None
-        few = se is None and n < _BLOCKS_WITHOUT_SE * scheme._size
+        few = n < _BLOCKS_WITHOUT_SE * scheme._size and (se is None or se.block is not None)
         if few and (linear := _linear_part(statistic, data, scheme, reps)) is not None:
-            self.linear, self.studentised = linear, True
-            self.estimate = replace(linear.estimate, params=estimate.params)
-            self.doubts += tails.of_means(
-                linear.fit.deviations, statistic.names, None, squares=True
-            )
-        elif few:
+            influence, names = linear.fit.deviations, statistic.names
+            heavy = tails.of_means(influence, names, None, squares=True)
+            self.doubts += heavy or _short_series_doubts(influence, names, scheme._size)
+            if se is None:
+                self.linear, self.studentised = linear, True
+                self.estimate = replace(linear.estimate, params=estimate.params)
+        elif few and se is None:
             self.doubts += (
                 "With no standard error, 95% intervals from so few blocks can cover 90% of the "
                 "time or less. Give Statistic se='jackknife', or for a quantile se='bootstrap'.",
@@ -110,6 +115,26 @@ def _linear_part(
     # Leaving out a row also joins its neighbours, so whole blocks give the truer scale.
     sizes = mean_of(influence).estimate.se
     return mean_of(influence * spread / sizes) if (sizes > 0).all() else None
+
+
+def _short_series_doubts(influence: Floats, names: Sequence[str], length: int) -> tails.Doubts:
+    """A real series has calm and wild spells, and a short sample may hold only some of them."""
+    n = len(influence)
+    # The wider window sees dependence that outlasts a block.
+    roots = (long_run.bartlett_root(influence, lags) for lags in (length - 1, n // 8))
+    variances = np.max([np.square(root).sum(axis=0) for root in roots], axis=0)
+    worth = n * (np.square(influence).sum(axis=0) / variances).clip(max=1)
+    kurtosis = np.array([tails.Shape.of(column).kurtosis for column in influence.T])
+    needed = np.maximum(_FEWEST_ROWS, _ROWS_PER_KURTOSIS * kurtosis)
+    if not (short := np.flatnonzero(worth < needed).tolist()):
+        return ()
+    worst = (worth / needed).argmin()
+    return (
+        f"The series is short for {listed([names[j] for j in short])}: its few blocks are worth "
+        f"about {worth[worst]:.0f} independent rows, and {needed[worst]:.0f} are needed. On real "
+        "series, 95% intervals can then cover 90% of the time or less. Use a longer series, or "
+        "differences of a persistent one.",
+    )
 
 
 class ProcessResampler(StatisticResampler):
