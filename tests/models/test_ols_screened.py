@@ -8,6 +8,7 @@ import pytest
 from support import frame, same
 
 import bootmetrics as bm
+from bootmetrics.inference import screened
 from bootmetrics.inference.pivots import GRID
 from bootmetrics.inference.screened import ScreenedDraws
 from bootmetrics.models.ols import screen, wild
@@ -57,6 +58,8 @@ def both(monkeypatch, res, scheme="wild", tables=True, **options):
 @pytest.mark.parametrize("case", CASES)
 def test_results_are_those_of_exact_draws(monkeypatch, case, residuals):
     scheme = bm.Wild(residuals=residuals)
+    if residuals == "raw":  # pick out the doubtful draws, however many
+        monkeypatch.setattr(screened, "_MOST_PICKED", 1)
     fast, slow = both(monkeypatch, CASES[case](), scheme, tables=residuals == "leverage")
     same(fast.pvalues, slow.pvalues, 0, 0)
     for alpha, alternative in [(0.05, "two-sided"), (0.002, "greater"), (0.7, "less")]:
@@ -95,6 +98,16 @@ def test_few_draws_are_made_exact(monkeypatch):
     fast.summary()
     assert not fast._draws._term_curves
     assert np.mean([pivot.rough for pivot in fast._draws._partly_exact.values()]) > 0.85
+
+
+def test_terms_that_rest_on_a_few_rows_get_a_whole_pass(monkeypatch):
+    data = frame(2000)
+    assert isinstance(bm.ols("y ~ x + z", data).fit().bootstrap(rng=1)._draws, ScreenedDraws)
+    data.loc[0, "x"], data.loc[1, "z"] = 400, -400
+    assert not isinstance(bm.ols("y ~ x + z", data).fit().bootstrap(rng=1)._draws, ScreenedDraws)
+    fast = both(monkeypatch, CASES["leverage"]())[0]
+    fast.summary()
+    assert fast.params.index.get_loc("x") in fast._draws._term_curves
 
 
 def test_results_do_not_depend_on_workers_or_on_how_the_work_is_cut(monkeypatch):

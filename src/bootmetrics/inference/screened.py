@@ -17,6 +17,7 @@ from .pivots import GRID, CurvePivot, FixedPivot, Pieces, Pivot
 from .resampler import Screen
 
 _WIDEN = 1.1  # a limit moves a little as draws become exact; this saves a second pass for that
+_MOST_PICKED = 0.5  # of the draws; one that is picked out costs about two in a whole pass
 
 
 class _PartlyExact(Pivot):
@@ -95,11 +96,20 @@ class ScreenedDraws(Draws):
             found = self._screen.bounds(self.plan, self._in_errors(new))
             pivots.update(zip(new, (_PartlyExact(b, self.counting) for b in found), strict=True))
         while wanted := {j: own for j in open_terms if (own := doubts(j, pivots[j])).any()}:
-            open_terms, chosen = list(wanted), np.array(list(wanted.values()))
-            exact = self._screen.exact(self.plan, self._in_errors(open_terms), chosen)
-            parts = np.split(exact, np.cumsum(chosen.sum(axis=1))[:-1])
-            for j, curves in zip(open_terms, parts, strict=True):
-                pivots[j].curves[:, wanted[j]] = curves.T
-                pivots[j].rough &= ~wanted[j]
+            open_terms = list(wanted)
+            self._make_exact(wanted)
         undefined = FixedPivot(np.full(self.plan.reps, np.nan), self.counting)
         return [pivots.get(j, undefined) for j in terms]
+
+    def _make_exact(self, wanted: dict[int, Mask]) -> None:
+        pivots, whole = self._partly_exact, [j for j in wanted if wanted[j].mean() > _MOST_PICKED]
+        self.term_pivots(whole)
+        for j in whole:
+            pivots[j].curves[:], pivots[j].rough[:] = self._term_curves[j], False
+        if picked := [j for j in wanted if j not in whole]:
+            chosen = np.array([wanted[j] for j in picked])
+            exact = self._screen.exact(self.plan, self._in_errors(picked), chosen)
+            parts = np.split(exact, np.cumsum(chosen.sum(axis=1))[:-1])
+            for j, curves in zip(picked, parts, strict=True):
+                pivots[j].curves[:, wanted[j]] = curves.T
+                pivots[j].rough &= ~wanted[j]

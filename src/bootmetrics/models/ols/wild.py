@@ -56,7 +56,8 @@ class WildResampler(LinearResampler):
         self.tables = n >= _TABLE_UNITS and work >= _WORTH_TABLES
         pays = n >= _ROWS_PER_TERM * k and work >= _WORTH_SCREENING
         pays = pays and k - self.units.width <= _SCREENED_DUMMIES
-        self.screened = pays and self.scheme.impose_null and not self.clustered
+        pays = pays and self.scheme.impose_null and not self.clustered
+        self.screened = pays and self._typical_leverage() * _ROWS_PER_TERM <= 1
         if self.clustered and scheme.residuals == "leverage":  # this needs the rows themselves
             self.units = fit.units(compress=False)
         elif self.screened and k > self.units.width:
@@ -70,6 +71,13 @@ class WildResampler(LinearResampler):
             else "Errors may differ in variance, so each row's residual gets a random weight"
         )
         self.reason = f"{setting}; the bootstrap-t is then {_ACCURACY[self.scheme.weights]}."
+
+    def _typical_leverage(self) -> float:
+        """That of the rows which carry the median term: k / n if all rows are alike."""
+        directions = self.to_params / np.linalg.norm(self.to_params, axis=1)[:, None]
+        blocks = self.units.blocks(4096)
+        carried = sum(b.leverage[:, 0] @ b.along(directions)[:, :, 0] ** 2 for b in blocks)
+        return float(np.median(carried))
 
     @property
     def null_imposed(self) -> NullImposed | None:
