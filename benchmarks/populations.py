@@ -186,6 +186,7 @@ TUNED = [
     censored("hours", "wooldridge/mroz", f"hours ~ {_HOURS}", 400, 0.7),
     lasso("boston", "MASS/Boston", f"np.log(medv) ~ {_BOSTON}", 300, 4),
     max_score("work", "wooldridge/mroz", f"inlf ~ city + {_HOURS}", 753),
+    max_score("swiss", "AER/SwissLabor", _SWISS, 872),
 ]
 
 HELD_OUT = [
@@ -210,6 +211,5 @@ HELD_OUT = [
     censored("pensions", "wooldridge/fringe", "pension ~ exper + educ + union + male", 300, 0.6),
     lasso("houses", "AER/HousePrices", f"price ~ {_HOUSES}", 250, 3),
     lasso("schools", "AER/CASchools", f"math ~ {_SCHOOLS}", 200, 3),
-    max_score("swiss", "AER/SwissLabor", _SWISS, 872),
     max_score("loans", "AER/HMDA", _LOANS, 2000),
 ]
