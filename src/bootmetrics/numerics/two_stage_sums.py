@@ -40,7 +40,7 @@ class TwoStageSums:
         self.shocks = shocks - explained @ self.z
         self.gram = self.shocks @ self.shocks.T
         spare = explained[0, self.k :]
-        self.misfit = np.linalg.norm(spare, keepdims=True)[: int(spare.any())]
+        self.misfit = np.linalg.norm(spare, axis=None, ord=None, keepdims=True)[: int(spare.any())]
         self.h = spare / self.misfit[:, None] if spare.any() else np.empty((0, len(spare)))
         # The numbers of columns in A, F, Q and E.
         self.n_a, self.n_f = len(self.z) - first + 1, self.m + 2 + len(self.h)

@@ -89,7 +89,7 @@ class SummedNulls:
         if np.isnan(errors).any():
             world = resampler.under(contrast[None], np.array([gap]))
             assert world is not None
-            unsure = set(np.flatnonzero(np.isnan(errors)) // self.stride)
+            unsure = set((np.flatnonzero(np.isnan(errors)) // self.stride).tolist())
             exact = plan.run(partial(_refit_batches, world, contrast[None], unsure))
             redone = np.isin(np.arange(plan.reps) // self.stride, list(unsure))
             errors[redone], variances[redone] = exact[redone].T

@@ -44,6 +44,7 @@ class RowScreen:
         """One replay of the random numbers picks the signs for many batches of one term each."""
         n, k = self.wild.units.count, self.wild.units.rank
         at_once = max(_MOST_BITS // n, 64 * k)
+        most = _MOST_DRAWS if self.wild.tables else plan.batch_size  # signs as numbers take room
         terms, draws = np.nonzero(chosen)
         curves = np.empty((len(draws), 5))
         for first in range(0, len(draws), at_once):
@@ -51,7 +52,7 @@ class RowScreen:
             runs = [
                 run
                 for own in np.split(some, np.flatnonzero(np.diff(terms[some])) + 1)
-                for run in np.array_split(own, -(-len(own) // _MOST_DRAWS))
+                for run in np.array_split(own, -(-len(own) // most))
             ]
             bits = _replayed(plan, [draws[run] for run in runs], n)
             size, own = max(map(len, runs)), contrasts[[terms[run[0]] for run in runs]]

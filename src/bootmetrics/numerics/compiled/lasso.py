@@ -74,7 +74,7 @@ def _improve(gram: Floats, work: Floats, support: Ints, exact: bool, stop: Mask)
                 lower[a, b] = gram[j, np.uint64(support[b])]
             lower[a, a] = gram[j, j] + _RIDGE  # with dependent columns, one then drops out
             lower[size, a] = gradient[j] - math.copysign(limits[j], point[j])
-        _solve(lower, size, step, stop)
+        _solve(lower, size, step, stop)  # type: ignore[arg-type]
         share, blocking = 1.0, -1
         for a in range(size):
             j = support[a]

@@ -139,7 +139,7 @@ def _solve(sums: Floats, ridge: float, factor: Floats, step: Floats) -> float:
                 entry -= factor[later, inner] * factor[j, inner]
             factor[later, j] = entry * pivot
     for back in range(k):
-        j = np.uint64(k - 1 - back)
+        j = np.uint64(k - 1 - back)  # type: ignore[assignment]
         step[j] = factor[k, j] * factor[j, j]
         length += step[j] * step[j]
         for inner in range(k - 1 - back):
@@ -181,7 +181,7 @@ def descend(
                 rows[0, size] = row
                 size += counts[draw, row] > 0
             for i in range(size):
-                row = np.int64(rows[0, i])
+                row = np.int64(rows[0, i])  # type: ignore[assignment]
                 rough[len(trial), i] = counts[draw, row] * choices[row]
                 for j in range(k):
                     rough[j, i] = design[row, j]
