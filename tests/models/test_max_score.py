@@ -89,7 +89,9 @@ def test_smoothed_draws_are_global_maxima():
 
 
 def test_many_terms_get_narrowed_percentiles_and_tests_that_agree():
-    data = choices().eval("y = y != (g % 6 == 0)")  # more noise makes more hills
+    smooth = bm.smoothed_max_score("y ~ x + z + w", choices()).fit().bootstrap(reps=19, rng=1)
+    same(smooth.conf_int(0.2), smooth.conf_int(0.2, kind="symmetric"))
+    data = choices().eval("y = y != (g % 4 == 0)")  # more noise makes more hills
     boot = bm.smoothed_max_score("y ~ x + z + w", data).fit().bootstrap(reps=199, rng=1)
     factor, free = boot._draws.resampler.factor, ["Intercept", "z", "w"]
     assert 0.8 <= factor < 1
@@ -103,6 +105,15 @@ def test_many_terms_get_narrowed_percentiles_and_tests_that_agree():
     assert boot.t_test(f"z = {upper - 1e-4}").pvalue > 0.05
     assert "narrowed" in str(boot.summary())
     assert boot.conf_int(kind="symmetric").loc[free].notna().all(axis=None)
+
+
+def test_a_very_flat_score_is_warned_of():
+    rng = np.random.default_rng(0)
+    x = np.column_stack([np.ones(800), rng.normal(size=(800, 2)), rng.random((800, 2)) < 0.1])
+    rare = x @ [-1.3, 0.1, 0, 1.5, 0] + rng.normal(size=800) > 0
+    with pytest.warns(bm.BootstrapWarning) as caught:
+        bm.SmoothedMaxScore(rare, x).fit().bootstrap(reps=19, rng=1)
+    assert any("so flat" in str(warning.message) for warning in caught)
 
 
 def test_summaries_say_that_normal_intervals_are_too_short():

@@ -14,7 +14,7 @@ from ..smoothed import SmoothedResampler, SmoothedResults
 from .base import BinaryIndexModel, BinaryIndexResults
 from .doubts import identification_doubts, often_flipped
 from .index import Index, build_index
-from .smoothed_resampler import MANY_TERMS, NarrowedResampler
+from .smoothed_resampler import NarrowedResampler, has_many_hills
 from .smoothed_search import SmoothedScoreFit, maximise_smoothed
 
 _RUNAWAY = 15  # the index's size, over the least squares direction's
@@ -171,7 +171,7 @@ class SmoothedMaxScoreResults(BinaryIndexResults, SmoothedResults):
         if self._bandwidth_rule.startswith("undersmoothed"):
             fit = fit.steadied()
             estimate = fit.estimate(self._model._sample)
-            narrowed = len(fit.point) > MANY_TERMS
+            narrowed = has_many_hills(fit)
         _ = fit.pool  # once, and not in each worker
         return (NarrowedResampler if narrowed else SmoothedResampler)(fit, estimate, scheme)
 

@@ -14,9 +14,15 @@ from ..smoothed import SmoothedResampler
 from .smoothed_search import SmoothedScoreFit
 
 # The rows "score" of the real populations measure these.
-MANY_TERMS = 3  # free ones; with fewer, the bootstrap-t holds its level
+_MANY_TERMS = 3  # free ones; with fewer, the bootstrap-t holds its level
+_ROUGH_ENOUGH = 0.45  # below it the bootstrap-t is as short, and bears smoothing bias better
+_TOO_ROUGH = 2.5  # draws then share no hill with the estimate, and no interval held its level
 _NARROWEST = 0.8
-_SMOOTH, _ROUGH = 0.2, 0.75  # roughness at which narrowing starts, and at which it is whole
+_SMOOTH, _ROUGH = 0.2, 0.75  # roughness at which the factor would be 1, and is at its least
+
+
+def has_many_hills(fit: SmoothedScoreFit) -> bool:
+    return len(fit.point) > _MANY_TERMS and fit.roughness > _ROUGH_ENOUGH
 
 
 class NarrowedResampler(SmoothedResampler):
@@ -31,8 +37,14 @@ class NarrowedResampler(SmoothedResampler):
             "(kind='symmetric') gives intervals that are too long. Percentiles of resampled "
             f"{'rows' if fit.clusters is None else 'clusters'} are steadier. They are taken "
             f"nearer the middle, at {self.factor:.2f} times the usual normal score: a factor set "
-            "by simulation, which nears 1 as the score grows smooth."
+            "by simulation."
         )
+        if fit.roughness > _TOO_ROUGH:
+            self.doubts += (
+                "The score is so flat that its maxima in resamples lie far apart, and intervals "
+                "may cover too rarely. Few rows have a chance near one half, as when one choice "
+                "is rare. Use fewer terms, or a probit.",
+            )
 
     def widening(self, contrasts: Floats) -> Floats:
         return np.full(len(contrasts), self.factor)
