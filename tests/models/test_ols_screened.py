@@ -46,6 +46,7 @@ def both(monkeypatch, res, scheme="wild", tables=True, **options):
     boots = []
     for work in (0, np.inf):
         monkeypatch.setattr(wild, "_WORTH_SCREENING", work)
+        monkeypatch.setattr(wild, "_SCREENED_ROWS", 0)
         monkeypatch.setattr(wild, "_WORTH_TABLES", work if tables else np.inf)
         monkeypatch.setattr(wild, "_ROWS_PER_TERM", 0)
         monkeypatch.setattr(wild, "_TABLE_UNITS", 0)

@@ -28,6 +28,7 @@ from .screen import RowScreen
 # These choose between routes to the same result. Work is units times terms times draws.
 _ROWS_PER_TERM, _WORTH_SCREENING = 30, 5e7  # with fewer rows, the bounds leave most draws in doubt
 _TABLE_UNITS, _WORTH_TABLES = 1000, 3e8  # the work that repays building the tables' machine code
+_SCREENED_ROWS = 2500  # with fewer, and no tables, the second pass costs more than it saves
 _SCREENED_DUMMIES = 100  # the bounds need a column for each; at 200 they saved nothing
 _HELD_WEIGHTS = 2**24  # multipliers in memory at once, where they are not mere signs
 _VALID = "valid in large samples"
@@ -55,6 +56,7 @@ class WildResampler(LinearResampler):
         self.brief, work = True, n * k * reps * signs
         self.tables = n >= _TABLE_UNITS and work >= _WORTH_TABLES
         pays = n >= _ROWS_PER_TERM * k and work >= _WORTH_SCREENING
+        pays = pays and (self.tables or n >= _SCREENED_ROWS)
         pays = pays and k - self.units.width <= _SCREENED_DUMMIES
         pays = pays and self.scheme.impose_null and not self.clustered
         self.screened = pays and self._typical_leverage() * _ROWS_PER_TERM <= 1
