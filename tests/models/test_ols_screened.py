@@ -102,7 +102,7 @@ def test_few_draws_are_made_exact(monkeypatch):
 
 
 def test_terms_that_rest_on_a_few_rows_get_a_whole_pass(monkeypatch):
-    data = frame(2000)
+    data = frame(2500)
     assert isinstance(bm.ols("y ~ x + z", data).fit().bootstrap(rng=1)._draws, ScreenedDraws)
     data.loc[0, "x"], data.loc[1, "z"] = 400, -400
     assert not isinstance(bm.ols("y ~ x + z", data).fit().bootstrap(rng=1)._draws, ScreenedDraws)
