@@ -53,11 +53,10 @@ def intervals(
         pairs = draws.with_rivals(terms, kind, alpha, alternative)
     elif kind == "inverted":
         pairs = ((pivot, None) for pivot in draws.pivots_to_invert(terms, alpha, alternative))
+    elif kind not in KINDS:
+        pairs = ((pivot, None) for pivot in draws.default_pivots(terms))
     else:
-        sources = {"bca": draws.bca_pivots}
-        source = sources.get(
-            kind, draws.unrestricted_pivots if kind in KINDS else draws.default_pivots
-        )
+        source = draws.bca_pivots if kind == "bca" else draws.unrestricted_pivots
         pairs = ((pivot, None) for pivot in source(terms))
     estimate, limits, doubts = draws.estimate, np.full((len(terms), 2), np.nan), []
     for row, (term, (pivot, rival)) in enumerate(zip(terms, pairs, strict=True)):

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._stopping import interruptible
 from .._typing import Floats, Ints, Mask
-from .losses import Search, Smoothing
+from .losses import Search, Smoothing, horner
 
 _BLOCK = 512  # rows, so that a block stays in the cache
 
@@ -37,6 +37,9 @@ class CheckLoss:
         """In units of each row's scale, which the smoothing's width applies to."""
         return (self.target - points @ self.design.T) / self.scales
 
+    def rows_inside(self, point: Floats) -> int:
+        return int(np.count_nonzero(np.abs(self.residuals(point)) < self.smoothing.width))
+
     def densities(self, points: Floats) -> Floats:
         """Each uncensored row's kernel weight: (b, n)."""
         densities = self.smoothing.density(self.residuals(points)) / self.scales
@@ -59,7 +62,7 @@ class CheckLoss:
         total = np.full(index.shape, self.q - 1)
         for size, kink in zip(self._sizes, (self.target, self.floor), strict=False):
             v = np.clip((kink - index) / widths, -1, 1)
-            total += size * (0.5 + v * horner(v * v, slope_terms(self.smoothing)))
+            total += size * (0.5 + v * horner(v * v, self.smoothing.slope_terms))
         return total
 
     def minimise(self, search: Search, counts: Ints | None = None) -> Minima:
@@ -116,19 +119,3 @@ class CheckLoss:
 
 def _shapes(*smoothings: Smoothing) -> Floats:
     return np.array([[smoothing.width, *smoothing.polynomial] for smoothing in smoothings])
-
-
-def slope_terms(smoothing: Smoothing) -> Floats:
-    """The smoothed step is 1/2 plus v times the polynomial in v^2 with these coefficients."""
-    return np.multiply(smoothing.polynomial[1:], [2, 4, 6, 8])
-
-
-def horner(x: Floats, coefficients: Floats) -> Floats:
-    """A polynomial, lowest power first, in place; NumPy's own makes an array for each power."""
-    *lower, highest = coefficients.tolist()
-    total = x * highest
-    for coefficient in lower[:0:-1]:
-        total += coefficient
-        total *= x
-    total += lower[0]
-    return total

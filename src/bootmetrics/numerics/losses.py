@@ -15,6 +15,17 @@ HOROWITZ = (0.0, 105 / 64, -175 / 64, 147 / 64, -45 / 64)  # u K(v), with K of f
 EPANECHNIKOV = (3 / 16, 3 / 8, -1 / 16, 0.0, 0.0)  # convolution with that kernel
 
 
+def horner(x: Floats, coefficients: Floats) -> Floats:
+    """A polynomial, lowest power first, in place; NumPy's own makes an array for each power."""
+    *lower, highest = coefficients.tolist()
+    total = x * highest
+    for coefficient in lower[:0:-1]:
+        total += coefficient
+        total *= x
+    total += lower[0]
+    return total
+
+
 @dataclass(frozen=True)
 class Smoothing:
     polynomial: tuple[float, ...]
@@ -23,14 +34,16 @@ class Smoothing:
     def widened(self, factor: float) -> "Smoothing":
         return replace(self, width=factor * self.width)
 
+    @property
+    def slope_terms(self) -> Floats:
+        """The smoothed step is 1/2 plus v times the polynomial in v^2 with these coefficients."""
+        return np.multiply(self.polynomial[1:], [2, 4, 6, 8])
+
     def density(self, u: Floats) -> Floats:
         """The kernel behind the smoothing, K'(v) / h."""
         factors = [1, 3, 5, 7] if self.polynomial == HOROWITZ else [2, 12, 30, 56]
         square = np.minimum(np.square(u / self.width), 1)
-        total = np.zeros_like(square)
-        for coefficient in (np.multiply(self.polynomial[1:], factors) / self.width)[::-1]:
-            total *= square
-            total += coefficient
+        total = horner(square, np.multiply(self.polynomial[1:], factors) / self.width)
         total *= square < 1  # exactly zero, so that a term with no row inside counts as lost
         return total
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from .._typing import Floats, Ints, Mask
 from .batched import pairwise_products, unpack
-from .check_loss import CheckLoss, horner, slope_terms
+from .check_loss import CheckLoss
+from .losses import horner
 
 _ROWS_PER_TERM = 100  # in the window; with fewer, too many draws need the careful search
 _MOST_PRODUCTS = 2**24  # cells, to bound the memory
@@ -18,8 +19,7 @@ _SAME_HESSIAN = 2e-3  # bandwidths in a step too short to change it
 
 
 def is_nearly_quadratic(loss: CheckLoss, centre: Floats) -> bool:
-    inside = int((np.abs(loss.residuals(centre[None])) < loss.smoothing.width).sum())
-    k = len(centre)
+    inside, k = loss.rows_inside(centre), len(centre)
     return loss.floor is None and _ROWS_PER_TERM * k <= inside <= _MOST_PRODUCTS / k**2
 
 
@@ -37,7 +37,7 @@ class NearRows:
         residuals, widths = loss.target - loss.design @ centre, self.width * loss.scales
         moves = self.radius * np.linalg.norm(loss.design @ root, axis=1)
         near = np.abs(residuals) <= widths + moves
-        self.rows, self.terms = np.flatnonzero(near), slope_terms(loss.smoothing)
+        self.rows, self.terms = np.flatnonzero(near), loss.smoothing.slope_terms
         # The part of each score that no step changes: all of a far row's, and q - 1/2 of the rest.
         self.fixed = loss.design * np.where(near, loss.q - 0.5, loss.q - (residuals < 0))[:, None]
         self.design, self.v = loss.design[near], (residuals / widths)[near]

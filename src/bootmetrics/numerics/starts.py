@@ -1,8 +1,10 @@
 """Starting points for objectives with many local minima."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from .._typing import Floats
+from .._typing import Floats, Ints
 from .check_loss import CheckLoss
 from .losses import Search, Smoothing
 
@@ -10,6 +12,13 @@ from .losses import Search, Smoothing
 def search_generator() -> np.random.Generator:
     """Searches scatter their starts with a fixed seed, so that a fit is a function of its data."""
     return np.random.default_rng(0)
+
+
+def search_counts(n: int, count: int) -> Iterator[Ints]:
+    """Poisson weights for ``count`` samples of n rows, a few samples at a time."""
+    rng, size = search_generator(), 1 + 2**19 // n
+    for first in range(0, count, size):
+        yield rng.poisson(size=(min(size, count - first), n)).astype(np.uint8)
 
 
 def local_minima(
@@ -22,10 +31,8 @@ def local_minima(
 
 def perturbed_minima(objective: CheckLoss, search: Search, count: int) -> Floats:
     """Minima under random weights: the places where a bootstrap draw's minimum is likely to be."""
-    rng, n = search_generator(), len(objective.target)
-    found, size = [], 1 + 2**19 // n
-    for first in range(0, count, size):
-        weights = rng.poisson(size=(min(size, count - first), n)).astype(np.uint8)
+    found = []
+    for weights in search_counts(len(objective.target), count):
         points, _, converged = objective.minimise(search, weights)
         found.append(points[converged])
     return np.concatenate(found)

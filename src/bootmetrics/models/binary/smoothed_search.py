@@ -11,7 +11,7 @@ from ...data.rows import Clusters
 from ...numerics.losses import Search
 from ...numerics.m_estimation import breads, weighted_grams
 from ...numerics.smoothed_score import Pool, SmoothedScore
-from ...numerics.starts import distinct, search_generator
+from ...numerics.starts import distinct, search_counts, search_generator
 from ..smoothed import Linearised, SmoothedFit
 from .index import Index
 
@@ -206,10 +206,8 @@ def _crossed(score: SmoothedScore, pool: Floats, count: int, rng: np.random.Gene
 
 def _reweighted(pool: Pool, count: int) -> Floats:
     """Maxima under random weights: the places where a bootstrap draw's maximum is likely to be."""
-    rng, n = search_generator(), len(pool.score.design)
-    size = 1 + 2**19 // n
-    counts = (rng.poisson(size=(min(size, count - first), n)) for first in range(0, count, size))
-    return np.concatenate([pool.roughly(part.astype(np.uint8)) for part in counts])
+    counts = search_counts(len(pool.score.design), count)
+    return np.concatenate([pool.roughly(part) for part in counts])
 
 
 def _detour(score: SmoothedScore, point: Floats) -> float:

@@ -23,8 +23,7 @@ class QuantileFit(SmoothedFit):
 
     @property
     def rows_inside(self) -> int:
-        residuals = self.objective.residuals(self.point[None])
-        return int(np.count_nonzero(np.abs(residuals) < self.objective.smoothing.width))
+        return self.objective.rows_inside(self.point)
 
     def linearised(self, points: Floats, weights: Floats, directions: Floats) -> Linearised:
         """By a kernel estimate of the expected Hessian, which is less noisy than the exact one."""
@@ -66,7 +65,9 @@ class QuantileFit(SmoothedFit):
         points, sure = self.near.minimise(weights)  # sure draws identify every direction
         known = np.repeat(sure[:, None], len(directions), axis=1)
         if not sure.all():
-            points[~sure], known[~sure] = super().estimates(weights[~sure], directions)
+            points[~sure], converged = self._searched(weights[~sure])
+            refits = self.linearised(points[~sure], weights[~sure], directions)
+            known[~sure] = refits.identified & converged[:, None]
         return points, known
 
     @cached_property

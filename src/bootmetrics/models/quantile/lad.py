@@ -60,7 +60,7 @@ class SmoothedLAD(QuantileModel):
 
     def _searches(self, objective: CheckLoss) -> tuple[Search, Search]:
         k, width = objective.design.shape[1], objective.smoothing.width
-        inside = np.count_nonzero(np.abs(objective.target) < width * objective.scales)
+        inside = objective.rows_inside(np.zeros(k))
         staged = int(inside < _ROWS_FOR_ONE_MINIMUM * k or width < 0.5)
         stages = convex_stages(width)
         for_sample = Search(np.zeros((1, k)), 1, staged, stages)
