@@ -120,12 +120,12 @@ SCHEMES += ["block", "sieve", "markov", "subsample", "reshaped"]
 
 def table_of_schemes():
     def cell(res, name):
-        menu = res._menu()
-        if name not in menu.builders or (
+        offered = res._schemes()
+        if name not in offered.builders or (
             name == "parametric" and getattr(res, "_no_simulation", 0)
         ):
             return ""
-        return "★" if name == menu.default else "✗" if name in menu.invalid else "✓"
+        return "★" if name == offered.default else "✗" if name in offered.invalid else "✓"
 
     lines = [["Fit", *SCHEMES], ["---", *[":-:"] * len(SCHEMES)]]
     for label, key in TABLE.items():

@@ -51,13 +51,14 @@ def test_packages_import_in_the_documented_order():
 
 def test_no_module_imports_itself_in_a_circle():
     graph = imports()
-    families = {}  # each folder of models as one
-    for module, sources in graph.items():
-        name, *others = (".".join(item.split(".")[:3]) for item in (module, *sources))
-        if name.startswith("bootmetrics.models."):
-            families.setdefault(name, set()).update(set(others) - {name})
-    graphlib.TopologicalSorter(families).prepare()
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph)
+
+
+def test_no_estimator_imports_from_another():
+    for module, sources in imports().items():
+        own, *others = (item.split(".")[1:3] for item in (module, *sources))
+        if own[:1] == ["estimators"]:
+            assert all(other == own for other in others if other[:1] == ["estimators"]), module
 
 
 def test_import_leaves_slow_libraries_alone():

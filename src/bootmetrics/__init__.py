@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 from ._errors import BootstrapWarning, InconsistentBootstrapError, InputError
 from ._version import __version__ as __version__
-from .models.ols import OLS
+from .estimators.ols import OLS
 from .schemes import (
     Block,
     Markov,
@@ -35,17 +35,22 @@ ols = OLS.from_formula
 if TYPE_CHECKING:
     from .adapter import from_statsmodels
     from .data.files import read_data
-    from .models.arma import ARMA
-    from .models.binary import MaxScore, SmoothedMaxScore
-    from .models.curve import LocalPolynomial
-    from .models.gmm import GMM
-    from .models.iv import IV
-    from .models.lasso import AdaptiveLasso
-    from .models.likelihood import MLE, NLS, Heckman, Logit, Poisson, Probit, Tobit
-    from .models.means import FunctionOfMeans, Mean
-    from .models.quantile import CensoredLAD, SmoothedLAD
-    from .models.random_effects import RandomEffects
-    from .models.statistic import Statistic
+    from .estimators.arma import ARMA
+    from .estimators.binary_choice import Logit, Probit
+    from .estimators.curve import LocalPolynomial
+    from .estimators.gmm import GMM
+    from .estimators.heckman import Heckman
+    from .estimators.iv import IV
+    from .estimators.lasso import AdaptiveLasso
+    from .estimators.max_score import MaxScore, SmoothedMaxScore
+    from .estimators.means import FunctionOfMeans, Mean
+    from .estimators.mle import MLE
+    from .estimators.nls import NLS
+    from .estimators.poisson import Poisson
+    from .estimators.quantile import CensoredLAD, SmoothedLAD
+    from .estimators.random_effects import RandomEffects
+    from .estimators.statistic import Statistic
+    from .estimators.tobit import Tobit
     from .report.coefficient_plot import plot_coefficients
     from .report.quantile_plot import plot_quantiles
     from .simulation import simulate
@@ -68,17 +73,22 @@ if TYPE_CHECKING:
 _HOMES = {
     ".adapter": ("from_statsmodels",),
     ".data.files": ("read_data",),
-    ".models.arma": ("ARMA",),
-    ".models.binary": ("MaxScore", "SmoothedMaxScore"),
-    ".models.curve": ("LocalPolynomial",),
-    ".models.gmm": ("GMM",),
-    ".models.iv": ("IV",),
-    ".models.lasso": ("AdaptiveLasso",),
-    ".models.likelihood": ("MLE", "NLS", "Heckman", "Logit", "Poisson", "Probit", "Tobit"),
-    ".models.means": ("FunctionOfMeans", "Mean"),
-    ".models.quantile": ("CensoredLAD", "SmoothedLAD"),
-    ".models.random_effects": ("RandomEffects",),
-    ".models.statistic": ("Statistic",),
+    ".estimators.arma": ("ARMA",),
+    ".estimators.binary_choice": ("Logit", "Probit"),
+    ".estimators.curve": ("LocalPolynomial",),
+    ".estimators.gmm": ("GMM",),
+    ".estimators.heckman": ("Heckman",),
+    ".estimators.iv": ("IV",),
+    ".estimators.lasso": ("AdaptiveLasso",),
+    ".estimators.max_score": ("MaxScore", "SmoothedMaxScore"),
+    ".estimators.means": ("FunctionOfMeans", "Mean"),
+    ".estimators.mle": ("MLE",),
+    ".estimators.nls": ("NLS",),
+    ".estimators.poisson": ("Poisson",),
+    ".estimators.quantile": ("CensoredLAD", "SmoothedLAD"),
+    ".estimators.random_effects": ("RandomEffects",),
+    ".estimators.statistic": ("Statistic",),
+    ".estimators.tobit": ("Tobit",),
     ".report.coefficient_plot": ("plot_coefficients",),
     ".report.quantile_plot": ("plot_quantiles",),
     ".simulation": ("simulate",),

@@ -33,7 +33,7 @@ class InconsistentBootstrapError(InputError):
 
 
 class BootstrapWarning(UserWarning):
-    """A result was computed, but there is reason to doubt it. The summary repeats the doubt.
+    """A result was computed, but there is reason to doubt it. The summary repeats it.
 
     Examples
     --------

@@ -18,7 +18,7 @@ from ._typing import Mask
 
 _Result = TypeVar("_Result")
 _thread = threading.local()
-_BRIEF = 0.02  # seconds; a loop may take fifty times as long as last time and still end promptly
+_QUICK = 0.02  # seconds; a loop may take fifty times as long as last time and still end promptly
 
 
 class Stopped(BaseException):
@@ -60,7 +60,7 @@ def interruptible(loop: Callable[..., _Result], *arguments: Any) -> _Result:
     """Call a compiled loop whose last argument is a flag, at which it returns unfinished.
 
     The main thread hands the loop to another and waits, so that it can take the signal. That costs
-    up to a millisecond, so it runs the loop itself if the last call of the same size was brief.
+    up to a millisecond, so it runs the loop itself if the last call of the same size was quick.
     """
     if threading.current_thread() is not threading.main_thread():
         stop = getattr(_thread, "stop", None)
@@ -68,15 +68,15 @@ def interruptible(loop: Callable[..., _Result], *arguments: Any) -> _Result:
         checkpoint()
         return result
     last = _last_call(loop, *(a if isinstance(a, int) else np.shape(a) for a in arguments))
-    brief, last["brief"] = last["brief"], False
+    quick, last["quick"] = last["quick"], False
 
     def timed(stop: Mask) -> _Result:
         began = time.thread_time()
         result = loop(*arguments, stop)
-        last["brief"] = time.thread_time() - began < _BRIEF and not stop[0]
+        last["quick"] = time.thread_time() - began < _QUICK and not stop[0]
         return result
 
-    if brief:
+    if quick:
         return timed(new_flag())
     loop(*arguments, ~new_flag())  # does no work, but compiles here, where Ctrl-C can stop that
     with ThreadPoolExecutor(1) as pool, raised_on_exit() as stop:
@@ -85,7 +85,7 @@ def interruptible(loop: Callable[..., _Result], *arguments: Any) -> _Result:
 
 @functools.lru_cache(maxsize=1024)
 def _last_call(*loop_and_sizes: Any) -> dict[str, bool]:
-    return {"brief": False}
+    return {"quick": False}
 
 
 def awaited(future: "Future[_Result]") -> _Result:

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ._errors import BootstrapWarning, InputError, listed, warn
-from .models.arma import ARMA
-from .models.arma.future import Trend
-from .models.likelihood import Logit, Poisson, Probit
-from .models.ols import OLS
-from .models.quantile import SmoothedLAD
+from .estimators.arma import ARMA
+from .estimators.arma.future import Trend
+from .estimators.binary_choice import Logit, Probit
+from .estimators.ols import OLS
+from .estimators.poisson import Poisson
+from .estimators.quantile import SmoothedLAD
 
 _APART = 0.1  # standard errors between the two estimates, past which they are not the same
 _OTHER_WIDTH = 0.03
@@ -85,17 +86,17 @@ def _difference(name: str, results: Any, ours: Any) -> str:
     theirs = np.diff(np.asarray(results.conf_int()))[:, 0]
     change = float(np.nan_to_num(np.abs(np.diff(ours.conf_int())[:, 0] / theirs - 1)).max())
     if gap <= _APART and change > _OTHER_WIDTH:
-        doubt = warn(
+        warning = warn(
             f"Asymptotic intervals differ in length from statsmodels' by up to {change:.0%}. Here "
             "rows of zero weight do not count, likelihoods use z, and Hessians are exact."
         )
-        vars(ours).update(_doubts=(*ours._doubts, doubt))
+        vars(ours).update(_warnings=(*ours._warnings, warning))
     if gap > _APART:
-        doubt = warn(
+        warning = warn(
             f"The estimates differ from statsmodels' by up to {gap:.2g} standard errors. One "
             "search stopped early or at another maximum, or that fit used another estimator."
         )
-        vars(ours).update(_doubts=(*ours._doubts, doubt))
+        vars(ours).update(_warnings=(*ours._warnings, warning))
     return ""
 
 

@@ -8,7 +8,7 @@ from support import frame
 
 import bootmetrics as bm
 from bootmetrics import _waiting
-from bootmetrics.models.arma.fit import Problem
+from bootmetrics.estimators.arma.fit import Problem
 from bootmetrics.numerics.compiled import compiled
 
 

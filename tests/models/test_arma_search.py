@@ -8,8 +8,8 @@ from support import quietly, same
 
 import bootmetrics as bm
 from bootmetrics.data.datasets import load_dataset
-from bootmetrics.models.arma import loops
-from bootmetrics.models.arma.fit import Problem, covariances
+from bootmetrics.estimators.arma import loops
+from bootmetrics.estimators.arma.fit import Problem, covariances
 
 SEASONAL = [0.4, *[0] * 10, 0.6, 0.24]
 HARD = {

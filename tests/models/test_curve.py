@@ -7,7 +7,7 @@ from statsmodels.nonparametric.kernel_regression import KernelReg
 from support import from_batches, quietly, same
 
 import bootmetrics as bm
-from bootmetrics.models.curve import model as curve_model
+from bootmetrics.estimators.curve import model as curve_model
 
 KERNELS = {
     "epanechnikov": lambda v: 1 - v**2,

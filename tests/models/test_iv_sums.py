@@ -8,8 +8,8 @@ import pytest
 from support import quietly, same
 
 import bootmetrics as bm
-from bootmetrics.models.iv import any_null
-from bootmetrics.models.iv.fit import WildResampler
+from bootmetrics.estimators.iv import any_null
+from bootmetrics.estimators.iv.fit import WildResampler
 from bootmetrics.numerics import two_stage_sums
 from bootmetrics.numerics.signs import joined_bits
 

@@ -9,9 +9,9 @@ from support import from_batches, quietly, same
 
 import bootmetrics as bm
 from bootmetrics.data.observations import Observations
-from bootmetrics.models.statistic.function import DataFunction
-from bootmetrics.models.statistic.influence import variance_from
-from bootmetrics.models.statistic.jackknife import blocks, jackknife, random_groups
+from bootmetrics.estimators.statistic.function import DataFunction
+from bootmetrics.estimators.statistic.influence import variance_from
+from bootmetrics.estimators.statistic.jackknife import blocks, jackknife, random_groups
 
 RNG = np.random.default_rng(0)
 X = RNG.lognormal(size=61)

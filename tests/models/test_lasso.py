@@ -8,8 +8,8 @@ from support import from_batches, quietly, same
 
 import bootmetrics as bm
 from bootmetrics._errors import listed
-from bootmetrics.models.lasso import design as lasso_design
-from bootmetrics.models.lasso import stages
+from bootmetrics.estimators.lasso import design as lasso_design
+from bootmetrics.estimators.lasso import stages
 
 
 def sparse(n=60, p=10, seed=0, weak=0.9):
@@ -230,9 +230,9 @@ def test_a_barely_selected_term_is_no_surer_than_by_least_squares():
 
 def test_only_terms_no_stronger_than_chance_may_be_noise():
     boot = bm.adaptive_lasso("y ~ .", sparse(200, 40)).fit(penalty=3).bootstrap(reps=99, rng=1)
-    (doubt,) = (line for line in boot._table(0.05, "auto", None)[1] if "may be noise" in line)
+    (warning,) = (line for line in boot._table(0.05, "auto", None)[1] if "may be noise" in line)
     false = boot.params[boot.params != 0].index[5:]
-    assert listed(false) in doubt
+    assert listed(false) in warning
 
 
 def test_a_term_that_rests_on_few_rows_gets_student_critical_values():

@@ -22,7 +22,7 @@ import bootmetrics as bm
 from bootmetrics.data.datasets import load_dataset
 from bootmetrics.engine.batch import Seed
 from bootmetrics.engine.plan import Plan
-from bootmetrics.models.likelihood.resamplers import simulated
+from bootmetrics.resampling.newton import simulated
 
 DATA = frame(200, 25).assign(
     b=lambda d: 1 * (d["y"] + d["z"] > 1.5),

@@ -12,9 +12,9 @@ from support import frame, same
 import bootmetrics as bm
 from bootmetrics import _memory
 from bootmetrics.data import sample
-from bootmetrics.models.ols import wild
-from bootmetrics.models.ols.dummies import DummyResults
+from bootmetrics.estimators.ols.dummies import DummyResults
 from bootmetrics.numerics import wild_levels
+from bootmetrics.resampling import wild
 
 pytestmark = pytest.mark.filterwarnings("ignore::bootmetrics.BootstrapWarning")
 

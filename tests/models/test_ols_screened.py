@@ -11,8 +11,9 @@ import bootmetrics as bm
 from bootmetrics.inference import screened
 from bootmetrics.inference.pivots import GRID
 from bootmetrics.inference.screened import ScreenedDraws
-from bootmetrics.models.ols import screen, wild
 from bootmetrics.numerics import sign_kernel, signs
+from bootmetrics.resampling import wild
+from bootmetrics.resampling import wild_screen as screen
 
 pytestmark = pytest.mark.filterwarnings("ignore::bootmetrics.BootstrapWarning")
 

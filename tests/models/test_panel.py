@@ -7,8 +7,9 @@ import statsmodels.api as sm
 from support import counts_of, frame, multipliers_of, quietly, resampled_rows, same, unit_codes
 
 import bootmetrics as bm
-from bootmetrics.models.ols import effects, projected
+from bootmetrics.fits import fixed_effects as effects
 from bootmetrics.numerics import absorb
+from bootmetrics.resampling import projected_wild as projected
 
 DATA = frame(240, 14).assign(t=np.arange(240) % 17)
 R = pd.read_csv(Path(__file__).parent.parent / "reference" / "panel.csv").set_index("name")

@@ -22,7 +22,7 @@ from support import (
 
 import bootmetrics as bm
 from bootmetrics.data.datasets import load_dataset
-from bootmetrics.models.quantile.bandwidth import row_scales
+from bootmetrics.estimators.quantile.bandwidth import row_scales
 from bootmetrics.numerics.check_loss import CheckLoss
 from bootmetrics.numerics.losses import Search
 

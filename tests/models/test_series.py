@@ -7,8 +7,8 @@ from statsmodels.tsa.api import VAR
 from support import from_batches, quietly, same
 
 import bootmetrics as bm
-from bootmetrics.models.series_law import SeriesLaw
 from bootmetrics.numerics import autoregression, long_run
+from bootmetrics.resampling.series_law import SeriesLaw
 
 KINDS = ["circular", "overlapping", "non-overlapping", "stationary", "block-block"]
 

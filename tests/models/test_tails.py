@@ -10,7 +10,7 @@ from support import same
 
 import bootmetrics as bm
 from bootmetrics.data.rows import Clusters
-from bootmetrics.models import tails
+from bootmetrics.diagnostics import tails
 from bootmetrics.numerics.basis import orthonormal_basis
 
 NORMAL, HEAVY = stats.norm(), stats.lognorm(1.5)

@@ -9,7 +9,7 @@ from scipy import special
 from support import quietly, same
 
 import bootmetrics as bm
-from bootmetrics.models.likelihood.repeats import Repeats
+from bootmetrics.fits.repeats import Repeats
 from bootmetrics.numerics import families, index_likelihood, newton
 from bootmetrics.numerics.index_likelihood import IndexLikelihood
 from bootmetrics.numerics.mills import mills

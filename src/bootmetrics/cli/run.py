@@ -3,10 +3,10 @@
 import argparse
 import os
 import sys
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
+from warnings import catch_warnings
 
 import pandas as pd
 
@@ -22,7 +22,7 @@ from .output import Report, check_targets, save
 
 def main(argv: Sequence[str] | None = None) -> int:
     try:
-        with warnings.catch_warnings(action="ignore", category=BootstrapWarning):
+        with catch_warnings(action="ignore", category=BootstrapWarning):
             text = _run(read_arguments(argv))  # the summary repeats every warning
         encoding = sys.stdout.encoding or "utf-8"
         print(text.encode(encoding, "replace").decode(encoding), flush=True)
@@ -48,23 +48,23 @@ def _run(args: argparse.Namespace) -> str:
 
     alpha = probability("--alpha", args.alpha)
     check_targets(args.output, args.plot, args.file or args.dataset)
-    with warnings.catch_warnings(record=True, action="always") as caught:
+    with catch_warnings(record=True, action="always") as caught:
         data = _data(args, given(FILE_OPTIONS))
-    doubts = [in_flags(str(w.message)) for w in caught if w.category is BootstrapWarning]
+    warnings = [in_flags(str(w.message)) for w in caught if w.category is BootstrapWarning]
     options = given(command.fit_options)
     if "estimator" in options:  # --method is the bootstrap's
         options["method"] = options.pop("estimator")
     try:
         res = command.build(args.formula, data, **given(command.model_options)).fit(**options)
     except InputError as error:  # a wrong guess about the file may be the cause
-        raise InputError(" ".join([str(error), *doubts])) from error
+        raise InputError(" ".join([str(error), *warnings])) from error
     boot = res.bootstrap(
         args.method, reps=args.reps, rng=args.seed, n_jobs=args.jobs, force=args.force
     )
     report = _report(command, args, boot, alpha)
     save(report, args.output, args.plot)
-    for doubt in doubts:
-        print("bootmetrics: warning:", doubt, file=sys.stderr)
+    for warning in warnings:
+        print("bootmetrics: warning:", warning, file=sys.stderr)
     return report.as_text()
 
 

@@ -114,7 +114,7 @@ class _Binder(ast.NodeTransformer):
 
     def no_column(self, name: object) -> InputError:
         known = self.names.values()
-        foreign = name in self.prefixes or str(name).endswith("Effects")
+        foreign = name in self.prefixes or str(name).endswith("FixedEffects")
         hint = (foreign and _INSTEAD.get(str(name))) or suggestion(name, known)
         return InputError(f"The data have no column '{name}'. {hint}")
 

@@ -17,7 +17,7 @@ from .._memory import BUILD_COPIES, check_memory
 from .._typing import Floats, Mask
 from .columns import as_numbers, is_boolean, plain
 from .factors import Category, Factor
-from .labels import spelling_doubts
+from .labels import spelling_warnings
 from .rows import Rows
 
 Levels = tuple[Any, ...]
@@ -32,7 +32,7 @@ class Values:
     numbers: Floats | None = None
     category: Category | None = None
     unknown: Mask | bool = False  # rows that have a value only by accident
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @property
     def missing(self) -> Mask:
@@ -51,8 +51,8 @@ class Values:
 
 
 def values_of(factor: Factor, rows: Rows) -> Values:
-    value, unknown, doubts = factor.evaluate(rows.frame)
-    return replace(_as_values(factor, value, rows), unknown=unknown, doubts=doubts)
+    value, unknown, warnings = factor.evaluate(rows.frame)
+    return replace(_as_values(factor, value, rows), unknown=unknown, warnings=warnings)
 
 
 def _as_values(factor: Factor, value: Any, rows: Rows) -> Values:
@@ -74,22 +74,22 @@ def _as_values(factor: Factor, value: Any, rows: Rows) -> Values:
 
 
 def evaluate_all(factors: list[Factor], rows: Rows) -> tuple[dict[str, Values], Rows, list[str]]:
-    """The factors' values on the complete rows, those rows, and any doubts about them.
+    """The factors' values on the complete rows, those rows, and any warnings about them.
 
     Expressions see every row, so that a lag never reaches across a dropped one. Factors that
     learn from the sample see the complete rows alone, as if the others had been removed by hand.
     """
     frame = rows.frame
     assert frame is not None
-    kept, doubts = rows.kept.copy(), []
+    kept, warnings = rows.kept.copy(), []
     for factor in factors:
         kept &= ~factor.missing_inputs(frame)
     values = {factor.label: values_of(factor, rows) for factor in factors if not factor.learns}
-    doubts += [doubt for value in values.values() for doubt in value.doubts]
+    warnings += [warning for value in values.values() for warning in value.warnings]
     for factor in factors:
         undefined = kept & values[factor.label].missing if factor.label in values else kept & False
         if undefined.any() and factor.columns and not factor.tolerated:
-            doubts.append(
+            warnings.append(
                 warn(
                     f"The term '{factor.label}' is undefined in "
                     f"{counted(int(undefined.sum()), 'row')} with complete data, the first at "
@@ -105,12 +105,12 @@ def evaluate_all(factors: list[Factor], rows: Rows) -> tuple[dict[str, Values], 
             if factor.training is None:
                 factor.training = inputs
             values[factor.label] = values_of(factor, Rows.of(inputs.index, True, inputs))
-            doubts += values[factor.label].doubts
+            warnings += values[factor.label].warnings
             if values[factor.label].missing.any():
                 raise InputError(
                     f"The term '{factor.label}' is undefined. Compute it as a column first."
                 )
-    return values, replace(rows, kept=kept), doubts
+    return values, replace(rows, kept=kept), warnings
 
 
 @dataclass(frozen=True)
@@ -129,9 +129,13 @@ class Design:
                 levels[factor.label] = _levels(factor.label, category)
         return cls(terms, levels)
 
-    def doubts(self) -> list[str]:
+    def warnings(self) -> list[str]:
         pairs = self.levels.items()
-        return [doubt for label, levels in pairs for doubt in spelling_doubts(levels, f"'{label}'")]
+        return [
+            warning
+            for label, levels in pairs
+            for warning in spelling_warnings(levels, f"'{label}'")
+        ]
 
     def large_categories(self, names: tuple[str, ...]) -> dict[str, tuple[str, ...]]:
         """The columns of each term that has a category of many levels."""

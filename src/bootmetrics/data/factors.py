@@ -101,7 +101,7 @@ class Factor:
         return replace(self, replaced=tuple(outside), fitting=False)
 
     def evaluate(self, frame: pd.DataFrame) -> tuple[Any, Mask, tuple[str, ...]]:
-        """The values, the rows where a condition would misread an undefined value, and doubts."""
+        """The values, the rows where a condition would misread an undefined value, and warnings."""
         inputs: dict[str, Any] = self._inputs(frame)
         operators = Operators(np.zeros(len(frame), dtype=bool), self.fitting)
         if self.code is None:
@@ -126,8 +126,8 @@ class Factor:
             raise InputError(
                 f"The term '{self.label}' cannot be computed: {kind}{cause}"
             ) from cause
-        doubts = (warn(f"The term '{self.label}' {d}") for d in dict.fromkeys(operators.doubts))
-        return value, operators.unknown, tuple(doubts)
+        warnings = (warn(f"The term '{self.label}' {d}") for d in dict.fromkeys(operators.warnings))
+        return value, operators.unknown, tuple(warnings)
 
     def _compiled(self) -> tuple[Any, dict[str, Any], int]:
         if self.namespace is None:

@@ -20,7 +20,7 @@ from .bar import Split, crossed, split_at_bar
 from .binding import column_factor, expression_factor, spellings
 from .columns import as_frame, column_named, plain
 from .factors import Factor
-from .labels import group_codes, spelling_doubts
+from .labels import group_codes, spelling_warnings
 
 _STRING_OR_BACKTICKS = re.compile(r"""("(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')|`([^`]*)`""")
 
@@ -29,7 +29,7 @@ _STRING_OR_BACKTICKS = re.compile(r"""("(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')|`([^
 class Formula:
     outcome: Factor
     terms: tuple[tuple[Factor, ...], ...]  # the intercept is the empty product
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 def absorbed_in(formula: object, data: Any) -> list[pd.Series]:
@@ -91,7 +91,7 @@ class _Reader(Evaluator):  # type: ignore[misc]
         caller = calling_frame()[0]
         self.scope = ChainMap(dict(caller.f_locals), caller.f_globals, {"np": np})
         self.frame, self.columns = frame, list(frame.columns)
-        self.doubts: list[str] = []
+        self.warnings: list[str] = []
         self.dotted = False
         self.names = spellings(frame)
         self.backticked: dict[str, str] = {}
@@ -123,7 +123,7 @@ class _Reader(Evaluator):  # type: ignore[misc]
                 + (f" For an or, write I({split.ambiguous})." if split.ambiguous else "")
             )
         if split.ambiguous:
-            self.doubts.append(
+            self.warnings.append(
                 warn(
                     f"The bar in '{split.ambiguous}' absorbs what follows it. For an or of 0 and "
                     f"1, write I({split.ambiguous}); to absorb with no warning, pass absorb=."
@@ -131,7 +131,7 @@ class _Reader(Evaluator):  # type: ignore[misc]
             )
         for name in (name for effect in split.effects if len(effect) > 1 for name in effect):
             column = column_named(self.frame, self.names.get(name, name))
-            self.doubts += spelling_doubts(group_codes(column, f"'{name}'")[1], f"'{name}'")
+            self.warnings += spelling_warnings(group_codes(column, f"'{name}'")[1], f"'{name}'")
         self.columns = [name for name in self.columns if str(name) not in names]
         return split.formula
 
@@ -155,7 +155,7 @@ class _Reader(Evaluator):  # type: ignore[misc]
         right = self.eval(tree.args[1])
         terms = [term.factors for term in right.terms]
         terms = terms if right.intercept_removed else [(), *terms]
-        return Formula(outcome, tuple(terms), tuple(self.doubts))
+        return Formula(outcome, tuple(terms), tuple(self.warnings))
 
     def _stand_in(self, match: re.Match[str]) -> str:
         if match[1]:
@@ -204,7 +204,7 @@ class _Reader(Evaluator):  # type: ignore[misc]
             problem = "'{0}' crossed with itself is '{0}'. For a power, write I({0}**2)."
         if idle:
             name = ":".join(factor.label for factor in idle[0].factors)
-            self.doubts.append(warn(f"In a formula, {problem.format(name)}"))
+            self.warnings.append(warn(f"In a formula, {problem.format(name)}"))
 
     def _check_nesting(self, tree: Any) -> None:
         """A slash nests within groups, so between two quantities a ratio was probably meant."""
@@ -213,7 +213,7 @@ class _Reader(Evaluator):  # type: ignore[misc]
             return
         a, b = (terms[0].factors[0].label for terms in sides)
         if all(_is_quantity(self._column(f"`{s}`" if s in self.names else s)) for s in (a, b)):
-            self.doubts.append(
+            self.warnings.append(
                 warn(
                     f"In a formula, '{a} / {b}' means '{a} + {a}:{b}'. For a ratio, write "
                     f"I({a} / {b}); for slopes by group, C({a}) / {b}."

@@ -28,7 +28,7 @@ def folded(label: object) -> str:
     return words[0] if len(words) == 1 else _IDLE_SPACE.sub("", " ".join(words))
 
 
-def spelling_doubts(labels: pd.Index | tuple[Any, ...], what: str) -> tuple[str, ...]:
+def spelling_warnings(labels: pd.Index | tuple[Any, ...], what: str) -> tuple[str, ...]:
     """Warn of distinct labels that are probably one. They stay apart, as some codes are so."""
     if isinstance(labels, pd.Index):
         labels = tuple(labels.tolist()) if labels.dtype.kind == "O" else ()
@@ -69,7 +69,7 @@ def group_codes(column: pd.Series, what: str) -> tuple[Ints, pd.Index]:
 def as_binary(
     column: pd.Series, name: object, selects: Floats | None = None
 ) -> tuple[Floats, str, tuple[str, ...]]:
-    """A column of two values as 0 and 1, the value that is 1, and doubts of that choice.
+    """A column of two values as 0 and 1, the value that is 1, and warnings of that choice.
 
     It is True, a word for yes, or else the later in order. If the column says in which rows an
     outcome is seen, ``selects`` is that outcome, and decides.
@@ -100,13 +100,13 @@ def as_binary(
     else:
         reason = "as it is the later in order" if _denies(*map(str, levels)) else ""
     shown = [f"{level:g}" if isinstance(level, float) else str(level) for level in levels]
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     if reason:
         role = "is modelled as 1" if selects is None else "marks the selected rows"
         other = repr(levels[1 - one]) if isinstance(levels[1 - one], str) else shown[1 - one]
         remedy = f"If you mean the other value, write I({name} == {other})."
-        doubts = (warn(f"{name} = {shown[one]} {role}, {reason}. {remedy}"),)
-    return np.where(codes < 0, np.nan, codes == one), shown[one], doubts
+        warnings = (warn(f"{name} = {shown[one]} {role}, {reason}. {remedy}"),)
+    return np.where(codes < 0, np.nan, codes == one), shown[one], warnings
 
 
 def _denies(first: str, second: str) -> bool:

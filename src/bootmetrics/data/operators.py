@@ -35,7 +35,7 @@ class Operators:
 
     unknown: Mask  # rows where a condition would read an undefined value as False
     fitting: bool = False  # new rows need not hold every label
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def watched(self, value: Any) -> Any:
         if np.shape(value) == self.unknown.shape:
@@ -137,12 +137,12 @@ class Operators:
         labels = _distinct(column)
         alike = [other for other in labels if other != label and folded(other) == folded(label)]
         if alike:
-            self.doubts.append(
+            self.warnings.append(
                 f"looks for {label!a}, which does not match {alike[0]!a} in the data. If they are "
                 "the same, write them one way."
             )
         elif label not in labels:
-            self.doubts.append(
+            self.warnings.append(
                 f"looks for {label!r}, which no row has. The labels are {listed(labels, 10)}."
             )
 
@@ -156,17 +156,17 @@ class Operators:
         values = pd.to_numeric(labels, errors="coerce")
         if not np.isnan(values).any():
             if ((labels < text) != (values < values[-1])).any():
-                self.doubts.append(
+                self.warnings.append(
                     f"orders numbers as text, letter by letter. Write {text} without quotes."
                 )
         elif dates := readings(pd.Series(np.sort(labels[:-1]))):
             if not any(reading.times.dropna().is_monotonic_increasing for reading in dates):
-                self.doubts.append(
+                self.warnings.append(
                     "orders dates as text, letter by letter. Convert the column with "
                     "pandas.to_datetime first."
                 )
             elif comparison in ("le", "gt") and any(s != text == s[: len(text)] for s in labels):
-                self.doubts.append(
+                self.warnings.append(
                     f"takes the dates within {text!r} to come after it. Use >= and <."
                 )
 
@@ -179,13 +179,13 @@ class Operators:
         if dates.dtype.kind == "M":
             span, local = pd.Period(text), dates.dt.tz_localize(None)
             if ((local > span.start_time) & (local <= span.end_time)).any():
-                self.doubts.append(
+                self.warnings.append(
                     f"takes {text!r} for {span.start_time} alone, and not for the later dates "
                     "within it. Use >= and <, or a part such as date.dt.year."
                 )
                 return
         if comparison in ("eq", "ne") and not (dates == moment).any():
-            self.doubts.append(f"looks for the date {text!r}, which no row has.")
+            self.warnings.append(f"looks for the date {text!r}, which no row has.")
 
     def bins(self, count: Any) -> Any:
         if isinstance(count, int | float) and count > max(len(self.unknown), _limits.TERM_COLUMNS):

@@ -9,7 +9,7 @@ import pandas as pd
 from .._errors import InputError, counted, warn
 from .._typing import Ints, Mask
 from .columns import as_series, column_named
-from .labels import group_codes, spelling_doubts
+from .labels import group_codes, spelling_warnings
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ class Clusters:
     codes: Ints
     sizes: Ints
     name: str | None
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @property
     def count(self) -> int:
@@ -144,4 +144,4 @@ def read_clusters(rows: Rows, cluster: Any, what: str = "cluster") -> Clusters:
     sizes = np.bincount(codes)
     order = np.argsort(sizes, kind="stable")
     number: Ints = np.argsort(order).astype(np.uint16 if len(order) <= 2**16 else np.intp)
-    return Clusters(number[codes], sizes[order], name, spelling_doubts(labels, whose))
+    return Clusters(number[codes], sizes[order], name, spelling_warnings(labels, whose))

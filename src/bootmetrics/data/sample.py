@@ -1,11 +1,11 @@
 """The Sample: everything an estimator needs from the user's data, as checked float arrays."""
 
 import re
-import warnings
 from collections import Counter
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
+from warnings import catch_warnings
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,7 @@ from .factors import Factor
 from .formula import parse
 from .labels import as_binary
 from .rows import Rows
-from .time import lag_doubts
+from .time import lag_warnings
 
 _NO_TERMS = "The model has no terms. Add a regressor or an intercept."
 
@@ -158,7 +158,7 @@ def from_formula(
     parsed = parse(formula, frame, absorbs)
     rows, weights = _weighted(Rows.of(frame.index, isinstance(data, pd.DataFrame), frame), weights)
     factors = factors_in(((parsed.outcome,), *parsed.terms))
-    values, rows, doubts = evaluate_all(factors, rows)
+    values, rows, warnings = evaluate_all(factors, rows)
     if not rows.kept.any():
         gaps = {factor.label: int(factor.missing_inputs(frame).sum()) for factor in factors}
         raise _no_rows(rows, max(gaps, key=gaps.__getitem__) if any(gaps.values()) else None)
@@ -181,7 +181,13 @@ def from_formula(
         _sample(endog, exog, weights, name, names, rows, bool(split)),
         design=design,
         outcome=parsed.outcome,
-        notes=(*parsed.doubts, *doubts, *unsure, *design.doubts(), *lag_doubts(factors, rows)),
+        notes=(
+            *parsed.warnings,
+            *warnings,
+            *unsure,
+            *design.warnings(),
+            *lag_warnings(factors, rows),
+        ),
         modelled_level=level,
     )
     return _SplitSample.of(sample, split[0]) if split else sample
@@ -190,7 +196,7 @@ def from_formula(
 def outcome_of(formula: object, data: Any) -> pd.Series:
     """A formula's outcome in every row, complete or not."""
     frame = as_frame(data)
-    with warnings.catch_warnings(action="ignore", category=BootstrapWarning):  # the sample warns
+    with catch_warnings(action="ignore", category=BootstrapWarning):  # the sample warns
         outcome = parse(formula, frame).outcome
         if outcome.learns:
             outcome.training = frame[~outcome.missing_inputs(frame)]
@@ -203,7 +209,7 @@ def outcome_of(formula: object, data: Any) -> pd.Series:
 def _outcome(
     column: pd.Series, name: str, binary: bool, rows: Rows, selects: Any
 ) -> tuple[Floats, str | None, tuple[str, ...]]:
-    """The outcome in the kept rows; for a binary one, also the value coded as 1, and doubts."""
+    """The outcome in the kept rows; for a binary one, also the value coded as 1, and warnings."""
     if not binary:
         return as_numbers(column, name), None, ()
     if selects is not None:

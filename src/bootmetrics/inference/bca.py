@@ -57,7 +57,7 @@ class BcaPivot(Pivot):
         below, above = (self.accepted(alpha / 2, side, at_zero) for side in ("less", "greater"))
         return [(below[0][0], above[0][1])] if below else []
 
-    def doubt(self, tail: float) -> str | None:
+    def warning(self, tail: float) -> str | None:
         if math.isinf(self.resolved):
             return "is undefined: the draws are constant or all on one side of the estimate."
         if tail < self.resolved * (1 - 1e-9):

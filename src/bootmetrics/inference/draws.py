@@ -14,10 +14,10 @@ from ..numerics.batched import quadratic_form
 from .bca import BcaPivot
 from .counting import Counting, Tail
 from .estimate import NEGLIGIBLE, Estimate, selector
+from .inversion import RefittedPivot, Shortcuts
 from .multiple import largest_draws, rivals_of_each
 from .pivots import CurvePivot, FixedPivot, Pivot
 from .resampler import Resampler
-from .searched import SearchedPivot, Shortcuts
 from .stored import Stored
 
 JOINT_CELLS = 2**20  # covariance entries that one part of a batch may hold
@@ -30,7 +30,7 @@ class Draws:
     plan: Plan
     _term_curves: dict[int, Floats] = field(default_factory=dict)
     _term_errors: dict[int, Floats] = field(default_factory=dict)
-    _searches: dict[bytes, Pivot] = field(default_factory=dict)
+    _refitted_pivots: dict[bytes, Pivot] = field(default_factory=dict)
 
     @classmethod
     def make(cls, resampler: Resampler, plan: Plan) -> "Draws":
@@ -46,12 +46,12 @@ class Draws:
 
     @property
     def _deferred(self) -> bool:
-        """Whether the pass with no null is brief, and the default inference has no use for it."""
-        return self.resampler.null_imposed is not None and self.resampler.brief
+        """Whether the pass with no null is cheap, and the default inference has no use for it."""
+        return self.resampler.null_imposed is not None and self.resampler.cheap
 
     @cached_property
     def _unrestricted(self) -> Floats:
-        if self.resampler.searches and (found := self._at_estimates()) is not None:
+        if self.resampler.refits_each_null and (found := self._at_estimates()) is not None:
             return found
         return self.plan.run(partial(_studentised, self.resampler, None, self.estimate))
 
@@ -126,8 +126,8 @@ class Draws:
 
     def term_pivots(self, terms: Sequence[int]) -> Iterable[Pivot]:
         """The scheme's own pivots. Imposing a null is costly, so it waits until asked for."""
-        if self.resampler.searches:
-            return self._searched(self.selector(terms))
+        if self.resampler.refits_each_null:
+            return self._refitted(self.selector(terms))
         if self.resampler.null_imposed is None:
             return self.unrestricted_pivots(terms)
         se, curves = self.estimate.se, self._term_curves
@@ -158,8 +158,8 @@ class Draws:
     def contrast_pivots(self, contrasts: Floats, combined: Estimate) -> Iterable[Pivot]:
         if (terms := chosen_terms(contrasts)) is not None:
             return self.default_pivots(terms)
-        if self.resampler.searches:
-            return self._searched(contrasts)
+        if self.resampler.refits_each_null:
+            return self._refitted(contrasts)
         if self.resampler.null_imposed is not None:
             return [CurvePivot(c, self.counting) for c in self._curves(contrasts, combined.se)]
         both = self.plan.run(partial(_studentised, self.resampler, contrasts, combined), "t test")
@@ -202,7 +202,11 @@ class Draws:
 
     def wald(self, contrasts: Floats, gaps: Floats) -> Tail:
         """A Wald statistic and its draws, for contrasts whose sample covariance is the identity."""
-        world = self.resampler.under(contrasts, gaps) if self.resampler.searches else self.resampler
+        world = (
+            self.resampler.under(contrasts, gaps)
+            if self.resampler.refits_each_null
+            else self.resampler
+        )
         walds = np.zeros(self.plan.reps)
         if world is not None:
             walds = self.plan.run(partial(_wald, world, contrasts, gaps), "Wald test")
@@ -210,13 +214,13 @@ class Draws:
         asymptotic = partial(distributions.wald_critical, restrictions=len(gaps), df=df)
         return Tail(float(gaps @ gaps), self.counting.floored(walds, asymptotic), self.counting)
 
-    def _searched(self, contrasts: Floats) -> list[Pivot]:
+    def _refitted(self, contrasts: Floats) -> list[Pivot]:
         for row, contrast in enumerate(contrasts):
-            if (key := contrast.tobytes()) not in self._searches:
+            if (key := contrast.tobytes()) not in self._refitted_pivots:
                 combined = self.estimate.combined(contrast[None], ("",))
                 run = partial(_under_null, self._shortcuts, contrasts[row:], combined)
-                self._searches[key] = SearchedPivot(run, self.plan.reps, self.counting)
-        return [self._searches[contrast.tobytes()] for contrast in contrasts]
+                self._refitted_pivots[key] = RefittedPivot(run, self.plan.reps, self.counting)
+        return [self._refitted_pivots[contrast.tobytes()] for contrast in contrasts]
 
     def _fixed(self, t: Floats, contrast: Floats) -> Pivot:
         return FixedPivot(t, replace(self.counting, df=self.resampler.hybrid_df(contrast)))

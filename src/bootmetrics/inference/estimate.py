@@ -9,7 +9,7 @@ import numpy as np
 from .._typing import Floats, Ints
 from ..numerics import distributions
 
-NEGLIGIBLE = 1e-7  # a standard error this far below its yardstick is zero but for rounding
+NEGLIGIBLE = 1e-7  # a standard error this far below its reference is zero but for rounding
 # A scale's limit bends towards zero below this share of the estimate. It is small, so that ordinary
 # limits stay as they are and the values given up are next to never the truth.
 _BEND = 0.1
@@ -26,14 +26,14 @@ def selector(terms: Sequence[int] | Ints, n_terms: int) -> Floats:
 class Estimate:
     """The covariance is ``root @ root.T``: combinations of a root do not lose digits.
 
-    ``yardstick`` is the root of a full-rank covariance of about the right size. It tells a standard
-    error that is truly zero, as for a cluster's own dummy, from one that is merely in small units.
+    ``reference_root`` is that of a full-rank covariance of about the right size. It tells a
+    standard error that is truly zero, as for a cluster's own dummy, from one merely in small units.
     """
 
     names: tuple[str, ...]
     params: Floats  # (k,)
     root: Floats  # (k, r)
-    yardstick: Floats  # (k, s)
+    reference_root: Floats  # (k, s)
     covariance_name: str
     df: float | None = None  # of the t distribution; None for the normal
     dropped: tuple[str, ...] = ()  # terms of the formula that have no estimate
@@ -46,10 +46,12 @@ class Estimate:
     @cached_property
     def se(self) -> Floats:
         """Standard errors; NaN where the data give none."""
-        se, yardstick = (np.sqrt(np.einsum("kr,kr->k", x, x)) for x in (self.root, self.yardstick))
+        se, reference_root = (
+            np.sqrt(np.einsum("kr,kr->k", x, x)) for x in (self.root, self.reference_root)
+        )
         if self.negative is not None:
             se = np.sqrt(np.maximum(se**2 - np.square(self.negative).sum(axis=1), 0))
-        return np.where(se > NEGLIGIBLE * yardstick, se, np.nan)
+        return np.where(se > NEGLIGIBLE * reference_root, se, np.nan)
 
     @property
     def tvalues(self) -> Floats:
@@ -73,7 +75,7 @@ class Estimate:
             names=names,
             params=contrasts @ self.params,
             root=contrasts @ self.root,
-            yardstick=contrasts @ self.yardstick,
+            reference_root=contrasts @ self.reference_root,
             negative=None if self.negative is None else contrasts @ self.negative,
             positive=(),
         )
@@ -92,7 +94,7 @@ class Estimate:
             names=names,
             params=padded(self.params),
             root=padded(self.root),
-            yardstick=padded(self.yardstick),
+            reference_root=padded(self.reference_root),
             fixed=tuple(name for name, is_own in zip(names, own, strict=True) if not is_own),
             fixed_as=others_are,
         )

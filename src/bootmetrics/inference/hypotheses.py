@@ -84,13 +84,13 @@ def whitened(hypotheses: Hypotheses, estimate: Estimate) -> tuple[Floats, Floats
     """Equivalent contrasts whose covariance is the identity, and their distances from the null."""
     check_not_fixed(hypotheses, estimate)
     count = len(hypotheses.contrasts)
-    if estimate.yardstick.shape[1] < count <= len(estimate.names) and not estimate.fixed:
+    if estimate.reference_root.shape[1] < count <= len(estimate.names) and not estimate.fixed:
         raise InputError(f"There are too few rows to test {count:,} restrictions. Use max_test.")
     system = np.column_stack(
         [hypotheses.contrasts, hypotheses.contrasts @ estimate.params - hypotheses.values]
     )
-    system /= np.linalg.norm(hypotheses.contrasts @ estimate.yardstick, axis=1)[:, None]
-    left, sizes, _ = np.linalg.svd(system[:, :-1] @ estimate.yardstick, full_matrices=False)
+    system /= np.linalg.norm(hypotheses.contrasts @ estimate.reference_root, axis=1)[:, None]
+    left, sizes, _ = np.linalg.svd(system[:, :-1] @ estimate.reference_root, full_matrices=False)
     if np.count_nonzero(sizes > 1e-11) < count:
         inert = np.isin(estimate.names, estimate.fixed) & hypotheses.contrasts.any(axis=0)
         given = f", given that {listed(np.array(estimate.names)[inert])} is {estimate.fixed_as}"

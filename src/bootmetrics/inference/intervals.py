@@ -25,7 +25,7 @@ def default_kind(draws: Draws, simultaneous: bool = False) -> str:
         return "narrowed" if (draws.widening < 1).any() else "percentile"
     if draws.resampler.bca and not simultaneous:
         return "bca"
-    imposed = draws.resampler.searches or draws.resampler.null_imposed is not None
+    imposed = draws.resampler.refits_each_null or draws.resampler.null_imposed is not None
     return "inverted" if imposed else "symmetric"
 
 
@@ -37,7 +37,7 @@ def intervals(
     alternative: str,
     simultaneous: bool,
 ) -> tuple[Floats, list[str]]:
-    """Lower and upper limits (terms, 2), and any doubts about them."""
+    """Lower and upper limits (terms, 2), and any warnings about them."""
     if simultaneous and kind not in (*_STUDENTISED, default_kind(draws, simultaneous)):
         raise InputError(
             f"Simultaneous intervals rest on t statistics, which kind='{kind}' does not use. "
@@ -58,7 +58,7 @@ def intervals(
     else:
         source = draws.bca_pivots if kind == "bca" else draws.unrestricted_pivots
         pairs = ((pivot, None) for pivot in source(terms))
-    estimate, limits, doubts = draws.estimate, np.full((len(terms), 2), np.nan), []
+    estimate, limits, warnings = draws.estimate, np.full((len(terms), 2), np.nan), []
     for row, (term, (pivot, rival)) in enumerate(zip(terms, pairs, strict=True)):
         name, value, se = (
             estimate.names[term],
@@ -71,24 +71,26 @@ def intervals(
         pieces = [(value - high * se, value - low * se) for low, high in reversed(accepted)]
         if pieces:
             limits[row] = pieces[0][0], pieces[-1][1]
-            doubts += _shape_doubts(name, pieces, alpha, alternative)
-        if doubt := pivot.doubt(alpha / 2 if alternative == "two-sided" else alpha):
-            doubts.append(f"The BCa interval for '{name}' {doubt}")
-    if len(doubts) > _MOST_DOUBTS:
-        doubts[_MOST_DOUBTS:] = [f"{len(doubts) - _MOST_DOUBTS:,} more intervals have such flaws."]
-    return limits, [warn(doubt) for doubt in doubts]
+            warnings += _shape_warnings(name, pieces, alpha, alternative)
+        if warning := pivot.warning(alpha / 2 if alternative == "two-sided" else alpha):
+            warnings.append(f"The BCa interval for '{name}' {warning}")
+    if len(warnings) > _MOST_DOUBTS:
+        warnings[_MOST_DOUBTS:] = [
+            f"{len(warnings) - _MOST_DOUBTS:,} more intervals have such flaws."
+        ]
+    return limits, [warn(warning) for warning in warnings]
 
 
-def _shape_doubts(name: str, pieces: Pieces, alpha: float, alternative: str) -> list[str]:
+def _shape_warnings(name: str, pieces: Pieces, alpha: float, alternative: str) -> list[str]:
     subject = f"The {100 * (1 - alpha):g}% confidence set for '{name}'"
-    doubts = []
+    warnings = []
     open_below = math.isinf(pieces[0][0]) and alternative != "less"
     if open_below or (math.isinf(pieces[-1][1]) and alternative != "greater"):
-        doubts.append(f"{subject} is unbounded: the test rejects no value however distant.")
+        warnings.append(f"{subject} is unbounded: the test rejects no value however distant.")
     if len(pieces) > 1:
         parts = ", ".join(f"[{low:.5g}, {high:.5g}]" for low, high in pieces)
-        doubts.append(f"{subject} is in pieces, {parts}; the interval shown spans them.")
-    return doubts
+        warnings.append(f"{subject} is in pieces, {parts}; the interval shown spans them.")
+    return warnings
 
 
 def _from_quantiles(

@@ -40,7 +40,7 @@ class Pivot(ABC):
         """The most distant null that is accepted, where the draws depend on it."""
         return 0.0
 
-    def doubt(self, tail: float) -> str | None:
+    def warning(self, tail: float) -> str | None:
         """What is wrong with limits that leave out this probability."""
         return None
 

@@ -47,7 +47,7 @@ class Resampler(ABC):
     batch_size: int  # set by the problem, never by the machine
     stride: int | None = None  # how many draws share a generator, if not a whole batch
     reason: str  # one sentence: why this scheme, and how accurate it is
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     patterns: int | None = None  # the number of samples, where each is visited exactly once
     studentised: bool = True  # if not, refit's variances are ignored; see stored.py
     replayable: bool = True  # if not, one pass is stored whole
@@ -56,11 +56,11 @@ class Resampler(ABC):
     bca: bool = False  # whether the default intervals and tests are BCa
     percentile: bool = False  # whether they are percentile ones; see percentile.py
     curved: bool = False  # whether ``stretched`` is more than a multiple of the errors
-    searches: bool = False  # whether each null gets a pass of its own, by ``under``
+    refits_each_null: bool = False  # whether each null gets a pass of its own, by ``under``
     hybrid: bool = False  # see Counting
     truth: Floats | None = None  # the parameters in the bootstrap world, if not the estimate
     facts: tuple[tuple[str, str], ...] = ()  # for the summary
-    brief: bool = False  # whether refitting every draw takes only a moment
+    cheap: bool = False  # whether refitting every draw takes only a moment
     failure_cause: str = "the draw did not identify the term or its standard error"
 
     @property

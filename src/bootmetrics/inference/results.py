@@ -17,7 +17,7 @@ from .intervals import KINDS, default_kind, intervals
 from .multiple import step_down
 from .testing import HypothesisTest
 from .transform import Transformed
-from .view import DrawsView, failure_doubts
+from .view import DrawsView, failure_warnings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -199,9 +199,9 @@ class BootstrapResults(DrawsView):
         """
         names = self._estimate.names
         shown, folds = self._description.folded(names) if terms is None else (terms, [])
-        table, doubts = self._table(alpha, kind, shown)
+        table, warnings = self._table(alpha, kind, shown)
         positions = self._positions(shown)
-        doubts += failure_doubts(self._draws, positions)
+        warnings += failure_warnings(self._draws, positions)
         errors = self._asymptotic.covariance_name
         intervals_are = _KIND_IN_WORDS[self._kind(kind)]
         if not self._estimate.has_asymptotics:  # then nothing is studentised
@@ -214,7 +214,7 @@ class BootstrapResults(DrawsView):
             *self._run_facts(positions),
             ("Intervals", intervals_are),
         )
-        description = self._description.extended(facts, doubts)
+        description = self._description.extended(facts, warnings)
         marks, notes = self._estimate.marks, [*folds, f"Why: {self.reason}"]
         if terms is None:
             table, hidden = abridged(table, marks, self._priority())
@@ -286,12 +286,12 @@ class BootstrapResults(DrawsView):
 
     def _table(self, alpha: float, kind: str, terms: Terms) -> tuple[pd.DataFrame, list[str]]:
         positions, level = self._positions(terms), probability("alpha", alpha)
-        limits, doubts = intervals(
+        limits, warnings = intervals(
             self._draws, positions, level, self._kind(kind), "two-sided", False
         )
         limits = self._asymptotic.within_range(limits, positions)
         table = self._side_by_side(positions, level, limits, *self._pvalues(positions))
-        return table.rename_axis("term"), doubts
+        return table.rename_axis("term"), warnings
 
 
 _KIND_IN_WORDS = {

@@ -36,31 +36,31 @@ class _PartlyExact(Pivot):
     ) -> Pieces:
         return self.sets[alpha, alternative]
 
-    def doubts_of_test(self, t: float, alternative: str, widen: float = 1.0) -> Mask:
+    def warnings_of_test(self, t: float, alternative: str, widen: float = 1.0) -> Mask:
         return self.rough & self.bounds.may_equal(t, t, alternative == "two-sided", widen)
 
-    def doubts_of_set(self, alpha: float, alternative: str, at_zero: float) -> Mask:
+    def warnings_of_set(self, alpha: float, alternative: str, at_zero: float) -> Mask:
         """The draws that could move a limit, or else change a verdict on the inversion's grid."""
-        doubts = np.zeros_like(self.rough)
+        warnings = np.zeros_like(self.rough)
         if (alpha, alternative) in self.sets:
-            return doubts
+            return warnings
         pieces = CurvePivot(self.curves, self.counting).accepted(alpha, alternative, at_zero)
         limits = [t for piece in pieces for t in piece if np.isfinite(t)]
-        if any(self.doubts_of_test(t, alternative).any() for t in limits):
+        if any(self.warnings_of_test(t, alternative).any() for t in limits):
             nulls = [*limits, at_zero]  # the p-value's draws can share the pass
-            return np.any([self.doubts_of_test(t, alternative, _WIDEN) for t in nulls], axis=0)
-        needed, grid = self.counting.needed(alpha, len(doubts)), np.append(GRID, at_zero)
+            return np.any([self.warnings_of_test(t, alternative, _WIDEN) for t in nulls], axis=0)
+        needed, grid = self.counting.needed(alpha, len(warnings)), np.append(GRID, at_zero)
         low, high = self.bounds.of_rank(needed, oriented(self.bounds.a, alternative), grid)
         sizes = oriented(grid, alternative)
         for t in grid[(low <= sizes) & (sizes <= high)].tolist():
-            unsure = self.doubts_of_test(t, alternative)
+            unsure = self.warnings_of_test(t, alternative)
             reaching = oriented(self.draws(t), alternative) >= less_tie(oriented(t, alternative))
             sure = np.count_nonzero(reaching & ~unsure)
             if sure < needed <= sure + np.count_nonzero(unsure):
-                doubts |= unsure
-        if not doubts.any():
+                warnings |= unsure
+        if not warnings.any():
             self.sets[alpha, alternative] = pieces
-        return doubts
+        return warnings
 
 
 @dataclass
@@ -71,14 +71,16 @@ class ScreenedDraws(Draws):
 
     def zero_tests(self, terms: Sequence[int]) -> Iterator[Tail]:
         t = self.estimate.tvalues
-        pivots = self._settled(terms, lambda j, pivot: pivot.doubts_of_test(t[j], "two-sided"))
+        pivots = self._settled(terms, lambda j, pivot: pivot.warnings_of_test(t[j], "two-sided"))
         return self._tails(pivots, terms, "two-sided")
 
     def pivots_to_invert(
         self, terms: Sequence[int], alpha: float, alternative: str
     ) -> Iterable[Pivot]:
         t = self.estimate.tvalues
-        return self._settled(terms, lambda j, pivot: pivot.doubts_of_set(alpha, alternative, t[j]))
+        return self._settled(
+            terms, lambda j, pivot: pivot.warnings_of_set(alpha, alternative, t[j])
+        )
 
     @property
     def _screen(self) -> Screen:
@@ -89,13 +91,13 @@ class ScreenedDraws(Draws):
         return self.selector(terms) / self.estimate.se[terms][:, None]
 
     def _settled(
-        self, terms: Sequence[int], doubts: Callable[[int, _PartlyExact], Mask]
+        self, terms: Sequence[int], warnings: Callable[[int, _PartlyExact], Mask]
     ) -> list[Pivot]:
         pivots, open_terms = self._partly_exact, [j for j in terms if self.estimate.se[j] > 0]
         if new := [j for j in open_terms if j not in pivots]:
             found = self._screen.bounds(self.plan, self._in_errors(new))
             pivots.update(zip(new, (_PartlyExact(b, self.counting) for b in found), strict=True))
-        while wanted := {j: own for j in open_terms if (own := doubts(j, pivots[j])).any()}:
+        while wanted := {j: own for j in open_terms if (own := warnings(j, pivots[j])).any()}:
             open_terms = list(wanted)
             self._make_exact(wanted)
         undefined = FixedPivot(np.full(self.plan.reps, np.nan), self.counting)

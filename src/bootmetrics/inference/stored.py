@@ -34,7 +34,7 @@ class Stored(Wrapper):
             self.estimate = replace(
                 parent.estimate,
                 root=spread[:, None] * root,
-                yardstick=np.diag(spread),
+                reference_root=np.diag(spread),
                 covariance_name="spread of the draws",
                 has_asymptotics=False,
             )

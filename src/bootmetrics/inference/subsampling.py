@@ -1,11 +1,11 @@
 """Subsampling and the m-out-of-n bootstrap, for any resampler that takes counts or indices."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
+from warnings import catch_warnings
 
 import numpy as np
 
@@ -73,9 +73,9 @@ class Subsampling:
                 f"size must be at least {self.fewest} for this fit, and below its "
                 f"{counted(self.n, unit)}. Use another size, more data or another scheme."
             )
-        rate, facts, doubts = self.rate, [], list[str]()
+        rate, facts, warnings = self.rate, [], list[str]()
         if rate == "estimate":
-            power, doubts = self._power(scheme)
+            power, warnings = self._power(scheme)
             rate = partial(pow, exp=power)
             facts = [("Rate", f"n^{power:.2f}, estimated")]
         size = scheme.size or self._steadiest_size(scheme, rate)
@@ -87,10 +87,10 @@ class Subsampling:
                 "this fit lacks. Leave it out."
             )
         if size > self.n / (5 if scheme._contiguous else 2) and scheme.size:
-            doubts.append(f"size={size} is too large a share of the sample for accurate results.")
+            warnings.append(f"size={size} is too large a share of the sample for accurate results.")
         how = "given" if scheme.size else "where the critical values are steadiest"
         resampler.facts += (("Size", f"{size:,} of {counted(self.n, unit)} ({how})"), *facts)
-        resampler.doubts += tuple(doubts)
+        resampler.warnings += tuple(warnings)
         resampler.reason = (
             f"Samples of fewer {unit}s need only that the estimator has a limiting law, even one "
             "for which the ordinary bootstrap fails; but where that works, prefer it."
@@ -129,7 +129,7 @@ class Subsampling:
         if len(sizes) < 3:
             return sizes[-1]
         pilots = [np.abs(self._pilot(scheme, size, rate)) for size in sizes]
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        with catch_warnings(action="ignore", category=RuntimeWarning):
             critical = np.array(
                 [np.nanquantile(p, _LEVELS, axis=0, method="lower") for p in pilots]
             )
@@ -143,7 +143,7 @@ class Subsampling:
         sizes = self._sizes(*((0.25, 0.6) if scheme._contiguous else (0.35, 0.8)), 8)
         pilots = [self._pilot(scheme, size, None) for size in sizes]
         logs = np.log([replace(scheme, size=size)._effective_size(self.n) for size in sizes])
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        with catch_warnings(action="ignore", category=RuntimeWarning):
             ends = np.array([np.nanquantile(p, [0.05, 0.15, 0.85, 0.95], axis=0) for p in pilots])
             spreads = np.log(ends[:, 2:].sum(axis=1) - ends[:, :2].sum(axis=1))
             powers = -(logs - logs.mean()) @ spreads / np.square(logs - logs.mean()).sum()
@@ -153,8 +153,8 @@ class Subsampling:
                 "The rate cannot be estimated: the sample is too small, or the statistic's spread "
                 "does not fall as samples grow. Give rate as a function of n."
             )
-        doubt = (
+        warning = (
             f"The outputs seem to converge at different rates, n^{powers.min():.2f} to "
             f"n^{powers.max():.2f}, but one is used for all. Make a Statistic for each."
         )
-        return float(np.median(powers)), [doubt] * bool(np.ptp(powers) > 0.25)
+        return float(np.median(powers)), [warning] * bool(np.ptp(powers) > 0.25)

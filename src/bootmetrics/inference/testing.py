@@ -55,7 +55,7 @@ class HypothesisTest(Summarised):
     _draws: Floats  # (tests, reps), oriented so that large values reject
     _counting: Counting
     _sign: int
-    _doubts: tuple[str, ...]
+    _warnings: tuple[str, ...]
 
     def critical_value(self, alpha: float = 0.05) -> Any:
         """The test rejects at level ``alpha`` when the statistic lies beyond this.
@@ -87,7 +87,7 @@ class HypothesisTest(Summarised):
             self._title,
             self._hypotheses,
             np.column_stack(columns),
-            self._doubts,
+            self._warnings,
         )
 
 
@@ -169,7 +169,7 @@ def decided(
 ) -> HypothesisTest:
     draws, pvalues = np.array([tail.draws for tail in tails]), [tail.pvalue for tail in tails]
     failed = np.isnan(draws).sum(axis=1)
-    doubts = tuple(
+    warnings = tuple(
         warn(
             f"{count:,} of {draws.shape[1]:,} draws failed for '{name}' and are left out"
             f"{', so there is no p-value' if np.isnan(pvalue) else ''}: "
@@ -189,7 +189,7 @@ def decided(
         draws,
         tails[0].counting,
         -1 if alternative == "less" else 1,
-        doubts,
+        warnings,
     )
 
 

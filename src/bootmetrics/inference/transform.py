@@ -27,7 +27,7 @@ class Transformed(Wrapper):
         base = parent.estimate
         self.function = ParameterFunction.probe(func, base.names, base.params)
         values = self.function(base.params[None])[0]
-        spread = np.where(np.isnan(base.se), np.linalg.norm(base.yardstick, axis=1), base.se)
+        spread = np.where(np.isnan(base.se), np.linalg.norm(base.reference_root, axis=1), base.se)
         self.used = self._terms_used(spread, values)
         self.steps = np.zeros(len(spread))
         self.steps[self.used] = np.maximum(1e-5 * spread, 1e-7 * np.abs(base.params))[self.used]
@@ -46,10 +46,10 @@ class Transformed(Wrapper):
         self.centre = base.params if parent.truth is None else parent.truth
         self.truth = self.function(self.centre[None])[0]
         self.linear = self._is_linear(spread)
-        self.searches = parent.searches and self.linear
+        self.refits_each_null = parent.refits_each_null and self.linear
         if not self.linear:
             self.scheme, self.curved = self.scheme._without_null(), True
-        self.doubts, self.separable, self.studentised = (), False, not parent.bca
+        self.warnings, self.separable, self.studentised = (), False, not parent.bca
         self.failure_cause = f"the function was undefined there, or {parent.failure_cause}"
 
     @property

@@ -88,15 +88,18 @@ class DrawsView(EstimateView, Summarised):
     ) -> None:
         """The asymptotic estimate and the description are the fit's, unless they are given."""
         description = description or results._description()
-        doubts = draws.resampler.doubts
-        for doubt in (*doubts, *failure_doubts(draws, list(range(len(draws.estimate.names))))):
-            warn(doubt)
+        warnings = draws.resampler.warnings
+        for warning in (
+            *warnings,
+            *failure_warnings(draws, list(range(len(draws.estimate.names)))),
+        ):
+            warn(warning)
         vars(self).update(
             _estimate=draws.estimate,
             _draws=draws,
             _progress=draws.plan.progress,
             _asymptotic=asymptotic or results._estimate,
-            _description=replace(description, doubts=(*description.doubts, *doubts)),
+            _description=replace(description, warnings=(*description.warnings, *warnings)),
             _model=results._model._estimating(draws.estimate.names),
             _results=results,
         )
@@ -229,19 +232,19 @@ class DrawsView(EstimateView, Summarised):
         )
 
 
-def failure_doubts(draws: Draws, terms: list[int]) -> list[str]:
+def failure_warnings(draws: Draws, terms: list[int]) -> list[str]:
     names, shares = np.array(draws.estimate.names)[terms], draws.failed(terms)[1] / draws.plan.reps
-    cause, doubts = draws.resampler.failure_cause, []
+    cause, warnings = draws.resampler.failure_cause, []
     most = shares > 0.5
     some = (shares > FAILURES_WORTH_A_WARNING) & ~most
     if some.any():
-        doubts.append(
+        warnings.append(
             f"{'Up to ' * bool(some.sum() > 1)}{shares[some].max():.0%} of draws failed for "
             f"{listed(names[some])} and are left out, which can distort the result: {cause}."
         )
     if most.any():
-        doubts.append(
+        warnings.append(
             f"There is no interval or p-value for {listed(names[most])}, as most draws failed: "
             f"{cause}."
         )
-    return doubts
+    return warnings

@@ -1,1 +1,1 @@
-"""The estimators: each has a fit, a batched refit and a menu of valid schemes."""
+"""What estimators share: the base classes of models and of their results."""

@@ -17,22 +17,22 @@ from .._portable import Versioned
 from .._typing import Floats
 from ..data.rows import Clusters
 from ..data.sample import Sample
-from ..data.time import check_consecutive, order_doubts
+from ..data.time import check_consecutive, order_warnings
 from ..engine.batch import Seed
 from ..engine.plan import Plan
+from ..inference.automatic_reps import with_enough_reps
 from ..inference.draws import Draws
 from ..inference.estimate import Estimate
 from ..inference.hypotheses import term_positions
 from ..inference.making import make_draws
 from ..inference.resampler import Resampler
 from ..inference.results import BootstrapResults, Terms
-from ..inference.settling import until_settled
 from ..inference.streamed import STORED_CELLS, StreamedDraws
 from ..inference.subsampling import Subsampling
 from ..inference.view import EstimateView
 from ..report.summary import Description, Summarised, Summary, abridged, fit_summary
+from ..resampling.choice import Builder, Builders, SchemeChoice
 from ..schemes import Scheme
-from .menu import Builder, Builders, Menu
 
 
 class Model(Versioned):
@@ -104,7 +104,7 @@ class Results(EstimateView, Summarised):
     _default_reps: ClassVar[int] = 999
     _model: Model
     _clusters: Clusters | None
-    _doubts: tuple[str, ...]
+    _warnings: tuple[str, ...]
     _refusal: str | None = None  # why no scheme can run
     _origin: str | None = None  # of a fit made from another package's
 
@@ -113,17 +113,17 @@ class Results(EstimateView, Summarised):
         model: Model,
         estimate: Estimate,
         clusters: Clusters | None,
-        doubts: tuple[str, ...],
+        warnings: tuple[str, ...],
         **private: Any,
     ) -> None:
         model = model._estimating(estimate.names)
         if model._positive:
             estimate = replace(estimate, positive=model._positive)
-        vars(self).update(_model=model, _estimate=estimate, _clusters=clusters, _doubts=doubts)
+        vars(self).update(_model=model, _estimate=estimate, _clusters=clusters, _warnings=warnings)
         vars(self).update(private)
 
     @abstractmethod
-    def _menu(self) -> Menu:
+    def _schemes(self) -> SchemeChoice:
         """The schemes that this fit offers."""
 
     def _facts(self) -> tuple[tuple[str, str], ...]:
@@ -248,12 +248,12 @@ class Results(EstimateView, Summarised):
         if not automatic:
             return self._bootstrap_results(draw(plan))
         cap = min(10 * self._default_reps + 9, _limits.STORED_DRAWS // len(self._estimate.names))
-        return self._bootstrap_results(until_settled(draw, self._bootstrap_results, plan, cap))
+        return self._bootstrap_results(with_enough_reps(draw, self._bootstrap_results, plan, cap))
 
     def _draw(self, method: str | Scheme, force: bool, plan: Plan) -> Draws:
-        resampler = self._menu().resampler(method, plan.reps, force)
+        resampler = self._schemes().resampler(method, plan.reps, force)
         if getattr(method, "contiguous", False) and self._clusters is None:
-            resampler.doubts += order_doubts(self._model._sample.rows, "contiguous subsamples")
+            resampler.warnings += order_warnings(self._model._sample.rows, "contiguous subsamples")
         plan, terms = (
             plan.sized(resampler.patterns or plan.reps, resampler.batch_size),
             len(self._estimate.names),
@@ -267,14 +267,14 @@ class Results(EstimateView, Summarised):
             )
         else:
             draws = make_draws(resampler, plan)
-        self._add_doubts(draws)
+        self._add_warnings(draws)
         return draws
 
-    def _add_doubts(self, draws: Draws) -> None:
+    def _add_warnings(self, draws: Draws) -> None:
         """Add a model's own cautions to the resampler of draws that were just made."""
-        draws.resampler.doubts += self._tail_doubts()
+        draws.resampler.warnings += self._tail_warnings()
 
-    def _tail_doubts(self) -> tuple[str, ...]:
+    def _tail_warnings(self) -> tuple[str, ...]:
         """A model with unbounded scores calls a function of tails.py."""
         return ()
 
@@ -288,28 +288,28 @@ class Results(EstimateView, Summarised):
         return Subsampling(build, n_units, self._clusters is not None, **options).builders
 
     def _with_series(
-        self, menu: Menu, block: Builder, process: Builder, default: str | None
-    ) -> Menu:
+        self, offered: SchemeChoice, block: Builder, process: Builder, default: str | None
+    ) -> SchemeChoice:
         """Add the schemes for a time series. A ``default`` among them says that the fit is one."""
         if self._clusters is not None:
-            return menu
+            return offered
 
         def checked(build: Builder, scheme: Any, reps: int) -> Resampler:
-            doubts = check_consecutive(self._model._sample.rows)
+            warnings = check_consecutive(self._model._sample.rows)
             resampler = build(scheme, reps)
-            resampler.doubts += doubts
+            resampler.warnings += warnings
             return resampler
 
         series = {"block": block, "sieve": process, "markov": process}
-        builders = dict(menu.builders)
+        builders = dict(offered.builders)
         builders.update({name: partial(checked, build) for name, build in series.items()})
         if default is None:
-            return replace(menu, builders=builders)
-        runs = menu.builders["subsample"]
+            return replace(offered, builders=builders)
+        runs = offered.builders["subsample"]
         builders["subsample"] = lambda scheme, reps: runs(replace(scheme, contiguous=True), reps)
         flaw = "it treats the rows as independent, and this fit is of a time series"
-        invalid = {name: flaw for name in menu.builders if name != "subsample"}
-        return Menu(default, builders, {**menu.invalid, **invalid})
+        invalid = {name: flaw for name in offered.builders if name != "subsample"}
+        return SchemeChoice(default, builders, {**offered.invalid, **invalid})
 
     def _description(self) -> Description:
         sample = self._model._sample
@@ -323,11 +323,11 @@ class Results(EstimateView, Summarised):
         if self._clusters is not None:
             facts.append(("Clusters", str(self._clusters)))
         title = f"{self._model._title}: {sample.endog_name}"
-        spelling = () if self._clusters is None else self._clusters.doubts
-        doubts = tuple(dict.fromkeys((*sample.notes, *spelling, *self._doubts)))
+        spelling = () if self._clusters is None else self._clusters.warnings
+        warnings = tuple(dict.fromkeys((*sample.notes, *spelling, *self._warnings)))
         facts += self._facts()
         large = sample.design.large_categories(self._estimate.names) if sample.design else {}
-        return Description(title, self.nobs, self.df_resid, tuple(facts), doubts, large)
+        return Description(title, self.nobs, self.df_resid, tuple(facts), warnings, large)
 
     @property
     def _unfolded(self) -> list[str]:

@@ -12,6 +12,7 @@ from .._errors import InputError, counted, warn
 from .._typing import Floats, Ints, Mask
 from ..data.rows import Clusters
 from ..data.sample import Sample
+from ..diagnostics.design import few_cluster_warnings, single_unit_warnings
 from ..engine.batch import Batch
 from ..inference.estimate import Estimate
 from ..inference.resampler import Resampler, skewness_of_sum
@@ -20,11 +21,10 @@ from ..numerics.covariance import matrix_root
 from ..numerics.losses import Search
 from ..numerics.m_estimation import meats, unit_scores
 from ..numerics.units import cluster_units, row_units
+from ..resampling.choice import SchemeChoice
 from ..schemes import Picking
 from ..schemes.subsample import Smaller
 from .base import Results
-from .design_checks import few_cluster_doubts, single_unit_doubts
-from .menu import Menu
 
 _FEWEST_ROWS_PER_TERM = 3
 
@@ -122,19 +122,19 @@ class SmoothedFit(ABC):
     def rows_inside(self) -> int:
         """The number of rows within the bandwidth, at the estimate."""
 
-    def doubts(self) -> list[str]:
-        doubts = []
+    def warnings(self) -> list[str]:
+        warnings = []
         if not self.converged:
-            doubts.append(
+            warnings.append(
                 f"The fit did not converge, so its estimates are unreliable. {self.remedy}"
             )
         inside, free = self.rows_inside, self.to_params.shape[1]
         if inside < _FEWEST_ROWS_PER_TERM * free:
-            doubts.append(
+            warnings.append(
                 f"Few rows lie within the bandwidth ({inside}, for {counted(free, 'term')}), so "
                 "standard errors and intervals are unreliable. Widen it, or use fewer terms."
             )
-        return [warn(doubt) for doubt in doubts]
+        return [warn(warning) for warning in warnings]
 
 
 class SmoothedResampler(Resampler):
@@ -149,14 +149,14 @@ class SmoothedResampler(Resampler):
         self.centre = fit.in_sample.estimates[0]
         n, k = fit.objective.design.shape
         self.batch_size = int(np.clip(min(2**17 // n, 2**19 // k**2), 1, 100))
-        self.doubts = few_cluster_doubts(None if fit.clusters is None else fit.n_units)
+        self.warnings = few_cluster_warnings(None if fit.clusters is None else fit.n_units)
         basis = orthonormal_basis(fit.objective.design[:, -len(self.centre) :])
         q, zeros = basis.q, np.zeros(n)
         if fit.clusters is None:
             units = row_units(q, zeros)
         else:
             units = cluster_units(q, zeros, fit.clusters.codes, fit.clusters.sizes)
-        self.doubts += single_unit_doubts(units, fit.to_params @ basis.to_params, estimate)
+        self.warnings += single_unit_warnings(units, fit.to_params @ basis.to_params, estimate)
         self.reason = (
             "Smoothing makes the t statistic asymptotically pivotal, so resampling "
             f"{'rows' if fit.clusters is None else 'whole clusters'} and recomputing it has a "
@@ -212,14 +212,16 @@ class SmoothedResults(Results):
     def _facts(self) -> tuple[tuple[str, str], ...]:
         return (("Bandwidth", f"{self._bandwidth:.4g} ({self._bandwidth_rule})"),)
 
-    def _menu(self) -> Menu:
+    def _schemes(self) -> SchemeChoice:
         if not self.converged:
             raise InputError(
                 f"The fit did not converge, so there is nothing to bootstrap. {self._fit.remedy}"
             )
         fewest = 2 if self._clusters else 5 * len(self._estimate.names)
         smaller = self._subsampling(self._smaller, fewest=fewest, rate=partial(pow, exp=self._rate))
-        return Menu("pairs", {"pairs": lambda scheme, _: self._resampler(scheme), **smaller})
+        return SchemeChoice(
+            "pairs", {"pairs": lambda scheme, _: self._resampler(scheme), **smaller}
+        )
 
     def _resampler(self, scheme: Picking) -> SmoothedResampler:
         return SmoothedResampler(self._fit, self._estimate, scheme)

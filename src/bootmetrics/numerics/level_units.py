@@ -14,13 +14,13 @@ from .._typing import Floats, Ints
 from .absorb import indicator
 from .covariance import FULL_LEVERAGE
 from .dummies import DummyBasis, Levels
-from .units import Block, Units, cluster_units
+from .units import UnitChunk, Units, cluster_units
 
 _STACKED_ROWS = 256
 
 
 @dataclass(frozen=True)
-class LevelBlock(Block):
+class LevelBlock(UnitChunk):
     """``rows``, ``flat`` and ``sums`` cover the other columns alone."""
 
     places: Ints  # (units, r), of each row's level among the coordinates

@@ -7,7 +7,7 @@ import numpy as np
 from .._typing import Floats
 from .batched import pairwise_products, unpack
 from .covariance import Sandwich
-from .units import Block, Units
+from .units import UnitChunk, Units
 
 _BLOCK_CELLS = 2**18
 _KEPT_CELLS = 2**21
@@ -17,7 +17,7 @@ def refit_errors(
     units: Units,
     sandwich: Sandwich,
     directions: Floats,
-    errors: Callable[[], Callable[[Block], Floats]],
+    errors: Callable[[], Callable[[UnitChunk], Floats]],
     draws: int,
     joint: bool,
 ) -> tuple[Floats, Floats]:
@@ -26,7 +26,7 @@ def refit_errors(
     ``errors`` restarts the batch's stream, which gives each block's errors as (units, r, b).
     """
 
-    def stream() -> Iterator[tuple[Block, Floats]]:
+    def stream() -> Iterator[tuple[UnitChunk, Floats]]:
         draw = errors()
         return ((block, draw(block)) for block in units.blocks(min(_BLOCK_CELLS // draws, 512)))
 
@@ -35,7 +35,7 @@ def refit_errors(
     for block, values in kept or stream():
         block.add_coordinates(moved, values.reshape(-1, draws))
 
-    def residuals() -> Iterator[tuple[Block, Floats]]:
+    def residuals() -> Iterator[tuple[UnitChunk, Floats]]:
         for block, values in kept or stream():
             fitted = block.fitted(moved).reshape(values.shape)
             yield block, np.subtract(values, fitted, out=fitted)
@@ -48,7 +48,10 @@ def refit_errors(
 
 
 def _classical(
-    residuals: Iterable[tuple[Block, Floats]], sandwich: Sandwich, directions: Floats, joint: bool
+    residuals: Iterable[tuple[UnitChunk, Floats]],
+    sandwich: Sandwich,
+    directions: Floats,
+    joint: bool,
 ) -> Floats:
     squares = sum(np.einsum("grb,grb->b", values, values) for _, values in residuals)
     shape = directions @ directions.T if joint else (directions**2).sum(axis=1)
@@ -56,13 +59,16 @@ def _classical(
 
 
 def _robust(
-    residuals: Iterable[tuple[Block, Floats]], sandwich: Sandwich, directions: Floats, joint: bool
+    residuals: Iterable[tuple[UnitChunk, Floats]],
+    sandwich: Sandwich,
+    directions: Floats,
+    joint: bool,
 ) -> Floats:
     return sum(_block_meat(*pair, sandwich, directions, joint) for pair in residuals)  # type: ignore[return-value]
 
 
 def _block_meat(
-    block: Block, residuals: Floats, sandwich: Sandwich, directions: Floats, joint: bool
+    block: UnitChunk, residuals: Floats, sandwich: Sandwich, directions: Floats, joint: bool
 ) -> Floats:
     weights = block.along(directions)
     if block.depth == 1:

@@ -21,7 +21,7 @@ _STACKED_CELLS = 2**18
 
 
 @dataclass(frozen=True)
-class Block:
+class UnitChunk:
     """Consecutive units with the same number r of rows."""
 
     first: int  # the number of the first unit
@@ -96,7 +96,7 @@ class Block:
 
 @dataclass(frozen=True)
 class Units:
-    groups: tuple[Block, ...]
+    groups: tuple[UnitChunk, ...]
     n_rows: int
     sizes: Ints | None  # rows in each cluster; None without clusters
 
@@ -117,7 +117,7 @@ class Units:
     def depth(self) -> int:
         return self.groups[-1].depth
 
-    def blocks(self, most_rows: int) -> Iterator[Block]:
+    def blocks(self, most_rows: int) -> Iterator[UnitChunk]:
         """All units in order, in blocks of at most so many rows, or else of one unit."""
         for group in self.groups:
             step = max(most_rows // group.depth, 1)
@@ -172,15 +172,15 @@ def cluster_units(
             stack = _rotated(*stack) if compress and size > 1 else stack
         by_depth.setdefault(stack[0].shape[1], []).append(stack)
         cluster += count
-    groups: list[Block] = []
+    groups: list[UnitChunk] = []
     for depth in list(by_depth):
         rows, values = (np.concatenate(part) for part in zip(*by_depth.pop(depth), strict=True))
         groups.append(_block(groups[-1].span.stop if groups else 0, rows, values))
     return Units(tuple(groups), len(q), sizes)
 
 
-def _block(first: int, rows: Floats, residuals: Floats) -> Block:
-    return Block(first, rows, residuals, np.einsum("grk,grk->gr", rows, rows))
+def _block(first: int, rows: Floats, residuals: Floats) -> UnitChunk:
+    return UnitChunk(first, rows, residuals, np.einsum("grk,grk->gr", rows, rows))
 
 
 def _rotated(rows: Floats, residuals: Floats) -> tuple[Floats, Floats]:

@@ -5,7 +5,7 @@ import numpy as np
 from .._typing import Floats, Ints
 from .batched import gram_inverse, pack_form, pairwise_products, unpack
 from .covariance import Sandwich
-from .units import Block, Units
+from .units import UnitChunk, Units
 
 _WEIGHT_CELLS = 2**19
 _PRODUCT_CELLS = 2**21
@@ -62,7 +62,7 @@ def refit_counts(
 class _Weighted:
     """A block of units with their counts in each draw."""
 
-    def __init__(self, block: Block, counts: Ints, keep: bool = False) -> None:
+    def __init__(self, block: UnitChunk, counts: Ints, keep: bool = False) -> None:
         self.block, self.counts, self.keep = block, counts[:, block.span].astype(float), keep
 
     @property

@@ -23,7 +23,7 @@ import numpy as np
 from .._typing import Floats
 from .covariance import Sandwich
 from .signs import TABLE_ROWS, signed_sums
-from .units import Block, Units
+from .units import UnitChunk, Units
 
 _CHUNK = 1024  # units whose features are held at once
 _FEATURES = 512  # about this many features times p make one matrix product
@@ -35,7 +35,7 @@ _MANY_UNITS, _MANY_TERMS, _LIGHT = 500, 5, 0.05
 _CANCELLED = 1e-13  # a variance this far below its first sum is zero but for rounding
 
 # For a block and m directions, p residual vectors: (units, m or 1, p, r).
-Residuals = Callable[[Block, Floats], Floats]
+Residuals = Callable[[UnitChunk, Floats], Floats]
 _Stream = Callable[[int], Any]  # multipliers (units, draws), or their bits
 
 

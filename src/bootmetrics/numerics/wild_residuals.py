@@ -9,19 +9,19 @@ import numpy as np
 
 from .._typing import Floats
 from .covariance import FULL_LEVERAGE
-from .units import Block
+from .units import UnitChunk
 
 _UNRELATED = 1e-7  # the weight of an exactly fitted row in a unit direction, if it is only rounding
 
 
-def unrestricted(block: Block, kind: str) -> Floats:
+def unrestricted(block: UnitChunk, kind: str) -> Floats:
     """(units, r)."""
     if kind == "raw":
         return block.residuals
     return _divided(block.residuals, 1 - block.leverage)
 
 
-def restricted_lines(block: Block, directions: Floats, kind: str) -> Floats:
+def restricted_lines(block: UnitChunk, directions: Floats, kind: str) -> Floats:
     """Residuals under each of m single restrictions, as lines: (units, m, 2, r).
 
     Holding the coordinates' unit direction a distance d below its estimate adds d times the
@@ -48,7 +48,7 @@ def restricted_lines(block: Block, directions: Floats, kind: str) -> Floats:
     return lines
 
 
-def restricted(block: Block, directions: Floats, distances: Floats, kind: str) -> Floats:
+def restricted(block: UnitChunk, directions: Floats, distances: Floats, kind: str) -> Floats:
     """Residuals with orthonormal directions held jointly below their estimates: (units, r)."""
     weights = block.along(directions)
     residuals = block.residuals + distances @ weights

@@ -28,13 +28,13 @@ class Description:
     nobs: int
     df_resid: int
     facts: tuple[tuple[str, str], ...]
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     categories: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # to fold, by name
 
     def extended(
-        self, facts: Iterable[tuple[str, str]], doubts: Iterable[str] = ()
+        self, facts: Iterable[tuple[str, str]], warnings: Iterable[str] = ()
     ) -> "Description":
-        return replace(self, facts=(*self.facts, *facts), doubts=(*self.doubts, *doubts))
+        return replace(self, facts=(*self.facts, *facts), warnings=(*self.warnings, *warnings))
 
     def folded(self, names: Sequence[str]) -> tuple[list[str] | None, list[str]]:
         """The terms to show, or None for all, and a line for each category that is left out."""
@@ -123,7 +123,7 @@ def bootstrap_summary(
 
 
 def hypothesis_summary(
-    title: str, hypotheses: Sequence[str], values: Floats, doubts: tuple[str, ...]
+    title: str, hypotheses: Sequence[str], values: Floats, warnings: tuple[str, ...]
 ) -> Summary:
     statistics, asymptotic, bootstrap, mc_errors = values.T
     pvalues, flagged = _bootstrap_pvalues("bootstrap p", bootstrap, mc_errors, "")
@@ -134,14 +134,16 @@ def hypothesis_summary(
         Column("Monte Carlo error", tuple(_number(error, ".4f") for error in mc_errors)),
     )
     labels = [f"H0: {hypothesis}" for hypothesis in hypotheses]
-    return _summary(Description(title, 0, 0, (), doubts), labels, columns, flagged)
+    return _summary(Description(title, 0, 0, (), warnings), labels, columns, flagged)
 
 
 def _summary(
     description: Description, labels: Iterable[str], columns: Sequence[Column], notes: Iterable[str]
 ) -> Summary:
-    doubts = (f"Warning: {doubt}" for doubt in dict.fromkeys(description.doubts))
-    return Summary(description.title, description.facts, (*labels,), (*columns,), (*notes, *doubts))
+    warnings = (f"Warning: {warning}" for warning in dict.fromkeys(description.warnings))
+    return Summary(
+        description.title, description.facts, (*labels,), (*columns,), (*notes, *warnings)
+    )
 
 
 def _tidied(

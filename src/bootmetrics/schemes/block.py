@@ -84,7 +84,7 @@ class Block(Picking):
             )
 
     def _resolved(self, scores: Floats) -> tuple["Block", tuple[str, str], tuple[str, ...]]:
-        """With a length for these scores (n, k); a line for the summary; and any doubts."""
+        """With a length for these scores (n, k); a line for the summary; and any warnings."""
         n, length, how = len(scores), self.length, "given"
         if isinstance(length, str):
             how = "from the data" if length == "auto" else f"rule: {length}"
@@ -95,12 +95,12 @@ class Block(Picking):
                 f"A length of {length} does not suit {self.kind} blocks in {n:,} rows: there must "
                 "be two blocks at least, and block-block needs two rows in each. Give another."
             )
-        doubts = []
+        warnings = []
         if n < _FEWEST_BLOCKS * length - 2:
-            doubts.append(f"A draw has only about {n // length} blocks, so results are coarse.")
+            warnings.append(f"A draw has only about {n // length} blocks, so results are coarse.")
         if long_run.plug_in_length(scores) > n / 4:
-            doubts.append(PERSISTENT)
-        return replace(self, length=length), ("Block length", f"{length} ({how})"), tuple(doubts)
+            warnings.append(PERSISTENT)
+        return replace(self, length=length), ("Block length", f"{length} ({how})"), tuple(warnings)
 
     @property
     def _size(self) -> int:

@@ -17,7 +17,7 @@ _USES_ORDER = re.compile(r"\.(shift|diff|pct_change|rolling|ewm|expanding|cumsum
 
 
 def check_consecutive(rows: Rows) -> tuple[str, ...]:
-    """Refuse disorder and gaps, and return any doubts. Rows may be dropped from the ends alone."""
+    """Refuse disorder and gaps, and return any warnings. Only rows at the ends may be dropped."""
     kept = np.flatnonzero(rows.kept)
     inner = np.flatnonzero(np.diff(kept) > 1)
     if len(inner):
@@ -43,17 +43,17 @@ def check_consecutive(rows: Rows) -> tuple[str, ...]:
     )
 
 
-def lag_doubts(factors: Iterable[Factor], rows: Rows) -> tuple[str, ...]:
+def lag_warnings(factors: Iterable[Factor], rows: Rows) -> tuple[str, ...]:
     """Warn if terms such as ``x.shift(1)`` take for neighbours rows that are not."""
     lagged = [f.label for f in factors if _USES_ORDER.search(f.label) and "groupby" not in f.label]
     if not lagged:
         return ()
     return tuple(
-        map(warn, order_doubts(replace(rows, kept=np.ones_like(rows.kept)), listed(lagged)))
+        map(warn, order_warnings(replace(rows, kept=np.ones_like(rows.kept)), listed(lagged)))
     )
 
 
-def order_doubts(rows: Rows, user: str) -> tuple[str, ...]:
+def order_warnings(rows: Rows, user: str) -> tuple[str, ...]:
     """A fault in the dates, for a ``user`` of the rows' order that need not mean time by it."""
     line = timeline(rows)
     fault = None if line is None or _may_be_closures(line) else _fault(line)

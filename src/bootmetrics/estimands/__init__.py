@@ -1,0 +1,1 @@
+"""Predictions and marginal effects, from a model's mean."""

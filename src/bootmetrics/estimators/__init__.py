@@ -1,0 +1,1 @@
+"""One estimator in each file or folder. None imports from another."""

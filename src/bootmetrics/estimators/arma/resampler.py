@@ -1,0 +1,125 @@
+"""New series from a fitted ARMA model, or from its fit under a null."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from ..._errors import InputError
+from ..._typing import Floats, Ints
+from ...engine.batch import Batch
+from ...inference.estimate import Estimate
+from ...inference.resampler import Resampler
+from ...numerics.autoregression import burn_in
+from ...resampling.least_squares import REFINED
+from ...resampling.least_squares_in_time import NO_BCA
+from ...schemes import Parametric, Residual, Wild
+from ...schemes.indices import index_stream
+from .fit import ArmaFit
+
+_NEAR_ONE = (30, 10)  # n (1 - root), for the autoregressive and the moving average part
+_LONGEST_BURN = 100
+_WIDEST = 125  # draws from one stream of random numbers
+
+
+@lru_cache(maxsize=8)  # the default draws, in 20 MB at most
+def _picks(batch: Batch, n: int) -> Ints:
+    """The residuals that each draw takes, which are the same under every null."""
+    return index_stream(batch, n)(_LONGEST_BURN + n, batch.size).astype(np.intp)
+
+
+class ArmaResampler(Resampler):
+    scheme: Residual | Parametric | Wild
+    prepared: Residual | Parametric | Wild  # as it draws, with no null
+    failure_cause = "the likelihood's search did not converge"
+
+    def __init__(
+        self,
+        fit: ArmaFit,
+        to_params: Floats,
+        estimate: Estimate,
+        scheme: Residual | Parametric | Wild,
+        reps: int,
+    ) -> None:
+        self.to_params, self.estimate = to_params, estimate
+        problem, n, self.wild = fit.problem, len(fit.problem.y), scheme.name == "wild"
+        near = n * min(problem.gaps_to_unit_roots(fit.point)) < _NEAR_ONE[0]
+        near |= bool(problem.q) and n * (1 - problem.roots(fit.point)[1]) < _NEAR_ONE[1]
+        imposed = near if scheme.impose_null is None else scheme.impose_null
+        self.drawing = replace(scheme, impose_null=False)
+        self._draw_from(fit)
+        self.scheme = replace(self.prepared, impose_null=imposed)
+        self.refits_each_null = bool(imposed)
+        cells = n * (problem.size + 2)
+        self.stride = int(np.clip(2**19 // cells, 1, _WIDEST))
+        joined = 4 if self.stride < 16 else 1  # streams of random numbers in a batch, to fill lanes
+        self.batch_size = self.stride * int(np.clip(2**21 // (cells * self.stride), 1, joined))
+        self.reason = f"Series are rebuilt recursively from innovations {scheme._errors_are}" + (
+            ", under each null, because a root near one makes the law of t depend on it."
+            if imposed and near
+            else f", and as t is recomputed in each, {REFINED}."
+        )
+
+    def under(self, contrasts: Floats, gaps: Floats) -> "Resampler | None":
+        """The variance takes no part in the dynamics, so no null on it is imposed."""
+        directions = contrasts @ self.to_params
+        if directions[:, -1].any() or not gaps.any():
+            return self
+        restricted = self.fit.restricted(
+            directions[:, :-1], directions[:, :-1] @ self.fit.point - gaps
+        )
+        if restricted is None:
+            return None
+        world = copy.copy(self)
+        world._draw_from(restricted)
+        return world
+
+    def _draw_from(self, fit: ArmaFit) -> None:
+        e, problem, self.fit = fit.innovations, fit.problem, fit
+        self.prepared, self.pool = self.drawing._on_rows(e, np.full(len(e), problem.size / len(e)))
+        self.burn = min(burn_in(problem.roots(fit.point)[0]), _LONGEST_BURN)
+        self.mean = problem.parts(fit.point)[0] @ problem.x
+
+    def series(self, batch: Batch) -> tuple[Floats, Floats]:
+        """The draws (b, n) and their innovations.
+
+        They start from the stationary covariance, so a short burn-in serves however large the root;
+        or for conditional least squares, from the rows that it takes as given.
+        """
+        problem, point, mean, scheme = self.fit.problem, self.fit.point, self.mean, self.prepared
+        n, given, burn = len(problem.y), problem.given_rows, self.burn
+
+        def drawn(errors: Callable[[Batch], Floats]) -> Floats:
+            return batch.joined(lambda part: errors(part).T, self.stride)
+
+        if isinstance(scheme, Wild) or not problem.exact:
+            e = np.empty((n, len(batch))).T
+            e[:, :given] = (problem.y - mean)[:given]
+            e[:, given:] = drawn(lambda part: scheme._row_errors(part, self.pool))
+            return mean + problem.loops.colour(point, e), e
+        if self.refits_each_null and isinstance(scheme, Residual) and self.stride == _WIDEST:
+            e = drawn(lambda part: self.pool.take(_picks(part, n)[-burn - n :, part.part]))
+        else:
+            e = drawn(lambda part: scheme._errors(part, self.pool)(_LONGEST_BURN + n)[-burn - n :])
+        return mean + problem.loops.colour(point, e)[:, burn:], e[:, burn:]
+
+    def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
+        fit, problem, pool, (series, e) = self.fit, self.fit.problem, self.pool, self.series(batch)
+        points, variances, full = problem.refit(series, fit.point, self.wild)
+        moves = np.column_stack([points - fit.point, variances - pool @ pool / len(pool)])
+        if self.wild:  # random signs leave the squares as they are, so multiply those instead
+            own, used = fit.innovations**2 - fit.full[-1], pool != 0
+            moves[:, -1] = e[:, problem.given_rows :][:, used] @ (own[used] / pool[used]) / len(own)
+            full[:, -1] = full[:, :, -1] = 0
+            full[:, -1, -1] = own @ own / len(own) ** 2
+        moves[np.isnan(variances)] = np.nan
+        directions = self.to_params if contrasts is None else contrasts @ self.to_params
+        half = directions @ full
+        return moves @ directions.T, half @ directions.T if joint else (half * directions).sum(
+            axis=2
+        )
+
+    def acceleration(self, contrasts: Floats) -> Floats:
+        raise InputError(NO_BCA)

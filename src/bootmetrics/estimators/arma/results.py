@@ -1,0 +1,206 @@
+"""An ARMA fit's results."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._checks import strict_keywords, whole_number
+from ..._errors import InputError
+from ..._typing import Floats
+from ...data.time import following
+from ...diagnostics import tails
+from ...inference.draws import Draws
+from ...inference.estimate import Estimate
+from ...inference.results import BootstrapResults
+from ...models.base import Results
+from ...numerics.covariance import matrix_root
+from ...resampling.choice import SchemeChoice
+from .fit import ArmaFit
+from .forecast import ArmaBootstrapResults
+from .future import Future, future_of
+from .resampler import ArmaResampler
+
+_TITLES = {
+    "opg": "outer product of scores",
+    "hessian": "Hessian",
+    "robust": "sandwich",
+    "gauss-newton": "Gauss-Newton",
+}
+_MOST_STEPS = 10_000
+
+
+@dataclass(frozen=True)
+class Units:
+    """The parameters are ``offset + to_params @ fit.full``."""
+
+    names: tuple[str, ...]
+    dropped: tuple[str, ...]
+    to_params: Floats
+    offset: Floats
+    scale: float
+
+    @classmethod
+    def of(
+        cls,
+        names: tuple[str, ...],
+        dropped: tuple[str, ...],
+        to_slopes: Floats,
+        pilot: Floats,
+        scale: float,
+    ) -> "Units":
+        k, to_params, offset = len(pilot), np.eye(len(names)), np.zeros(len(names))
+        to_params[:k, :k], to_params[-1, -1] = scale * to_slopes, scale**2
+        offset[:k] = to_slopes @ pilot
+        return cls(names, dropped, to_params, offset, scale)
+
+    def estimate(self, fit: ArmaFit, kind: str) -> Estimate:
+        covariance = fit.covariance(kind)
+        root = covariance if np.isnan(covariance).any() else matrix_root(covariance)
+        params = self.offset + self.to_params @ fit.full
+        reference_root = self.to_params * np.linalg.norm(root, axis=1)
+        return Estimate(
+            self.names,
+            params,
+            self.to_params @ root,
+            reference_root,
+            _TITLES[kind],
+            None,
+            self.dropped,
+        )
+
+
+@strict_keywords
+class ArmaResults(Results):
+    """An ARMA fit, with the numbers of statsmodels' ARIMA.
+
+    Examples
+    --------
+    >>> res = bm.arma("np.log(realgdp).diff() ~ 1", macro).fit()
+    >>> res.order, res.converged
+    ((1, 0), True)
+    """
+
+    _fit: ArmaFit
+    _units: Units
+    _robust: bool
+
+    @property
+    def order(self) -> tuple[int, int]:
+        """(p, q). If BIC chose it, it is chosen once and not again in each draw."""
+        return self._fit.problem.p, self._fit.problem.q
+
+    @property
+    def converged(self) -> bool:
+        """Whether the search reached a maximum. If not, the fit warned."""
+        return self._fit.converged
+
+    @property
+    def llf(self) -> float:
+        """The Gaussian log-likelihood: exact, or given the first p rows."""
+        return float((self._fit.log_likelihoods(self._fit.full) - np.log(self._units.scale)).sum())
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion."""
+        return 2 * len(self._estimate.names) - 2 * self.llf
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion."""
+        return float(np.log(len(self._fit.innovations))) * len(self._estimate.names) - 2 * self.llf
+
+    @property
+    def resid(self) -> pd.Series:
+        """One-step forecast errors; zero in rows that are taken as given."""
+        errors = self._units.scale * self._fit.linear[0, 0] * self._fit.innovations
+        return self._by_row(np.append(np.zeros(self._fit.problem.given_rows), errors))
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """One-step forecasts."""
+        return self._model._sample.endog - self.resid
+
+    def predict(self, exog: Any = None) -> pd.Series:
+        """One-step forecasts in the sample; or with regressors, a forecast for each of their rows.
+
+        Examples
+        --------
+        >>> len(bm.arma("infl ~ unemp", macro, order=(1, 0)).fit().predict({"unemp": [9, 8]}))
+        2
+        """
+        if exog is None:
+            return self.fittedvalues
+        return self._forecast(self._future(None, exog))
+
+    def forecast(self, steps: int = 1, exog: Any = None) -> pd.Series:
+        """Point forecasts, on the dates that follow. ``exog`` has the regressors' future values.
+
+        Examples
+        --------
+        >>> res = bm.arma("infl ~ 1", macro, order=(1, 0)).fit()
+        >>> res.forecast(2).index.astype(str).tolist()
+        ['2009Q4', '2010Q1']
+        """
+        return self._forecast(self._future(steps, exog))
+
+    def _future(self, steps: int | None, exog: Any) -> Future:
+        if steps is not None or exog is None:
+            steps = whole_number("steps", steps, 1, _MOST_STEPS)
+        return future_of(self._model._sample, self.model._trend, steps, exog)
+
+    def _forecast(self, future: Future) -> pd.Series:
+        sample = self._model._sample
+        errors = self._units.scale * self._fit.problem.forecast(self._fit.point, future.steps)[:, 0]
+        values = future.outcomes(self._estimate.params[None, : len(sample.names)], errors)[0]
+        if np.isnan(values).any():
+            raise InputError(
+                f"The formula is undefined at step {np.isnan(values).argmax() + 1} of the "
+                "forecast. Check exog for missing values, or forecast fewer steps."
+            )
+        return pd.Series(values, index=following(sample.rows, future.steps), name=sample.endog_name)
+
+    def _facts(self) -> tuple[tuple[str, str], ...]:
+        method = "exact likelihood" if self._fit.problem.exact else "conditional least squares"
+        chosen = ", chosen by BIC" * (self.model._order is None)
+        facts = [("Order", f"{self.order}{chosen}; {method}")]
+        if self._fit.near_random_walk:
+            roots = np.roots([1, *-self._fit.problem.parts(self._fit.point)[1]])
+            root = roots[np.abs(roots - 1).argmin()]
+            pair = f" +/- {abs(root.imag):.3f}i" if root.imag else ""
+            facts.append(
+                (
+                    "AR root",
+                    f"{root.real:.3f}{pair}; so near one, asymptotic intervals are too short",
+                )
+            )
+        return tuple(facts)
+
+    def _fit_statistics(self) -> tuple[tuple[str, str], ...]:
+        return (("Log-likelihood", f"{self.llf:.3f} (AIC {self.aic:.1f}, BIC {self.bic:.1f})"),)
+
+    def _tail_warnings(self) -> tails.Warnings:
+        """Of the mean's terms: a heavy tail does the lags' coefficients no harm."""
+        sample, errors = self._model._sample, self.resid.to_numpy(copy=True)
+        errors[: self._fit.problem.p] = 0  # with no past to go by, these are no innovations
+        if not sample.names:
+            return ()
+        common = self._estimate, None, sample
+        return tails.of_regression(errors, sample.exog, *common, instead=tails.CAP)
+
+    def _schemes(self) -> SchemeChoice:
+        def builder(kind: str) -> Any:
+            estimate = self._units.estimate(self._fit, kind)
+            return partial(ArmaResampler, self._fit, self._units.to_params, estimate)
+
+        plain = builder("gauss-newton")
+        builders = {"residual": plain, "parametric": plain, "wild": builder("robust")}
+        flaw = "picking or reweighting rows destroys the order that an ARMA model is about"
+        return SchemeChoice(
+            "wild" if self._robust else "residual", builders, keeps_rows=flaw, ordered=True
+        )
+
+    def _bootstrap_results(self, draws: Draws) -> BootstrapResults:
+        return ArmaBootstrapResults(draws, self)

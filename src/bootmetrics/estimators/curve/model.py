@@ -1,0 +1,251 @@
+"""The local polynomial model."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ..._checks import choice, flag, positive, probability, strict_keywords, whole_number
+from ..._errors import InputError, counted, listed, warn
+from ..._typing import Floats, Ints
+from ...data import sample as samples
+from ...data.sample import Sample
+from ...diagnostics.design import check_values
+from ...models.base import Model
+from ...numerics.cells import Cells
+from ...numerics.smoother import FAR_RESPONSE, KERNELS, Smoother
+from .bandwidth import cross_validated, plugged_in, rate
+from .curve import Axes, Curve
+from .far_rows import far_rows
+from .fit import CurveFit
+from .results import CurveResults
+
+_MOST_CELLS = 4096
+_FEWEST_ROWS = 10
+_RULES = {"cv": "cross-validation", "plug-in": "plug-in", "undersmoothed": "undersmoothed"}
+_AT_EDGE = {
+    "lower": "The bandwidth lies at the lower edge of the search, and a narrower one might fit "
+    "better. The regressor may have few values, the noise may be very small, or neighbouring "
+    "errors may be correlated.",
+    "upper": "The bandwidth lies at the upper edge of the search: one polynomial of this degree "
+    "fits about as well as a curve.",
+}
+
+
+@strict_keywords
+class LocalPolynomial(Model):
+    """The mean or a quantile of the outcome, as a smooth curve in one regressor or two.
+
+    At each point ``x0`` it fits a polynomial in ``x - x0`` with weights ``K((x - x0) / h)``, and
+    the constant of that polynomial is the estimate.
+
+    Parameters
+    ----------
+    endog : array-like, shape (n,)
+    exog : array-like, shape (n,), (n, 1) or (n, 2)
+        A constant column is ignored.
+
+    References
+    ----------
+    Horowitz, "Bootstrap Methods in Econometrics", section 5.
+
+    Examples
+    --------
+    >>> res = bm.LocalPolynomial(wave["y"], wave["x"]).fit()
+    >>> res.predict([0, 1.5]).round().tolist()
+    [0.0, 1.0]
+    """
+
+    _title = "Local polynomial"
+
+    def __init__(self, endog: Any, exog: Any) -> None:
+        self._sample = samples.from_arrays(endog, exog)
+
+    @classmethod
+    def from_formula(cls, formula: str, data: Any) -> Self:
+        """Build the model from ``y ~ x`` or ``y ~ x + z``; also called as ``bm.local_polynomial``.
+
+        Examples
+        --------
+        >>> bm.local_polynomial("foodexp ~ np.log(income)", engel).endog_names
+        'foodexp'
+        """
+        return cls._of(samples.from_formula(formula, data))
+
+    def fit(
+        self,
+        degree: int = 1,
+        bandwidth: float | Sequence[float] | str = "cv",
+        q: float | None = None,
+        *,
+        kernel: str = "epanechnikov",
+        cov_type: str = "local",
+        bias_correction: bool = False,
+    ) -> CurveResults:
+        """Choose the bandwidth and estimate the curve.
+
+        Parameters
+        ----------
+        degree : {0, 1, 2, 3}
+        bandwidth : float, pair of floats, or {"cv", "plug-in", "undersmoothed"}
+            The kernel's half-width in each regressor's units; for the Gaussian, its standard
+            deviation. ``"undersmoothed"`` shrinks the cross-validated one until bias is negligible.
+        q : float, optional
+            A quantile to estimate, in place of the mean.
+        kernel : str
+            epanechnikov, gaussian, biweight, triweight, tricube, triangular or uniform.
+        cov_type : {"local", "nonrobust"}
+            Whether the errors' variance is estimated along x, or is one number, Rice's.
+        bias_correction : bool
+            Subtract the estimated leading bias, by raising the degree to the next even one at the
+            same bandwidth. Standard errors include the noise that this adds.
+
+        Examples
+        --------
+        >>> band = bm.local_polynomial("y ~ x", wave).fit(q=0.5).bootstrap(rng=1).conf_band()
+        >>> list(band.columns)
+        ['estimate', 'lower', 'upper']
+        """
+        degree = whole_number("degree", degree, 0, 3)
+        q = None if q is None else probability("q", q)
+        shape = KERNELS[choice("kernel", kernel, KERNELS)]
+        local = choice("cov_type", cov_type, ("local", "nonrobust")) == "local"
+        used = degree + (2 - degree % 2) * flag("bias_correction", bias_correction)
+        sample = _regressors(self._sample, used)
+        axes = Axes.of(sample.names, sample.exog)
+        outcome = Axes.of((sample.endog_name,), sample.endog[:, None])
+        order = _sorted_rows(sample)
+        x = np.ascontiguousarray(axes.standardised(sample.exog[order]))
+        y = outcome.standardised(sample.endog[order])
+        smoother = main = Smoother(x, Cells.of(x, _MOST_CELLS), degree, shape, np.ptp(x, axis=0), q)
+        if (far := far_rows(x, used)).any():
+            cells, ranges = Cells.of(x[~far], _MOST_CELLS), np.ptp(x[~far], axis=0)
+            main = replace(smoother, x=x[~far], cells=cells, bandwidth=ranges)
+        _check_spread(replace(main, degree=used), axes.names)
+        # An outcome that a quantile does not reach adds the same loss at every bandwidth.
+        scored = y if q is None else np.clip(y, -FAR_RESPONSE, FAR_RESPONSE)
+        width, rule, warnings = _bandwidth(
+            "cv" if bandwidth is None else bandwidth, main, scored[~far], axes
+        )
+        fit = CurveFit.of(replace(smoother, bandwidth=width, degree=used), y, local)
+        if np.abs(y - fit.fitted).max() < 1e-9 or fit.variances.max() < 1e-18:
+            raise InputError(
+                "The fit is perfect or the outcome shows no noise, so no inference is possible. "
+                "Check for duplicated rows, or an outcome that is a function of the regressor."
+            )
+        curve = Curve(fit, axes, outcome, sample.exog, order)
+        if not len(curve.grid):
+            raise InputError("No point of the grid has enough rows near it. Widen the bandwidth.")
+        return CurveResults(
+            self._with(sample),
+            curve.estimate(curve.level),
+            None,
+            tuple(map(warn, [*warnings, *_warnings(fit)])),
+            _curve=curve,
+            _degree=degree,
+            _kernel=kernel,
+            _bandwidth_rule=rule,
+            _unbiased=bool(bias_correction) or rule == "undersmoothed",
+        )
+
+
+def _regressors(given: Sample, degree: int) -> Sample:
+    """The sample without its constant."""
+    check_values(given)
+    varying = np.ptp(given.exog, axis=0) > 0
+    sample = given.with_columns(np.flatnonzero(varying))
+    if not 1 <= len(sample.names) <= 2 or _has_categories(given):
+        raise InputError(
+            "A local polynomial takes one or two numeric regressors that vary, and this has "
+            f"{listed(sample.names) or 'none'}. For categories, fit each group on its own."
+        )
+    constant = np.array(given.names, dtype=object)[~varying & (given.exog[0] != 1)]
+    if len(constant):
+        sample = sample.with_columns(
+            np.arange(len(sample.names)), warn(f"Dropped {listed(constant)}: constant.")
+        )
+    fewest = max(_FEWEST_ROWS, 4 * (degree + 1) * len(sample.names))
+    if len(sample.endog) < fewest:
+        raise InputError(
+            f"There are {counted(len(sample.endog), 'complete row')}, and this fit needs at least "
+            f"{fewest}. Use more data or a lower degree, or fit a line with bm.ols."
+        )
+    return sample
+
+
+def _has_categories(sample: Sample) -> bool:
+    """Two levels are as good as a column of 0 and 1."""
+    return (
+        any(len(levels) > 2 for levels in sample.design.levels.values()) if sample.design else False
+    )
+
+
+def _sorted_rows(sample: Sample) -> Ints:
+    """An order that depends on the values alone, so that the data's order changes nothing."""
+    return np.lexsort((sample.endog, *sample.exog.T[::-1]))
+
+
+def _check_spread(smoother: Smoother, names: tuple[str, ...]) -> None:
+    cells = smoother.cells
+    widest = replace(smoother, bandwidth=2 * smoother.bandwidth)
+    if len(cells.x) < len(smoother.powers) or not widest.is_identified(cells.x[:1]):
+        raise InputError(
+            f"The values of {listed(names)} are too few, or too collinear, for a polynomial of "
+            f"degree {smoother.degree}. Lower the degree, or use bm.ols with dummies."
+        )
+
+
+def _bandwidth(
+    given: Any, smoother: Smoother, y: Floats, axes: Axes
+) -> tuple[Floats, str, list[str]]:
+    if not isinstance(given, str):
+        if isinstance(given, dict | pd.Series):
+            given = [given[name] for name in axes.names if name in given]
+        values = list(given) if np.iterable(given) else [given]
+        if len(values) != len(axes.names):
+            raise InputError(f"bandwidth needs one number for each of {listed(axes.names)}.")
+        width = np.array([positive("bandwidth", value) for value in values]) / axes.scales
+        width = np.clip(width, 1e-12, 1e12)
+        trial = replace(smoother, bandwidth=width)
+        widened = np.median(trial.filled_widths(smoother.cells.x)[:, 0]) / width[0]
+        warning = (
+            f"The bandwidth holds too few distinct values at most points, and was widened there, "
+            f"typically {widened:.3g} times."
+        )
+        return width, "given", [warning] * bool(widened > 1.5)
+    rule = choice("bandwidth", given, _RULES)
+    width, edge = (plugged_in if rule == "plug-in" else cross_validated)(smoother, y)
+    if rule == "undersmoothed":
+        width = width * len(y) ** (-rate(smoother) / 2)
+    return width, _RULES[rule], [_AT_EDGE[edge]] if edge else []
+
+
+def _warnings(fit: CurveFit) -> list[str]:
+    warnings, q = [], fit.smoother.q
+    if fit.has_silent_stretch:
+        warnings.append(
+            "The outcome has no noise along part of the curve, so the band has almost no width "
+            "there. It is too narrow if other values are possible but rare."
+        )
+    squares = np.square(fit.y - fit.fitted)
+    if q is None and len(squares) >= 50 and squares.max() > 0.4 * squares.sum():
+        warnings.append(
+            f"One row holds {squares.max() / squares.sum():.0%} of the squared residuals, and "
+            "distorts the curve, its bandwidth and its band. Check it, or fit the median: q=0.5."
+        )
+    if q is not None:
+        usual_error = np.sqrt(np.median(fit.variances) * np.median(fit.leverage))
+        if np.median(np.diff(np.unique(fit.y))) > usual_error:
+            warnings.append(
+                "The outcome has many ties. The theory for a quantile needs a continuous one, so "
+                "the band is unreliable."
+            )
+        beyond = min(q, 1 - q) / np.median(fit.leverage)
+        if beyond < 2:
+            warnings.append(
+                f"A typical window has about {beyond:.1f} rows beyond the {q:g} quantile, so the "
+                "band may cover less often than it claims. Widen the bandwidth."
+            )
+    return warnings

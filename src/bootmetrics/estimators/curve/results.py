@@ -1,0 +1,136 @@
+"""A fitted curve's results."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..._checks import strict_keywords
+from ...inference.draws import Draws
+from ...models.base import Results
+from ...resampling.choice import SchemeChoice
+from .bands import CurveBootstrapResults
+from .resampler import CurveResampler
+from .view import CurveView
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@strict_keywords
+class CurveResults(CurveView, Results):
+    """A local polynomial fit. ``params`` is the curve on a grid, indexed by the regressor.
+
+    ``conf_int`` here ignores the smoothing bias, and covers too rarely where the curve bends.
+
+    Examples
+    --------
+    >>> res = bm.local_polynomial("y ~ x", wave).fit(bandwidth=0.5)
+    >>> res.bandwidth, res.params.index.name, len(res.params)
+    (0.5, 'x', 101)
+    """
+
+    _kernel: str
+    _bandwidth_rule: str
+
+    @property
+    def bandwidth(self) -> Any:
+        """In the regressor's units; a Series for two. It is chosen once, and not in each draw."""
+        axes = self._curve.axes
+        widths = [float(f"{w:.14g}") for w in self._curve.fit.smoother.bandwidth * axes.scales]
+        return widths[0] if len(widths) == 1 else pd.Series(widths, index=axes.names)
+
+    @property
+    def q(self) -> float | None:
+        """The quantile, or None for the mean."""
+        return self._curve.fit.smoother.q
+
+    @property
+    def df_resid(self) -> int:
+        """Rows less the sum of their leverages, rounded."""
+        return self.nobs - round(float(self._curve.fit.leverage.sum()))
+
+    @property
+    def scale(self) -> float:
+        """Rice's estimate of the errors' variance, from differences between neighbouring rows."""
+        return self._curve.fit.rice_variance * float(self._curve.outcome.scales[0]) ** 2
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The curve in each row."""
+        return self._by_row(self._curve.fitted)
+
+    @property
+    def resid(self) -> pd.Series:
+        """The outcome less the fitted values."""
+        return self._model._sample.endog - self.fittedvalues
+
+    def predict(self, exog: Any = None, derivative: Any = 0) -> pd.Series:
+        """The curve or a derivative, at new points or in the sample's rows.
+
+        Parameters
+        ----------
+        exog : data frame, dict or array-like, optional
+            Plain numbers are values of the terms. A point outside the data, or in a gap wider than
+            the window, gives NaN with a warning.
+        derivative : int, pair of ints or str
+            Its order, up to the degree; or a regressor's name, for the slope along it.
+
+        Examples
+        --------
+        >>> res = bm.local_polynomial("y ~ x", wave).fit(degree=2)
+        >>> res.predict({"x": [0]}, derivative=1).round().tolist()
+        [1.0]
+        """
+        curve, orders = self._curve, self._curve.derivative(derivative, self._degree)
+        if exog is None and not any(orders):
+            return self.fittedvalues
+        if exog is None:
+            smoother, slopes = curve.fit.smoother, np.empty(self.nobs)
+            by_cell = curve.unit(orders) * curve.fit.values(smoother.cells.x, orders)
+            slopes[curve.order] = by_cell[smoother.cells.codes]
+            return self._by_row(slopes)
+        points, index = self._points(exog)
+        values, defined = np.full(len(points), np.nan), curve.defined(points)
+        values[defined] = curve.values(points[defined], orders)
+        return pd.Series(values, index=index)
+
+    def plot(self) -> "Figure":
+        """The data and the curve. For a band, plot the bootstrap's results. Needs matplotlib.
+
+        Examples
+        --------
+        >>> len(bm.local_polynomial("y ~ x", wave).fit().plot().axes)
+        1
+        """
+        return self._plot(self.params.to_frame("estimate"), "", self._curve.level)
+
+    def _facts(self) -> tuple[tuple[str, str], ...]:
+        curve = self._curve
+        smoother, left_out = curve.fit.smoother, len(curve.full_grid) - len(curve.grid)
+        target = "mean" if smoother.q is None else f"{smoother.q:g} quantile"
+        corrected = ", bias corrected" * (smoother.degree != self._degree)
+        widths = ", ".join(f"{width:.4g}" for width in np.atleast_1d(self.bandwidth))
+        gaps = f"; {left_out:,} more lie in gaps and have no estimate" * bool(left_out)
+        return (
+            ("Curve", f"{target}; degree {self._degree}{corrected}; {self._kernel} kernel"),
+            ("Bandwidth", f"{widths} ({self._bandwidth_rule})"),
+            ("Grid", f"{len(curve.grid):,} points, of which a few are shown{gaps}"),
+        )
+
+    def _fit_statistics(self) -> tuple[tuple[str, str], ...]:
+        return (("Inference", "ignores the smoothing bias; use .bootstrap()"),)
+
+    def _schemes(self) -> SchemeChoice:
+        build = partial(CurveResampler, self._curve, self._curve.level)
+        return SchemeChoice(
+            "wild" if self._curve.fit.local else "residual",
+            {"wild": build, "residual": build},
+            keeps_rows="draws of rows cannot show the smoothing bias",
+        )
+
+    def _bootstrap_results(self, draws: Draws) -> CurveBootstrapResults:
+        results = CurveBootstrapResults(draws, self)
+        vars(results).update(_curve=self._curve, _degree=self._degree, _unbiased=self._unbiased)
+        return results

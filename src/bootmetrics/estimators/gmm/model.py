@@ -1,0 +1,184 @@
+"""The GMM model."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..._checks import choice, strict_keywords
+from ..._errors import InputError, counted, warn
+from ..._typing import Floats
+from ...dependence.options import read_covariance
+from ...fits.user_function import RowFunction
+from ...inference.estimate import Estimate
+from ...models.user import UserModel, steps_for
+from ...numerics.covariance import matrix_root
+from .fit import Distance, Estimator, Solutions
+from .results import GMMResults
+
+_WEIGHTS_APART = 3
+
+
+@strict_keywords
+class GMM(UserModel):
+    """The generalised method of moments, from your own moment function.
+
+    Parameters
+    ----------
+    moments : function of (params, data)
+        Returns rows by moments, each with mean zero at the true parameters. ``params`` is an array
+        that can also be read by name. Derivatives are numerical.
+    data : array-like, Series or data frame
+    start : dict or list
+        Starting values. A dict names the parameters.
+
+    References
+    ----------
+    Horowitz, "Bootstrap Methods in Econometrics", sections 3.2 and 8.
+
+    Examples
+    --------
+    >>> def symmetric(p, x):
+    ...     return np.column_stack([x - p["centre"], (x - p["centre"]) ** 3])
+    >>> res = bm.GMM(symmetric, wave["x"].to_numpy(), {"centre": 1}).fit()
+    >>> res.bootstrap(reps=99, rng=1).j_test().pvalue > 0.05
+    True
+    """
+
+    _title = "GMM"
+
+    def __init__(self, moments: Callable[..., Any], data: Any, start: Any) -> None:
+        function, rows, point = RowFunction.read(moments, None, data, start, several=True)
+        if not len(point) <= (function.columns or 0) < len(function.data):
+            raise InputError(
+                f"There are {counted(function.columns or 0, 'moment')} for "
+                f"{counted(len(point), 'parameter')}. GMM needs at least as many moments as "
+                "parameters, and fewer than rows. Add or remove instruments."
+            )
+        name = getattr(moments, "__name__", "<lambda>").replace("<lambda>", "your moments")
+        self._set(function, rows, point, None, name)
+
+    def fit(
+        self,
+        method: str = "two-step",
+        *,
+        weight_matrix: Any = None,
+        cov_type: str | None = None,
+        cov_kwds: dict[str, Any] | None = None,
+        cluster: Any = None,
+    ) -> "GMMResults":
+        """Minimise the weighted distance of the moments' means from zero, near the starting values.
+
+        Parameters
+        ----------
+        method : {"two-step", "one-step"}
+            The second step weights by the inverse of the moments' centred covariance.
+        weight_matrix : array-like, optional
+            For the first step; by default the identity.
+        cov_type : {"robust", "cluster", "HAC"}, optional
+            Of the moments. ``"HAC"`` makes the bootstrap draw blocks.
+        cov_kwds, cluster
+            As for OLS, but with no small-sample factor.
+
+        Examples
+        --------
+        >>> res = bm.GMM(lambda p, x: x - p[0], engel["income"].to_numpy(), [0]).fit("one-step")
+        >>> res.params.round().tolist()
+        [982.0]
+        """
+        two_step = (
+            choice("method", str(method).replace("_", "-"), ("two-step", "one-step")) == "two-step"
+        )
+        if isinstance(cov_kwds, dict) and {"use_correction", "df_correction"} & set(cov_kwds):
+            raise InputError("GMM has no small-sample factor, so cov_kwds cannot ask for one.")
+        cov_type = "robust" if cov_type == "HC0" else cov_type
+        options = read_covariance(self._sample.rows, cov_type, cov_kwds, cluster, ("robust", "HAC"))
+        function, clusters, sandwich = self._function, options.clusters, options.sandwich
+        given = _weights(weight_matrix, function.columns or 0)
+        point = _near_minimum(function, self._start, given)
+        rows = function(point)
+        scales = rows.std(axis=0) * np.sqrt(len(rows))
+        if not scales.all() or np.linalg.cond((rows - rows.mean(axis=0)) / scales) > 1e6:
+            raise InputError("Some moments are constant, or repeat each other. Leave those out.")
+        if two_step and clusters is not None and clusters.count <= len(scales):
+            raise InputError(
+                "Two-step GMM needs more clusters than moments. Use method='one-step'."
+            )
+        sandwich = sandwich.with_lags(rows) if sandwich.kind == "HAC" else sandwich
+        first = given * scales * scales[:, None]
+        distance = Distance(
+            function, np.diag(steps_for(function, point)), scales, np.zeros(len(scales))
+        )
+        codes = None if clusters is None else clusters.codes
+        estimator = Estimator(
+            distance, first / np.diag(first).max(), two_step, codes, sandwich.lags or 0
+        )
+        ones = np.ones((1, len(rows) if clusters is None else clusters.count))
+        near = distance.derivatives(
+            point[None], np.ones((1, len(rows))), np.eye(len(scales)).reshape(1, -1)
+        )[2][0]
+        lengths = np.linalg.norm(near, axis=0)
+        if not lengths.all() or np.linalg.cond(near / lengths) > 1e7:
+            raise InputError(
+                "The moments do not identify every parameter at the best point found. Remove a "
+                "redundant parameter, add instruments, or start elsewhere."
+            )
+        own = estimator.solve(point, near, ones, 1e-14)
+        refusal = (
+            None if own.worked[0] else warn("The fit did not converge. Try other starting values.")
+        )
+        sizes = (
+            np.sqrt(np.abs(np.diag(own.covariances[0])))
+            if refusal is None
+            else np.full(len(point), np.nan)
+        )
+        root = sizes[:, None] * matrix_root(
+            np.nan_to_num(own.covariances[0] / sizes / sizes[:, None])
+        )
+        name = "clustered" if clusters else str(sandwich)
+        estimate = Estimate(function.names, own.points[0], root, np.diag(sizes), name)
+        private = {"_estimator": estimator, "_own": own, "_ordered": sandwich.kind == "HAC"}
+        warnings = (refusal,) if refusal else _first_step_warnings(estimator, own, ones)
+        return GMMResults(self, estimate, clusters, warnings, _refusal=refusal, **private)
+
+
+def _first_step_warnings(estimator: Estimator, own: Solutions, ones: Floats) -> tuple[str, ...]:
+    """A poor first step spoils the second's weights, which then differ from the final ones."""
+    if not estimator.two_step or own.sums.shape[1] == own.points.shape[1]:
+        return ()
+    spread = estimator.spread(estimator.distance.values(own.points, None), ones)[0]
+    ratios = np.abs(np.linalg.eigvals(own.matrices[0] @ spread))
+    if np.abs(np.log(ratios)).max() < np.log(_WEIGHTS_APART):
+        return ()
+    return (
+        warn(
+            "The first step lies far from the second, so the weights are poor and J is unreliable. "
+            "Centre and scale the instruments, or give weight_matrix the inverse of Z'Z."
+        ),
+    )
+
+
+def _weights(given: Any, size: int) -> Floats:
+    try:
+        matrix = np.eye(size) if given is None else np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        matrix = np.empty(0)
+    if matrix.shape == (size, size) and np.isfinite(matrix).all() and (np.diag(matrix) > 0).all():
+        scaled = matrix / np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))
+        if np.allclose(scaled, scaled.T, atol=1e-6) and np.linalg.eigvalsh(scaled)[0] > 0:
+            return (matrix + matrix.T) / 2
+    raise InputError(f"weight_matrix must be a positive definite matrix of shape {(size, size)}.")
+
+
+def _near_minimum(function: RowFunction, start: Floats, weights: Floats) -> Floats:
+    from scipy import optimize
+
+    units, root = 1e4 * steps_for(function, start), np.linalg.cholesky(weights)
+    root /= np.linalg.norm(function(start) @ root) / np.sqrt(len(function.data)) or 1
+
+    def means(moves: Floats) -> Floats:
+        return function(start + units * moves).mean(axis=0) @ root
+
+    with np.errstate(all="ignore"):
+        found = optimize.least_squares(means, np.zeros(len(start)), x_scale="jac", gtol=1e-14)
+    return start + units * found.x

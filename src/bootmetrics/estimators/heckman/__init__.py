@@ -1,0 +1,5 @@
+"""Heckman's selection model."""
+
+from .model import Heckman
+
+__all__ = ["Heckman"]

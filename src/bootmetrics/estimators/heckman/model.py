@@ -1,0 +1,272 @@
+"""Heckman's model of an outcome that is seen only in selected rows."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from ..._checks import choice, strict_keywords
+from ..._errors import InputError, warn
+from ..._typing import Floats
+from ...data import sample as samples
+from ...data.sample import Sample
+from ...diagnostics.design import identified
+from ...fits.newton import NewtonFit
+from ...models.base import Model, Results
+from ...models.binary import BinaryModel
+from ...models.likelihood import LikelihoodResults, read_options
+from ...models.likelihood_tails import of_selection
+from ...numerics import families
+from ...numerics.index_likelihood import IndexLikelihood
+from ...resampling.choice import SchemeChoice
+from ..tobit import normal_start
+from .two_step import TwoStep, TwoStepResampler
+
+
+@strict_keywords
+class Heckman(Model):
+    """A linear outcome, seen where a probit selects it; the two errors are jointly normal.
+
+    Terms are the outcome's, then selection's as ``selection.name``, then the outcome's error scale
+    ``sigma`` and the errors' correlation ``rho``.
+
+    Parameters
+    ----------
+    endog, exog : array-like
+        The outcome and its regressors. Both may be missing in rows that are not selected.
+    selected, selection_exog : array-like
+        Whether each row is selected, and the regressors of that. No constants are added. Of two
+        labels, the selected one is that of the rows where the outcome is seen.
+
+    Examples
+    --------
+    >>> x, z = wages[["school"]].assign(const=1), wages[["school", "kids"]].assign(const=1)
+    >>> bm.Heckman(wages["wage"], x, wages["works"], z).fit().converged
+    True
+    """
+
+    _title = "Heckman"
+
+    @property
+    def _positive(self) -> tuple[str, ...]:  # type: ignore[override]
+        return ("sigma",) if self._param_names[-2:] == ("sigma", "rho") else ()
+
+    _outcome: Sample
+
+    def __init__(self, endog: Any, exog: Any, selected: Any, selection_exog: Any) -> None:
+        self._set(
+            partial(samples.from_arrays, endog, exog),
+            partial(samples.from_arrays, selected, selection_exog, binary=True, selects=endog),
+        )
+        self._regressors = exog
+
+    @classmethod
+    def from_formula(cls, formula: str, data: Any, *, selection: str | None = None) -> Self:
+        """Build the model from two patsy formulas; also called as ``bm.heckman``.
+
+        Examples
+        --------
+        >>> model = bm.heckman("wage ~ school", wages, selection="works ~ school + kids")
+        >>> list(model.fit().params.index[-3:])
+        ['selection.kids', 'sigma', 'rho']
+        """
+        if selection is None:
+            raise InputError("Give the selection equation too, as selection='works ~ x + z'.")
+        model, outcome = cls.__new__(cls), samples.outcome_of(formula, data)
+        model._set(
+            partial(samples.from_formula, formula, data),
+            partial(samples.from_formula, selection, data, binary=True, selects=outcome),
+        )
+        model._regressors = model._outcome.rows.frame
+        return model
+
+    def _set(self, outcome: Callable[..., Sample], selection: Callable[..., Sample]) -> None:
+        """A selected row needs both equations, and any other only its own. Weights mark rows."""
+        sample = selection()
+        chosen = np.zeros(len(sample.rows.kept))
+        chosen[sample.rows.kept] = sample.endog
+        self._outcome = outcome(weights=chosen)
+        if not self._outcome.rows.index.equals(sample.rows.index):
+            raise InputError("The two equations' rows differ in index or order. Align them.")
+        lacking = (chosen > 0) & ~self._outcome.rows.kept
+        sample = selection(weights=1.0 * ~lacking) if lacking.any() else sample
+        self._sample = replace(sample, weights=None, endog_name=self._outcome.endog_name)
+        self._selected = sample.endog_name
+
+    def fit(
+        self,
+        method: str = "mle",
+        *,
+        cov_type: str | None = None,
+        cov_kwds: dict[str, Any] | None = None,
+        cluster: Any = None,
+    ) -> Results:
+        """Estimate both equations.
+
+        Parameters
+        ----------
+        method : {"mle", "two-step"}
+            The two-step fit ends with ``mills``, the inverse Mills ratio's coefficient, in place of
+            ``sigma`` and ``rho``. Its covariance is always a sandwich over both steps.
+        cov_type, cov_kwds, cluster
+            As for ``Probit``.
+
+        Examples
+        --------
+        >>> model = bm.heckman("wage ~ school", wages, selection="works ~ school + kids")
+        >>> model.fit("two-step").params.index[-1]
+        'mills'
+        """
+        spelt = {"twostep": "two-step", "two_step": "two-step", "ml": "mle"}.get(
+            str(method), method
+        )
+        two_step = choice("method", spelt, ("mle", "two-step")) == "two-step"
+        if two_step and cov_type == "nonrobust":
+            raise InputError("The two-step covariance is always a sandwich. Leave cov_type out.")
+        options = read_options(self._sample.rows, cov_type, cov_kwds, cluster)
+        first = _Selection._of(replace(self._sample, endog_name=self._selected)).fit()
+        probit, selection = replace(first._fit, clusters=options.clusters), first.model._sample
+        outcome, basis = identified(self._outcome)
+        seen, model = (
+            selection.endog > 0,
+            self._with(replace(selection, endog_name=outcome.endog_name)),
+        )
+        model._outcome = outcome
+        to_slopes, everywhere = basis.to_params * np.sqrt(seen.sum()), model._design_in_all_rows()
+        x = (
+            np.zeros((len(seen), len(outcome.names)))
+            if everywhere is None
+            else everywhere @ to_slopes
+        )
+        x[seen], y = basis.q * np.sqrt(seen.sum()), np.full(len(seen), np.nan)
+        y[seen] = outcome.endog
+        scale = normal_start(x[seen], y[seen])[-1]
+        names = (*outcome.names, *(f"selection.{name}" for name in selection.names))
+        last = ("mills",) if two_step else ("sigma", "rho")
+        if set(last) & set(names):
+            raise InputError(f"A term cannot be called {' or '.join(last)}. Rename it.")
+        to_params = linalg.block_diag(to_slopes, probit.to_params, np.eye(len(last)))
+        warnings = [*outcome.notes, *_exclusion_warnings(x[seen], selection.exog[seen])]
+        steps = TwoStep(probit, x, y, to_params)
+        (point,), _, (worked,) = steps.refit(np.ones((1, probit.n_units)), 1e-18)
+        if not worked:
+            raise InputError(
+                "Selection does not vary apart from the outcome's terms, so its effect is not "
+                "identified. Add a regressor to the selection equation."
+            )
+        if two_step:
+            estimate = steps.estimate((*names, *last), outcome.dropped_names)
+            return TwoStepResults(model, estimate, options.clusters, tuple(warnings), _steps=steps)
+        assert isinstance(probit.criterion, IndexLikelihood)
+        criterion = IndexLikelihood(families.Selected(), y, (x, *probit.criterion.designs), 2)
+        plain, sigma = (
+            np.append(y[seen] @ x[seen] / seen.sum(), probit.point),
+            np.hypot(scale, 0.6 * point[-1]),
+        )
+        starts = [np.append(point[:-1], [sigma, np.clip(point[-1] / sigma, -0.8, 0.8)])]
+        starts += [np.append(plain, [scale, rho]) for rho in (0, -0.6, 0.6)]
+        fit = NewtonFit.of(
+            criterion,
+            (*names, *last),
+            outcome.dropped_names,
+            to_params,
+            options.clusters,
+            np.array(starts),
+        )
+        missing = "Drawing outcomes needs their regressors in every row. Use method='pairs'."
+        remedy = "If rho has run to 1 or -1, try method='two-step'."
+        return HeckmanResults._made(
+            model,
+            fit,
+            options.sandwich,
+            warnings,
+            remedy,
+            _no_simulation=missing if everywhere is None else None,
+        )
+
+    def _design_in_all_rows(self) -> Floats | None:
+        try:
+            design = self._outcome.new_exog(self._regressors)[0][self._sample.rows.kept]
+        except InputError:
+            return None
+        return None if np.isnan(design).any() else design
+
+
+class _Selection(BinaryModel):
+    _title = "Probit"
+
+    def _family(self) -> families.Family:
+        return families.Normit()
+
+
+def _exclusion_warnings(x: Floats, z: Floats) -> list[str]:
+    left = z - x @ (x.T @ z) / len(x)
+    if (np.linalg.norm(left, axis=0) > 1e-8 * np.linalg.norm(z, axis=0)).any():
+        return []
+    return [
+        warn(
+            "No selection regressor is left out of the outcome equation, so the fit rests on "
+            "normality alone and is fragile. Add one that affects only selection."
+        )
+    ]
+
+
+@strict_keywords
+class _SelectionResults(Results):
+    _model: Heckman
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The outcome's index in the selected rows, with no correction for selection."""
+        outcome = self._model._outcome
+        return pd.Series(outcome.exog @ self._slopes, index=outcome.rows.labels)
+
+    @property
+    def resid(self) -> pd.Series:
+        """The outcome less ``fittedvalues``. Selection makes their mean differ from zero."""
+        return self._model._outcome.endog - self.fittedvalues
+
+    def predict(self, exog: Any = None) -> pd.Series:
+        """The outcome's mean in the whole population, selected or not.
+
+        Examples
+        --------
+        >>> res = bm.heckman("wage ~ school", wages, selection="works ~ school + kids").fit()
+        >>> res.predict({"school": [0]}).round().tolist()
+        [1.0]
+        """
+        if exog is None:
+            return self.fittedvalues
+        design, index = self._model._outcome.new_exog(exog)
+        return pd.Series(design @ self._slopes, index=index)
+
+    def _tail_warnings(self) -> tuple[str, ...]:
+        return of_selection(self.resid.to_numpy(), self._estimate, self._model._outcome)
+
+    @property
+    def _slopes(self) -> Floats:
+        return self._estimate.params[: len(self._model._outcome.names)]
+
+    def _facts(self) -> tuple[tuple[str, str], ...]:
+        model = self._model
+        rule = f"{model._selected} = {model._sample.modelled_level}"
+        return (("Selected", f"{len(model._outcome.endog):,} ({rule})"),)
+
+
+class HeckmanResults(_SelectionResults, LikelihoodResults):
+    """Heckman's model by maximum likelihood."""
+
+
+class TwoStepResults(_SelectionResults):
+    """Heckman's model in two steps."""
+
+    _steps: TwoStep
+
+    def _schemes(self) -> SchemeChoice:
+        weighted = partial(TwoStepResampler, self._steps, self._estimate)
+        smaller = self._subsampling(weighted, fewest=3 if self._clusters else 5 * len(self.params))
+        return SchemeChoice("pairs", {"pairs": weighted, "multiplier": weighted, **smaller})

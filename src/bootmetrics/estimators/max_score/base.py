@@ -1,0 +1,88 @@
+"""The constructors and predictions that both maximum score estimators have."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ..._checks import choice, strict_keywords
+from ..._typing import Floats
+from ...data import sample as samples
+from ...models.base import Model, Results
+
+
+@strict_keywords
+class BinaryIndexModel(Model):
+    _normalize: str | None
+
+    def __init__(self, endog: Any, exog: Any, *, normalize: str | None = None) -> None:
+        self._sample, self._normalize = samples.from_arrays(endog, exog, binary=True), normalize
+
+    @classmethod
+    def from_formula(cls, formula: str, data: Any, *, normalize: str | None = None) -> Self:
+        """Build the model from a patsy formula: ``bm.max_score`` or ``bm.smoothed_max_score``.
+
+        Parameters
+        ----------
+        formula : str
+            The outcome has two values. True, yes, or else the later in order, is the choice 1.
+        data : data frame or dict
+        normalize : str, optional
+            The term whose coefficient is fixed at +1 or -1: a continuous regressor with a strong
+            effect. By default, the continuous one with the largest t statistic in a linear fit.
+
+        Examples
+        --------
+        >>> bm.max_score("choice ~ cost + time", trips, normalize="cost").endog_names
+        'choice'
+        """
+        model = cls._of(samples.from_formula(formula, data, binary=True))
+        model._normalize = normalize
+        return model
+
+
+@strict_keywords
+class BinaryIndexResults(Results):
+    @property
+    def n_correct(self) -> int:
+        """The number of choices in the sample that the fit predicts."""
+        return int(np.count_nonzero(self.resid == 0))
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The index, ``exog @ params``, as in statsmodels' binary models."""
+        return self._by_row(self._model._sample.exog @ self._estimate.params)
+
+    @property
+    def resid(self) -> pd.Series:
+        """The choice less the predicted choice."""
+        return self._model._sample.endog - self.predict()
+
+    def predict(self, exog: Any = None, which: str = "choice") -> pd.Series:
+        """The predicted choice, 1 where the index is at least zero; or with "linear", the index.
+
+        The model gives no probabilities. An incomplete row gives NaN.
+
+        Examples
+        --------
+        >>> res = bm.max_score("choice ~ cost + time", trips, normalize="cost").fit()
+        >>> res.predict({"cost": [-3, 3], "time": [0, 0]}).tolist()
+        [1.0, 0.0]
+        """
+        linear = choice("which", which, ("choice", "linear")) == "linear"
+
+        def predicted(design: Floats) -> Floats:
+            index = design @ self._estimate.params
+            return index if linear else (index >= 0).astype(float)
+
+        if exog is None:
+            return self._by_row(predicted(self._model._sample.exog))
+        return self._predicted(exog, predicted)
+
+    def _facts(self) -> tuple[tuple[str, str], ...]:
+        sample = self._model._sample
+        return (
+            ("Choice 1", f"{sample.endog_name} = {sample.modelled_level}"),
+            ("Correct", f"{self.n_correct:,} ({self.n_correct / self.nobs:.1%})"),
+            *super()._facts(),
+        )

@@ -1,0 +1,110 @@
+"""Manski's maximum score estimator."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from ..._checks import strict_keywords
+from ...inference.estimate import Estimate
+from ...resampling.choice import SchemeChoice
+from .base import BinaryIndexModel, BinaryIndexResults
+from .identification import close_rival, identification_warnings
+from .index import build_index
+from .reshaped import PlainResampler, ReshapedResampler
+from .score_search import ScoreFit, maximise_score
+
+
+@strict_keywords
+class MaxScore(BinaryIndexModel):
+    """Binary choice by the most correct predictions, with one coefficient fixed at +1 or -1.
+
+    It assumes only that the errors' median is zero. It converges at the rate n^(1/3) to a law that
+    is not normal, so it has no standard errors, and the pairs bootstrap fails for it. With one free
+    coefficient the search is exact; with more it is a heuristic. The maximiser is a region, and the
+    estimate is a point inside it.
+
+    Parameters
+    ----------
+    endog : array-like, shape (n,)
+        Two values. True, or the later of the two in order, is the choice 1.
+    exog : array-like, shape (n, k)
+        No constant is added.
+    normalize : str, optional
+        The name of the fixed term; by default, the strongest continuous one.
+
+    References
+    ----------
+    Horowitz, "Bootstrap Methods in Econometrics", sections 2.1 and 4.2.
+
+    Examples
+    --------
+    >>> bm.MaxScore(trips["choice"], trips[["cost", "time"]]).fit().params.index.tolist()
+    ['cost', 'time']
+    """
+
+    _title = "Maximum score"
+
+    def fit(self) -> "MaxScoreResults":
+        """Search both signs of the fixed coefficient for the most correct predictions.
+
+        Examples
+        --------
+        >>> res = bm.max_score("choice ~ cost + time", trips, normalize="cost").fit()
+        >>> res.bootstrap(reps=199, rng=1).scheme.name
+        'reshaped'
+        """
+        index = build_index(self._sample, self._normalize)
+        fit, rival = maximise_score(index)
+        params = index.offset(fit.sign) + index.to_params @ fit.point
+        unknown = np.full((len(params), 1), np.nan)
+        estimate = Estimate(
+            index.sample.names,
+            params,
+            unknown,
+            unknown,
+            "none; use .bootstrap()",
+            dropped=index.sample.dropped_names,
+            fixed=(index.name,),
+            has_asymptotics=False,
+        )
+        unsure = close_rival(index, fit.sign, fit.point, rival)
+        warnings = (*index.warnings, *identification_warnings(index, fit.sign, fit.point, unsure))
+        return MaxScoreResults(
+            self._with(index.sample), estimate, None, warnings, _fit=fit, _refusal=index.separation
+        )
+
+
+class MaxScoreResults(BinaryIndexResults):
+    """A maximum score fit. ``bse``, ``pvalues`` and ``conf_int`` are NaN: use ``bootstrap``.
+
+    Examples
+    --------
+    >>> bm.max_score("choice ~ cost + time", trips).fit().n_correct > 300
+    True
+    """
+
+    _fit: ScoreFit
+
+    def _facts(self) -> tuple[tuple[str, str], ...]:
+        exact = len(self._fit.point) == 1
+        search = "exact" if exact else "heuristic, by line searches from many starts"
+        return (*super()._facts(), ("Search", search))
+
+    def _schemes(self) -> SchemeChoice:
+        return SchemeChoice(
+            default="reshaped",
+            builders={
+                "reshaped": partial(ReshapedResampler, self._fit, self._estimate),
+                "pairs": partial(PlainResampler, self._fit, self._estimate),
+                **self._subsampling(
+                    partial(PlainResampler, self._fit, self._estimate),
+                    fewest=5 * len(self._estimate.names),
+                    rate=math.cbrt,
+                ),
+            },
+            invalid={
+                "pairs": "Manski's estimator converges at the rate n^(1/3), and resampling its "
+                "step-shaped objective gives the wrong distribution however large the sample"
+            },
+        )

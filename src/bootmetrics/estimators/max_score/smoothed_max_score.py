@@ -1,0 +1,181 @@
+"""Horowitz's smoothed maximum score estimator."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..._checks import choice, flag, positive, strict_keywords
+from ..._errors import warn
+from ...data.rows import Clusters, read_clusters
+from ...diagnostics.design import estimate_warnings
+from ...models.smoothed import SmoothedResampler, SmoothedResults
+from ...schemes import Picking
+from .base import BinaryIndexModel, BinaryIndexResults
+from .identification import identification_warnings, often_flipped
+from .index import Index, build_index
+from .smoothed_resampler import NarrowedResampler, has_many_hills
+from .smoothed_search import SmoothedScoreFit, maximise_smoothed
+
+_RUNAWAY = 15  # the index's size, over the least squares direction's
+_RUNAWAY_REMEDY = (
+    "The coefficients grew until the given bandwidth smoothed almost nothing. Try another, or "
+    "the default, which follows the index's size."
+)
+_CONSTANT, _RATE = 0.6, 1 / 4  # faster than the n^(-1/5) that minimises the mean squared error
+
+
+@strict_keywords
+class SmoothedMaxScore(BinaryIndexModel):
+    """Binary choice that assumes only that the errors' median is zero, with a bootstrap-t.
+
+    It maximises the sum of ``(2 * endog - 1) * K(exog @ params / h)`` with one coefficient fixed at
+    +1 or -1. ``K`` is the integral of the triweight kernel scaled to variance 1, which is close to
+    the normal distribution function. By default ``h`` is a fixed share of the size of the index.
+    The search is global, but a heuristic.
+
+    Parameters
+    ----------
+    endog : array-like, shape (n,)
+        Two values. True, or the later of the two in order, is the choice 1.
+    exog : array-like, shape (n, k)
+        No constant is added.
+    normalize : str, optional
+        The name of the fixed term; by default, the strongest continuous one.
+
+    References
+    ----------
+    Horowitz, "Bootstrap Methods in Econometrics", section 4.2.
+
+    Examples
+    --------
+    >>> res = bm.SmoothedMaxScore(trips["choice"], trips[["cost", "time"]]).fit()
+    >>> float(res.params["cost"])
+    -1.0
+    """
+
+    _title = "Smoothed maximum score"
+
+    def fit(
+        self,
+        *,
+        bandwidth: float | str = "undersmoothed",
+        bias_correction: bool = False,
+        cluster: Any = None,
+    ) -> "SmoothedMaxScoreResults":
+        """Search both signs of the fixed coefficient, and give sandwich standard errors.
+
+        Parameters
+        ----------
+        bandwidth : float or {"undersmoothed", "plug-in"}
+            The default keeps the bias small enough for inference. ``"plug-in"`` aims at the least
+            mean squared error, and needs ``bias_correction`` for valid intervals. Both are shares
+            of the index's size, so that larger coefficients cannot escape the smoothing. A number
+            is in the units of the fixed term, and stays the same whatever the coefficients.
+        bias_correction : bool
+            Subtract an estimate of the smoothing bias, in the sample and in every draw.
+        cluster : str or array-like, optional
+            A column's name, or one label for each row.
+
+        Examples
+        --------
+        >>> model = bm.smoothed_max_score("choice ~ cost + time", trips, normalize="cost")
+        >>> model.fit().bootstrap(rng=1).conf_int().notna().all(axis=1).to_dict()
+        {'Intercept': True, 'cost': False, 'time': True}
+        """
+        flag("bias_correction", bias_correction)
+        if bandwidth is None or isinstance(bandwidth, str):
+            rule = choice(
+                "bandwidth",
+                "undersmoothed" if bandwidth is None else bandwidth,
+                ("undersmoothed", "plug-in"),
+            )
+        else:
+            rule, bandwidth = "given", positive("bandwidth", bandwidth)
+        clusters = None if cluster is None else read_clusters(self._sample.rows, cluster)
+        index = build_index(self._sample, self._normalize)
+        if rule == "given":
+            fit = maximise_smoothed(
+                index, index.objective(float(bandwidth) / index.unit, False), clusters
+            )
+        else:
+            fit, width = _with_chosen_bandwidth(index, rule == "plug-in", clusters)
+            bandwidth = width * index.unit / abs(fit.point[0])
+        fit = fit.explored()
+        point = fit.in_sample.estimates[0]
+        if rule == "given" and np.linalg.norm(fit.point) * abs(index.least_squares()[0]) > _RUNAWAY:
+            fit = replace(fit, converged=False, remedy=_RUNAWAY_REMEDY)
+        warnings = [
+            *index.warnings,
+            *fit.warnings(),
+            *identification_warnings(index, fit.sign, point, often_flipped(fit.flipped_share)),
+        ]
+        if bias_correction:
+            fit = replace(fit, bias_corrected=True)
+        elif rule == "plug-in":
+            warnings.append(
+                warn(
+                    "The plug-in bandwidth leaves a bias of the order of the standard error, so "
+                    "intervals cover too rarely. Turn on bias_correction, or use the default."
+                )
+            )
+        estimate = fit.estimate(index.sample)
+        if index.separation:
+            estimate = replace(estimate, root=estimate.root * np.nan)
+        else:
+            warnings += estimate_warnings(estimate, index.basis)
+        return SmoothedMaxScoreResults(
+            self._with(index.sample),
+            estimate,
+            clusters,
+            tuple(warnings),
+            _refusal=index.separation,
+            _fit=fit,
+            _bandwidth=float(bandwidth),
+            _bandwidth_rule=rule + "; bias corrected" * bool(bias_correction),
+        )
+
+
+def _with_chosen_bandwidth(
+    index: Index, plug_in: bool, clusters: Clusters | None
+) -> tuple[SmoothedScoreFit, float]:
+    """A rule of thumb on the least squares direction, revised in the light of the fit it gives."""
+
+    def fitted(width: float) -> SmoothedScoreFit:
+        return maximise_smoothed(index, index.objective(width, on_sphere=True), clusters)
+
+    share = _CONSTANT * len(index.anchor) ** -_RATE
+    width = share * index.spread(index.least_squares())
+    fit = fitted(width)
+    if (narrower := share * index.spread(fit.point)) < width / 1.3:
+        width, fit = narrower, fitted(narrower)
+    factor = fit.plug_in_factor() if plug_in else fit.undersmoothing_factor()
+    return (fit if factor == 1 else fitted(factor * width)), factor * width
+
+
+class SmoothedMaxScoreResults(BinaryIndexResults, SmoothedResults):
+    """A smoothed maximum score fit. The fixed term has no standard error or interval.
+
+    Examples
+    --------
+    >>> res = bm.smoothed_max_score("choice ~ cost + time", trips).fit()
+    >>> res.converged, res.n_correct > 300
+    (True, True)
+    """
+
+    _fit: SmoothedScoreFit
+    _rate = (1 - _RATE) / 2
+
+    def _resampler(self, scheme: Picking) -> SmoothedResampler:
+        fit, estimate, narrowed = self._fit, self._estimate, False
+        if self._bandwidth_rule.startswith("undersmoothed"):
+            fit = fit.steadied()
+            estimate = fit.estimate(self._model._sample)
+            narrowed = has_many_hills(fit)
+        _ = fit.pool  # once, and not in each worker
+        return (NarrowedResampler if narrowed else SmoothedResampler)(fit, estimate, scheme)
+
+    def _facts(self) -> tuple[tuple[str, str], ...]:
+        """Even with one free term the sandwich covers too rarely, so every summary says so."""
+        caution = "normal intervals are too short here, often by half; rely on the bootstrap's"
+        return (*super()._facts(), ("Caution", caution))

@@ -1,0 +1,329 @@
+"""The means of one column or many, and smooth functions of them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import strict_keywords
+from .._errors import InputError, counted, listed, warn
+from .._portable import Portable
+from .._typing import Floats
+from ..data import sample as samples
+from ..data.columns import as_numbers
+from ..data.sample import Sample
+from ..dependence.options import read_covariance
+from ..diagnostics import tails
+from ..diagnostics.design import check_magnitudes, small_sample_warnings
+from ..diagnostics.pile_up import add_pile_up_warnings
+from ..inference.draws import Draws
+from ..inference.resampler import Resampler
+from ..inference.results import BootstrapResults, Terms
+from ..inference.transform import Transformed
+from ..models.base import Model, Results
+from ..report.summary import Summary
+from ..resampling.choice import Builders, SchemeChoice
+from ..resampling.means import (
+    MeansFit,
+    MultiplierResampler,
+    PairsResampler,
+    ParametricResampler,
+)
+from ..resampling.means_in_time import BlockResampler, ProcessResampler
+from ..schemes import Pairs
+
+_MOST_SHOWN, _SHOWN = 40, 15
+_MOST_COMPARED = 15  # columns searched for products of each other
+
+
+@strict_keywords
+class Mean(Model):
+    """The mean of each column. There may be far more columns than rows.
+
+    Parameters
+    ----------
+    data : array-like, Series or data frame, shape (n,) or (n, k)
+        A row with any missing value is dropped.
+
+    References
+    ----------
+    Horowitz, "Bootstrap Methods in Econometrics", sections 3.2 and 6.3.
+
+    Examples
+    --------
+    >>> bm.Mean(engel).fit().bootstrap(rng=1).conf_int().round(-1).loc["foodexp"].tolist()
+    [590.0, 660.0]
+    """
+
+    _title = "Mean"
+
+    def __init__(self, data: Any) -> None:
+        self._labels = None  # a lone column of text, which can only be the clusters
+        if isinstance(data, pd.DataFrame) and data.shape[1] > 1:
+            text = data.select_dtypes(exclude=["number", "bool"])
+            if text.shape[1] == 1 and pd.to_numeric(text.iloc[:, 0], errors="coerce").isna().all():
+                self._labels, data = text.iloc[:, 0].copy(), data.drop(columns=text.columns)
+        self._sample = samples.from_columns(data)
+
+    def fit(
+        self,
+        *,
+        cov_type: str | None = None,
+        cov_kwds: dict[str, Any] | None = None,
+        cluster: Any = None,
+    ) -> "MeanResults":
+        """Estimate the means, with standard errors and Student's t for asymptotic inference.
+
+        Parameters
+        ----------
+        cov_type : {"robust", "cluster", "HAC"}, optional
+            ``"HAC"`` is Newey and West's, and makes the bootstrap treat the rows as a time series.
+        cov_kwds : dict, optional
+            As for OLS.
+        cluster : str or array-like, optional
+            One label for each row, or a column's name. That column is then left out of the means.
+
+        Examples
+        --------
+        >>> res = bm.Mean(grunfeld["invest"]).fit(cluster=grunfeld["firm"])
+        >>> res.bse.round(1).to_dict()
+        {'invest': 58.3}
+        """
+        sample, fit = self._means(cov_type, cov_kwds, cluster)
+        flat = np.array(sample.names, dtype=object)[np.isnan(fit.estimate.se)]
+        cause = f"{listed(flat)}: no spread" + " between clusters" * bool(fit.clusters)
+        if len(flat) == len(sample.names):
+            raise InputError(f"No inference is possible for {cause}. Check the data.")
+        warnings = [warn(f"There is no standard error for {cause}.")] if len(flat) else []
+        return MeanResults(self._with(sample), fit.estimate, fit.clusters, (*warnings,), _fit=fit)
+
+    def _means(self, cov_type: Any, cov_kwds: Any, cluster: Any) -> tuple[Sample, MeansFit]:
+        sample = self._sample
+        if self._labels is not None:
+            if not (isinstance(cluster, str) and cluster == self._labels.name):
+                as_numbers(self._labels, self._labels.name)
+            cluster = self._labels
+        if len(sample.exog) < 3:
+            rows = counted(len(sample.exog), "complete row")
+            raise InputError(f"The data have {rows}, and at least 3 are needed.")
+        if (
+            isinstance(cov_kwds, dict)
+            and cov_type != "HAC"
+            and set(cov_kwds) - {"groups", "maxlags"}
+        ):
+            raise InputError("With clusters, cov_kwds can hold only 'groups' here.")
+        options = read_covariance(sample.rows, cov_type, cov_kwds, cluster, ("robust", "HAC"))
+        if isinstance(cluster, str):  # the labels are not among the things to average
+            sample = sample.with_columns(np.flatnonzero(np.array(sample.names) != cluster))
+        check_magnitudes(sample.names, sample.exog)
+        fit = MeansFit.of(sample.names, sample.exog, options.clusters)
+        return sample, fit.as_series(options.sandwich) if options.sandwich.kind == "HAC" else fit
+
+
+@strict_keywords
+class FunctionOfMeans(Mean, Portable):
+    """A smooth function of the columns' means, such as a ratio, a variance or a correlation.
+
+    Standard errors are by the delta method, with numerical derivatives, in each draw too.
+
+    Parameters
+    ----------
+    func : function
+        Takes the means, by name or by position, and returns a number, or a list, dict or Series.
+    data : array-like, Series or data frame
+        With a column for each moment that ``func`` needs.
+
+    References
+    ----------
+    Horowitz, "Bootstrap Methods in Econometrics", section 3.
+
+    Examples
+    --------
+    >>> model = bm.FunctionOfMeans(lambda m: {"geometric": np.exp(m["income"])}, np.log(engel))
+    >>> model.fit().bootstrap(rng=1).bias_corrected.round(-1).to_dict()
+    {'geometric': 880.0}
+    """
+
+    _title = "Function of means"
+
+    def __init__(self, func: Callable[[Any], Any], data: Any) -> None:
+        if not callable(func):
+            raise InputError("The function comes first: FunctionOfMeans(func, data).")
+        super().__init__(data)
+        self._func = func
+
+    def fit(
+        self,
+        *,
+        cov_type: str | None = None,
+        cov_kwds: dict[str, Any] | None = None,
+        cluster: Any = None,
+    ) -> "MeanResults":
+        """Evaluate the function at the means. The options are as for ``Mean``.
+
+        Examples
+        --------
+        >>> moments = np.column_stack([wave["y"], wave["y"] ** 2])
+        >>> variance = bm.FunctionOfMeans(lambda m: m[1] - m[0] ** 2, moments).fit()
+        >>> bool(np.isclose(variance.params.iloc[0], np.var(wave["y"])))
+        True
+        """
+        sample, fit = self._means(cov_type, cov_kwds, cluster)
+        function = Transformed(PairsResampler(fit, Pairs(), 0), self._func)
+        name = "delta method" + f", {fit.estimate.covariance_name}" * bool(fit.clusters or fit.hac)
+        estimate = replace(function.estimate, covariance_name=name)
+        squares = not function.linear and _has_products(fit.deviations[:, function.used])
+        own = {"_fit": fit, "_tangent": function.tangent, "_squares": squares}
+        return FunctionResults(self._with(sample), estimate, fit.clusters, (), **own)
+
+
+class MeanResults(Results):
+    """Means or a function of them, with statsmodels' names.
+
+    Examples
+    --------
+    >>> bm.Mean(engel).fit().df_resid
+    234
+    """
+
+    _default_reps = 9999
+    _fit: MeansFit
+
+    @property
+    def df_resid(self) -> int:
+        """One less than the rows."""
+        return self.nobs - 1
+
+    def _builders(self) -> Builders:
+        independent = replace(self._fit, hac=None) if self._fit.hac else self._fit
+        return {
+            "pairs": partial(PairsResampler, independent),
+            "multiplier": partial(MultiplierResampler, independent),
+            "parametric": partial(ParametricResampler, independent),
+            "block": partial(BlockResampler, self._fit),
+            "process": partial(ProcessResampler, self._fit),
+        }
+
+    def _schemes(self) -> SchemeChoice:
+        builders, k = dict(self._builders()), len(self._fit.names)
+        block, process = builders.pop("block"), builders.pop("process")
+        default = "sieve" if k <= 3 and self.nobs >= 15 * k else "block"
+        flaw = "it draws each row on its own, which breaks up the fit's clusters"
+        offered = SchemeChoice(
+            "multiplier" if len(self._estimate.names) > self.nobs else "pairs",
+            {**builders, **self._subsampling(builders["pairs"], fewest=2)},
+            {"parametric": flaw} if self._clusters else {},
+        )
+        return self._with_series(offered, block, process, default if self._fit.hac else None)
+
+    def _for_summary(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table.loc[_featured(self.tvalues)]
+
+    def _fit_statistics(self) -> tuple[tuple[str, str], ...]:
+        return _SHOWN_FACT if len(self._estimate.names) > _MOST_SHOWN else ()
+
+    def _add_warnings(self, draws: Draws) -> None:
+        if draws.resampler.scheme.name != "parametric":  # whose law supplies the tail
+            super()._add_warnings(draws)
+
+    def _tail_warnings(self) -> tails.Warnings:
+        return tails.of_means(
+            self._fit.deviations, self._fit.names, self._clusters, squares=False, what="data"
+        )
+
+    def _bootstrap_results(self, draws: Draws) -> BootstrapResults:
+        many = len(self._estimate.names) > _MOST_SHOWN
+        results = ManyMeansResults if many else BootstrapResults
+        return results(draws, self)
+
+
+class FunctionResults(MeanResults):
+    _tangent: Floats
+    _squares: bool  # whether it is nonlinear in second moments, as a variance is and a ratio is not
+
+    def _builders(self) -> Builders:
+        return {
+            name: partial(self._transformed, build) for name, build in super()._builders().items()
+        }
+
+    def _transformed(
+        self, build: Callable[[Any, int], Resampler], scheme: Any, reps: int
+    ) -> Resampler:
+        means = build(scheme, reps)
+        resampler = Transformed(means, self.model._func)
+        name = self._estimate.covariance_name
+        if means.estimate.covariance_name != self._fit.estimate.covariance_name:
+            name = f"delta method, {means.estimate.covariance_name}"
+        resampler.estimate = replace(resampler.estimate, covariance_name=name)
+        resampler.warnings = means.warnings
+        if scheme.name in ("pairs", "multiplier") and self._squares:
+            resampler.warnings += small_sample_warnings(
+                len(self._fit.sums),
+                self._clusters is not None,
+                "intervals for a function of second moments, such as a variance or a correlation,",
+                "For skewed data, conf_int(kind='equal-tailed') does better than the default",
+            )
+        return resampler
+
+    def _add_warnings(self, draws: Draws) -> None:
+        add_pile_up_warnings(draws)
+        super()._add_warnings(draws)
+
+    def _tail_warnings(self) -> tails.Warnings:
+        influence = self._fit.deviations @ self._tangent.T
+        return tails.of_means(influence, self._estimate.names, self._clusters, self._squares)
+
+
+def _has_products(x: Floats) -> bool:
+    """Whether some column is the square of another, or the product of two, but for a line."""
+    x = x[:: 1 + len(x) // 500, :_MOST_COMPARED]
+    x = x / np.where(x.any(axis=0), np.abs(x).max(axis=0), 1)
+    for i, j in zip(*np.triu_indices(x.shape[1]), strict=True):
+        lines = np.column_stack([np.ones(len(x)), x[:, i], x[:, j]])
+        both = np.column_stack([x, x[:, i] * x[:, j]])
+        left = both - lines @ np.linalg.lstsq(lines, both)[0]
+        sizes = np.linalg.norm(left, axis=0)
+        alike = (np.abs(left[:, -1] @ left) > 0.9999 * sizes * sizes[-1]) & (sizes > 1e-9)
+        if alike[-1] and alike[:-1].any():
+            return True
+    return False
+
+
+_SHOWN_FACT = (("Shown", f"the {_SHOWN} with the largest |t|"),)
+
+
+@strict_keywords
+class ManyMeansResults(BootstrapResults):
+    def summary(self, alpha: float = 0.05, kind: str = "auto", *, terms: Terms = None) -> Summary:
+        """The test that all are zero, and the terms with the largest t unless some are named.
+
+        Examples
+        --------
+        >>> "All zero" in str(bm.Mean(sparse).fit().bootstrap(reps=999, rng=1).summary())
+        True
+        """
+        test = self.max_test()
+        facts = [("All zero", f"largest |t| = {test.statistic:.3g}, p = {test.pvalue:.2g}")]
+        if terms is None:
+            terms, facts = list(_featured(self.tvalues)), [*facts, *_SHOWN_FACT]
+        note = (
+            "Each row is for one term alone. See adjusted_pvalues and conf_int(simultaneous=True)."
+        )
+        return super().summary(alpha, kind, terms=terms)._extended(facts, [note])
+
+    def plot(self, terms: Terms = None, alpha: float = 0.05) -> Any:
+        """The t draws of the nine terms with the largest t, unless some are named.
+
+        Examples
+        --------
+        >>> len(bm.Mean(sparse).fit().bootstrap(reps=999, rng=1).plot().axes)
+        9
+        """
+        return super().plot(list(_featured(self.tvalues)[:9]) if terms is None else terms, alpha)
+
+
+def _featured(tvalues: pd.Series) -> pd.Index:
+    return tvalues.index if len(tvalues) <= _MOST_SHOWN else tvalues.abs().nlargest(_SHOWN).index

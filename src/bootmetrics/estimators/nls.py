@@ -1,0 +1,246 @@
+"""Nonlinear least squares, from the user's own mean function."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import strict_keywords
+from .._errors import InputError, warn
+from .._typing import Floats
+from ..data.columns import as_numbers
+from ..data.observations import Observations
+from ..dependence.options import read_covariance
+from ..engine.batch import Batch
+from ..fits.newton import NewtonFit
+from ..fits.user_function import RowFunction, UserSquares
+from ..inference.resampler import skewness_of_sum
+from ..models.base import Results
+from ..models.likelihood_tails import of_squares
+from ..models.user import REMEDY, UserModel, steps_for
+from ..numerics import newton
+from ..numerics.covariance import Sandwich
+from ..resampling.choice import SchemeChoice
+from ..resampling.least_squares import REFINED
+from ..resampling.newton import NewtonResampler, WeightResampler
+from ..schemes import Parametric, Residual, Wild
+
+
+@strict_keywords
+class NLS(UserModel):
+    """Nonlinear least squares, from your own function for the outcome's mean.
+
+    Parameters
+    ----------
+    func : function of (params, data)
+        Returns the mean in each row. ``params`` is an array that can also be read by name.
+    data : array-like, Series or data frame
+    start : dict or list
+        Starting values. A dict names the parameters.
+    endog : str or array-like
+        The outcome: a column of the data, or its values.
+    jacobian : function of (params, data), optional
+        The derivatives, rows by parameters. By default they are numerical.
+
+    Examples
+    --------
+    >>> def power(p, d):
+    ...     return p["a"] * d["income"] ** p["b"]
+    >>> res = bm.NLS(power, engel, {"a": 1, "b": 1}, endog="foodexp").fit()
+    >>> round(float(res.params["b"]), 1)
+    0.8
+    """
+
+    _title = "Nonlinear least squares"
+
+    def __init__(
+        self,
+        func: Callable[..., Any],
+        data: Any,
+        start: Any,
+        *,
+        endog: Any = "y",
+        jacobian: Any = None,
+    ) -> None:
+        function, rows, point = RowFunction.read(func, jacobian, data, start)
+        column = rows.column(endog, "endog")
+        name = "y" if column.name is None else str(column.name)
+        y = as_numbers(column, name)[rows.kept]
+        if np.isinf(y).any():
+            raise InputError(f"'{name}' is infinite in some rows. Drop them.")
+        self._set(*function.on(rows, ~np.isnan(y)), point, y[~np.isnan(y)], name)
+
+    def fit(
+        self,
+        *,
+        cov_type: str | None = None,
+        cov_kwds: dict[str, Any] | None = None,
+        cluster: Any = None,
+    ) -> "NLSResults":
+        """Find the minimum near the starting values.
+
+        ``cov_type`` is nonrobust, HC0 to HC3, or cluster, and the rest is as for OLS.
+
+        Examples
+        --------
+        >>> res = bm.NLS(lambda p, x: np.sin(p[0] * x), wave["x"], [1.2], endog=wave["y"]).fit()
+        >>> res.bootstrap(reps=99, rng=1).scheme.name
+        'wild'
+        """
+        from scipy import optimize
+
+        function, y, kinds = (
+            self._function,
+            self._sample.endog,
+            ("nonrobust", "HC0", "HC1", "HC2", "HC3"),
+        )
+        options = read_covariance(self._sample.rows, cov_type, cov_kwds, cluster, kinds)
+        units = 1e4 * steps_for(function, self._start)
+        tight = dict.fromkeys(["ftol", "xtol", "gtol"], 1e-13)
+        with np.errstate(all="ignore"):
+            found = optimize.least_squares(
+                lambda moves: (y - function(self._start + units * moves)) / (y.std() or 1),
+                np.zeros(len(units)),
+                x_scale="jac",
+                max_nfev=2000,
+                **tight,
+            )
+        point = self._start + units * found.x
+        function.check_derivative(point, np.diag(steps_for(function, point)), "jacobian")
+        scale = float(np.linalg.norm(y - function(point)) / np.sqrt(len(y) - len(point)))
+        if scale <= 1e-10 * np.abs(y).max():
+            raise InputError("The fit is perfect, so no inference is possible. Check the data.")
+        fit = self._polished(
+            partial(UserSquares, function, y=y, scale=scale), point, options.clusters
+        )
+        refusal = None if fit.converged else warn(f"The fit did not converge. {REMEDY}")
+        estimate = fit.estimate(options.sandwich)
+        estimate = replace(
+            estimate, df=len(y) - len(point) if options.sandwich.kind == "nonrobust" else None
+        )
+        warnings = () if refusal is None else (refusal,)
+        if refusal is None and np.square(y - function(fit.point)).mean() > 1.5 * y.var():
+            warnings = (
+                warn("The function fits far worse than a constant. Try other starting values."),
+            )
+        return NLSResults(
+            self,
+            estimate,
+            options.clusters,
+            warnings,
+            _fit=fit,
+            _sandwich=options.sandwich,
+            _refusal=refusal,
+        )
+
+
+class ErrorResampler(NewtonResampler):
+    """New errors around the fitted mean, with a full refit of each draw."""
+
+    failure_cause = "the search did not converge, or a parameter ran off without limit"
+    scheme: Wild | Residual | Parametric
+
+    def __init__(
+        self, fit: NewtonFit, sandwich: Sandwich, scheme: Wild | Residual | Parametric, reps: int
+    ) -> None:
+        super().__init__(fit, sandwich)
+        criterion = fit.criterion
+        assert isinstance(criterion, UserSquares)
+        self.q = criterion.jacobians(fit.point[None])[0] @ fit.free
+        residuals = criterion.scale * criterion.residuals(fit.point[None], None)[0]
+        if isinstance(scheme, Wild):
+            scheme = scheme._resolved(fit.n_units, clustered=False)
+        self.mean = criterion.y - residuals
+        self.scheme, self.pool = scheme._on_rows(residuals, np.square(self.q).sum(axis=1))
+        self.reason = (
+            "Each draw refits the function to its own fitted values plus errors "
+            f"{scheme._errors_are}, and as t is recomputed in each, {REFINED}."
+        )
+
+    def samples(self, batch: Batch) -> tuple[Floats, Floats]:
+        fit, scheme = self.fit, self.scheme
+        if isinstance(scheme, Wild):
+            errors = fit.by_row(scheme._multipliers(batch, False)(fit.n_units).T) * self.pool
+        else:
+            errors = scheme._row_errors(batch, self.pool).T
+        return np.ones((1, fit.n_units)), self.mean + errors
+
+    def acceleration(self, contrasts: Floats) -> Floats:
+        sizes, skewness = self.scheme._shape_of_errors(self.pool)
+        rows = self.q @ (contrasts @ self.fit.free).T * sizes[:, None]
+        return skewness * skewness_of_sum(newton.by_unit(rows[None], self.fit.codes)[0]) / 6
+
+
+@strict_keywords
+class NLSResults(Results):
+    """A nonlinear least squares fit.
+
+    Examples
+    --------
+    >>> res = bm.NLS(lambda p, d: np.sin(p[0] * d["x"]), wave, [1.2]).fit()
+    >>> res.converged, round(res.scale, 1)
+    (True, 0.1)
+    """
+
+    _fit: NewtonFit
+    _sandwich: Sandwich
+    _model: NLS
+
+    @property
+    def converged(self) -> bool:
+        """Whether the search reached a minimum. If not, the fit warned."""
+        return self._fit.converged
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The function at the estimates."""
+        return self._by_row(self._model._function(self._fit.point))
+
+    @property
+    def resid(self) -> pd.Series:
+        """The outcome less the fitted values."""
+        return self._model._sample.endog - self.fittedvalues
+
+    @property
+    def ssr(self) -> float:
+        """The sum of squared residuals."""
+        return float(np.square(self.resid).sum())
+
+    @property
+    def scale(self) -> float:
+        """The errors' variance: ``ssr / df_resid``."""
+        return self.ssr / self.df_resid
+
+    def predict(self, exog: Any = None) -> pd.Series:
+        """The function at the estimates, for new data or for the sample.
+
+        Examples
+        --------
+        >>> res = bm.NLS(lambda p, d: np.sin(p[0] * d["x"]), wave, [1.2]).fit()
+        >>> res.predict({"x": [0.0]}).tolist()
+        [0.0]
+        """
+        if exog is None:
+            return self.fittedvalues
+        data, rows = Observations.read(exog)
+        return pd.Series(
+            replace(self._model._function, data=data.data)(self._fit.point), rows.index
+        )
+
+    def _tail_warnings(self) -> tuple[str, ...]:
+        return of_squares(self._fit, self._estimate, self._model._sample)
+
+    def _schemes(self) -> SchemeChoice:
+        """Every scheme studentises by a sandwich, which is a pivot whatever the variances."""
+        robust = Sandwich("HC3") if self._sandwich.kind == "nonrobust" else self._sandwich
+        errors, weighted = (
+            partial(kind, self._fit, robust) for kind in (ErrorResampler, WeightResampler)
+        )
+        builders = {"wild": errors, "pairs": weighted, "residual": errors, "parametric": errors}
+        flaw = "it draws each row's error on its own, which breaks up the fit's clusters"
+        invalid = {} if self._clusters is None else {"residual": flaw, "parametric": flaw}
+        smaller = self._subsampling(weighted, fewest=3 if self._clusters else 3 * len(self.params))
+        return SchemeChoice("wild", {**builders, **smaller}, invalid)

@@ -1,0 +1,176 @@
+"""The OLS model."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from ..._checks import flag, strict_keywords
+from ..._errors import InputError, warn
+from ..._memory import LEAST_SQUARES_COPIES
+from ...data import sample as samples
+from ...data.formula import absorbed_in
+from ...data.rows import Clusters
+from ...data.sample import Sample
+from ...dependence.options import read_covariance, two_ways
+from ...diagnostics.design import estimate_warnings, identified
+from ...fits.fixed_effects import FixedEffects
+from ...fits.linear import LinearFit
+from ...models.base import Model
+from ...numerics.least_squares import least_squares
+from ...numerics.rounding import is_perfect
+from ...resampling.projected_wild import Groupings
+from .dummies import DummyFit, DummyResults
+from .panel import PanelResults
+from .results import PERFECT_FIT, OLSResults
+
+_COVARIANCES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC")
+_INDEFINITE = (
+    "The two-way covariance is not positive definite. A term or combination with a negative "
+    "variance has no standard error or test, and others may be too small."
+)
+
+
+@strict_keywords
+class OLS(Model):
+    """Least squares: minimise the sum of ``weights * (endog - exog @ params) ** 2``.
+
+    Parameters
+    ----------
+    endog : array-like, shape (n,)
+    exog : array-like, shape (n, k)
+        No constant is added.
+    weights : array-like, optional
+        As in statsmodels' WLS. Rows with a missing value or a zero weight are dropped.
+    absorb : array-like or list of them, optional
+        Labels whose fixed effects are removed without dummies.
+
+    Examples
+    --------
+    >>> exog = grunfeld[["value"]].assign(const=1)
+    >>> bm.OLS(grunfeld["invest"], exog).fit().params.round(3).to_dict()
+    {'value': 0.141, 'const': -6.169}
+    """
+
+    _title = "OLS"
+    _effects: FixedEffects | None = None
+
+    def __init__(self, endog: Any, exog: Any, *, weights: Any = None, absorb: Any = None) -> None:
+        self._set(
+            partial(samples.from_arrays, endog, exog, copies=LEAST_SQUARES_COPIES), weights, absorb
+        )
+
+    def _set(self, build: Callable[[Any], Sample], weights: Any, absorb: Any) -> None:
+        if absorb is None:
+            self._sample = build(weights)
+        else:
+            self._sample, self._effects = FixedEffects.read(build, weights, absorb)
+
+    @classmethod
+    def from_formula(
+        cls, formula: str, data: Any, *, weights: Any = None, absorb: Any = None
+    ) -> Self:
+        """Build the model from a patsy formula; also called as ``bm.ols``.
+
+        Parameters
+        ----------
+        formula : str
+            ``y ~ .`` means every other column, and ``y ~ x | firm + year`` absorbs what follows the
+            bar. A formula is Python: never run a stranger's.
+        data : data frame or dict
+        weights : str or array-like, optional
+            A column's name, or one weight for each row.
+        absorb : str or list of str, optional
+            Columns whose fixed effects are removed without dummies. They replace the intercept.
+
+        Examples
+        --------
+        >>> bm.ols("np.log(invest) ~ np.log(value)", grunfeld, weights="capital").fit().nobs
+        220
+        """
+        model, effects = cls.__new__(cls), absorbed_in(formula, data)
+        if effects and absorb is not None:
+            raise InputError("Give the fixed effects once: after the bar, or as absorb=.")
+        absorb = effects or absorb
+        build = partial(samples.from_formula, formula, data, absorbs=True, splits=absorb is None)
+        model._set(partial(build, copies=LEAST_SQUARES_COPIES), weights, absorb)
+        return model
+
+    def fit(
+        self,
+        *,
+        cov_type: str | None = None,
+        cov_kwds: dict[str, Any] | None = None,
+        cluster: Any = None,
+        use_t: bool | None = None,
+    ) -> OLSResults:
+        """Estimate the coefficients and their covariance.
+
+        Parameters
+        ----------
+        cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC"}, optional
+            By default nonrobust, or clustered if clusters are given.
+        cov_kwds : dict, optional
+            For clusters, statsmodels' ``groups``, ``use_correction`` and ``df_correction``. For
+            HAC, its ``use_correction`` and ``maxlags``, which by default comes from the data.
+        cluster : str, array-like or a list of two, optional
+            A column's name, or one label for each row. Two give two-way clustering.
+        use_t : bool, optional
+            Use Student's t for asymptotic inference. By default only a nonrobust fit does.
+
+        Examples
+        --------
+        >>> res = bm.ols("invest ~ value + capital", grunfeld).fit(cluster="firm")
+        >>> res.bse.round(3).to_dict()
+        {'Intercept': 18.136, 'value': 0.016, 'capital': 0.085}
+        """
+        given = self._sample
+        effects, (cluster, second) = self._effects, two_ways(given.rows, cluster)
+        kinds = _COVARIANCES if effects is None else _COVARIANCES[:3]
+        options = read_covariance(given.rows, cov_type, cov_kwds, cluster, kinds)
+        use_t = options.sandwich.kind == "nonrobust" if use_t is None else flag("use_t", use_t)
+        results = OLSResults if effects is None and second is None else PanelResults
+        solve = self._solve
+        if given.split is not None and second is None:
+            results, solve = DummyResults, DummyFit.of
+        sample, fit, perfect = solve(given, options.clusters)
+        absorbed = 0 if effects is None else effects.absorber.rank
+        sandwich = replace(options.sandwich, absorbed=absorbed)
+        sandwich = sandwich.with_lags(fit.influence) if sandwich.kind == "HAC" else sandwich
+        spare = len(fit.residuals) - len(fit.params) - absorbed
+        estimate = fit.estimate(sandwich, options.df(spare) if use_t else None)
+        warnings = []
+        if second is not None:
+            estimate = Groupings.of(fit, sandwich, second).estimate(fit, estimate)
+            warnings = [] if estimate.negative is None else [warn(_INDEFINITE)]
+            warnings += second.warnings
+        warnings += [warn(PERFECT_FIT)] if perfect else estimate_warnings(estimate, fit.basis)
+        return results(
+            self._with(sample),
+            estimate,
+            options.clusters,
+            tuple(warnings),
+            _fit=fit,
+            _sandwich=sandwich,
+            _perfect=perfect,
+            _effects=effects,
+            _second=second,
+        )
+
+    def _solve(self, given: Sample, clusters: Clusters | None) -> tuple[Sample, LinearFit, bool]:
+        """The sample without redundant terms, the fit, and whether it is perfect."""
+        x, y, effects = given.exog, given.endog, self._effects
+        if given.weights is not None:
+            x, y = x * np.sqrt(given.weights)[:, None], y * np.sqrt(given.weights)
+        if effects is not None:
+            given, x, y = effects.cleared(given, x, y)
+        sample, basis = identified(given, x)
+        if sample is not given:
+            x = sample.exog if x is given.exog else x[:, basis.kept]
+        params, residuals = least_squares(x, y, basis)
+        fit = LinearFit(sample.names, sample.dropped_names, basis, params, residuals, clusters)
+        if effects is None:
+            return sample, fit, is_perfect(residuals, x, params, basis)
+        return sample, fit, effects.leave_only_rounding(fit, sample)

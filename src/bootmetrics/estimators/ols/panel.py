@@ -1,0 +1,134 @@
+"""Results of least squares with absorbed effects, two-way clusters, or both."""
+
+from dataclasses import replace
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from ..._checks import strict_keywords
+from ..._errors import InputError
+from ..._typing import Floats
+from ...data.rows import Clusters
+from ...fits.fixed_effects import FixedEffects
+from ...inference.resampler import Resampler
+from ...numerics.absorb import Absorber
+from ...resampling.choice import Builders, SchemeChoice
+from ...resampling.least_squares import PairsResampler
+from ...resampling.projected_wild import Groupings, ProjectedWild
+from ...resampling.wild import WildResampler
+from ...schemes import Picking, Wild
+from .results import OLSResults
+
+
+@strict_keywords
+class PanelResults(OLSResults):
+    """As for OLS. Absorbed levels count as terms, so every figure equals that with dummies.
+
+    Examples
+    --------
+    >>> res = bm.ols("invest ~ value + capital", grunfeld, absorb="firm").fit()
+    >>> res.df_resid, round(res.rsquared_within, 3)
+    (207, 0.767)
+    """
+
+    _effects: FixedEffects | None
+    _second: Clusters | None  # the way of clustering that has more clusters
+
+    @property
+    def df_resid(self) -> int:
+        """Rows less estimated terms and absorbed levels."""
+        return super().df_resid - self._sandwich.absorbed
+
+    @property
+    def rsquared_within(self) -> float:
+        """The share of the variation within the effects that the terms explain."""
+        if self._effects is None:
+            return self.rsquared
+        explained = np.linalg.solve(self._fit.basis.to_params, self._fit.params)
+        return float(1 - self.ssr / (self.ssr + explained @ explained))
+
+    @property
+    def fvalue(self) -> float:
+        """The F statistic for the terms shown, but for a constant."""
+        return (
+            super().fvalue if self._effects is None else self._f_statistic(np.eye(len(self.params)))
+        )
+
+    @property
+    def f_pvalue(self) -> float:
+        """The p-value of ``fvalue``."""
+        return self._f_tail(self.df_model if self._effects is None else len(self.params))
+
+    def predict(self, exog: Any = None) -> pd.Series:
+        """Fitted values. With absorbed effects, for the sample alone.
+
+        Examples
+        --------
+        >>> len(bm.ols("invest ~ value", grunfeld, absorb="firm").fit().predict())
+        220
+        """
+        if exog is not None and self._effects is not None:
+            raise InputError("Absorbed effects are not estimated, so fit with C(...) to predict.")
+        return super().predict(exog)
+
+    def information_matrix_test(self, **options: Any) -> NoReturn:
+        """Refuses: the test needs independent rows and every parameter."""
+        raise InputError("The test needs a fit with no absorbed effects and no clusters.")
+
+    @property
+    def _constant(self) -> Floats | None:
+        return super()._constant if self._effects is None else np.empty(0)
+
+    def _facts(self) -> tuple[tuple[str, str], ...]:
+        facts = [] if self._second is None else [("Also by", str(self._second))]
+        return (
+            *facts,
+            *super()._facts(),
+            *[("Absorbed", str(self._effects))] * bool(self._effects),
+        )
+
+    def _fit_statistics(self) -> tuple[tuple[str, str], ...]:
+        within = [("Within R-squared", f"{self.rsquared_within:.4f}")] * bool(self._effects)
+        return (*super()._fit_statistics(), *within)
+
+    def _schemes(self) -> SchemeChoice:
+        self._refuse_if_perfect()
+        flaw = "it keeps one way of clustering and breaks up the other"
+        builders: Builders = {"wild": self._wild, "pairs": self._pairs}
+        return SchemeChoice("wild", builders, {"pairs": flaw} if self._second else {})
+
+    @property
+    def _robust(self) -> tuple[Any, Any, Any]:
+        if self.cov_type != "nonrobust":
+            return self._fit, self._sandwich, self._estimate
+        sandwich = replace(self._sandwich, kind="HC1")
+        return self._fit, sandwich, self._fit.estimate(sandwich)
+
+    def _wild(self, scheme: Wild, reps: int) -> Resampler:
+        (fit, sandwich, estimate), effects = self._robust, self._effects
+        explicit = None
+        if effects is not None and self._second is None:
+            explicit = effects.as_dummies(fit, sandwich, keep_rows=scheme.residuals == "leverage")
+        if explicit is not None:
+            return WildResampler(*explicit, estimate, scheme, reps)
+        absorber = Absorber(()) if effects is None else effects.absorber
+        groupings = Groupings.of(fit, sandwich, self._second)
+        return ProjectedWild(fit, absorber, groupings, estimate, scheme, reps)
+
+    def _pairs(self, scheme: Picking, reps: int) -> Resampler:
+        """Effects within clusters are cleared once, so a cluster drawn twice is two entities."""
+        (fit, sandwich, estimate), effects = self._robust, self._effects
+        explicit = (fit, sandwich) if effects is None else effects.as_dummies(fit, sandwich)
+        if explicit is None:
+            raise InputError(
+                "Too many absorbed levels cut across the resampled units. Cluster by the entity "
+                "whose effects are absorbed, or use method='wild'."
+            )
+        return PairsResampler(
+            explicit[0],
+            explicit[1],
+            fit.estimate(sandwich) if self._second else estimate,
+            scheme,
+            reps,
+        )

@@ -1,0 +1,201 @@
+"""A least squares fit's results."""
+
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from ..._checks import strict_keywords
+from ..._errors import InputError
+from ..._typing import Floats
+from ...fits.linear import LinearFit
+from ...inference.hypotheses import Hypotheses, whitened
+from ...inference.testing import HypothesisTest
+from ...models.linear import LinearResults
+from ...numerics import distributions
+from ...numerics.covariance import Sandwich
+from ...resampling.choice import SchemeChoice
+from ...resampling.information_matrix import of_least_squares, plan_for
+from ...resampling.least_squares import ErrorResampler, PairsResampler
+from ...resampling.least_squares_in_time import BlockResampler, ProcessResampler
+from ...resampling.wild import WildResampler
+
+PERFECT_FIT = "The fit is perfect: residuals are rounding error, so no inference is possible."
+
+
+@strict_keywords
+class OLSResults(LinearResults):
+    """A least squares fit, with the attributes and numbers of statsmodels'.
+
+    Examples
+    --------
+    >>> res = bm.ols("invest ~ value + capital", grunfeld).fit()
+    >>> round(res.rsquared, 3), res.df_resid
+    (0.818, 217)
+    """
+
+    _default_reps = 9999
+    _fit: LinearFit
+    _sandwich: Sandwich
+    _perfect: bool
+
+    @property
+    def cov_type(self) -> str:
+        """The covariance estimator's name."""
+        return self._sandwich.kind
+
+    @property
+    def resid(self) -> pd.Series:
+        """The outcome less the fitted values."""
+        return self._by_row(self._fit.residuals / np.sqrt(self._weights))
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The design times the coefficients."""
+        return self._model._sample.endog - self.resid
+
+    @property
+    def ssr(self) -> float:
+        """The weighted sum of squared residuals."""
+        return float(self._fit.residuals @ self._fit.residuals)
+
+    @property
+    def scale(self) -> float:
+        """The errors' variance: ``ssr / df_resid``."""
+        return self.ssr / self.df_resid
+
+    @property
+    def df_model(self) -> int:
+        """Estimated terms, less one if they span a constant."""
+        return self.nobs - self.df_resid - (self._constant is not None)
+
+    @property
+    def rsquared(self) -> float:
+        """The share of variation explained: about zero if the terms span no constant."""
+        y, weights = self._model._sample.endog, self._weights
+        centre = 0 if self._constant is None else np.average(y, weights=weights)
+        return float(1 - self.ssr / (weights @ (y - centre) ** 2))
+
+    @property
+    def rsquared_adj(self) -> float:
+        """``rsquared`` adjusted for degrees of freedom."""
+        return 1 - (self.df_model + self.df_resid) / self.df_resid * (1 - self.rsquared)
+
+    @property
+    def llf(self) -> float:
+        """The normal log-likelihood."""
+        with np.errstate(divide="ignore"):
+            per_row = np.log(2 * np.pi * self.ssr / self.nobs) + 1
+        return float(np.log(self._weights).sum() - self.nobs * per_row) / 2
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion."""
+        return 2 * (self.nobs - self.df_resid) - 2 * self.llf
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion."""
+        return float(np.log(self.nobs)) * (self.nobs - self.df_resid) - 2 * self.llf
+
+    @property
+    def fvalue(self) -> float:
+        """The F statistic for all terms but the constant; NaN if their covariance is singular."""
+        if not self.df_model or self._perfect:
+            return np.nan
+        # The restrictions are the basis's directions at right angles to the constant.
+        directions = np.eye(len(self._estimate.names))
+        if self._constant is not None:
+            directions = np.linalg.svd(self._constant[None])[2][1:]
+        return self._f_statistic(directions @ np.linalg.inv(self._fit.basis.to_params))
+
+    def _f_statistic(self, contrasts: Floats) -> float:
+        try:
+            _, gaps = whitened(Hypotheses(contrasts, np.zeros(len(contrasts)), ()), self._estimate)
+        except InputError:
+            return np.nan
+        return float(gaps @ gaps / len(contrasts))
+
+    @property
+    def f_pvalue(self) -> float:
+        """The p-value of ``fvalue``; with G clusters, on G - 1 denominator degrees of freedom."""
+        return self._f_tail(self.df_model)
+
+    def _f_tail(self, restrictions: int) -> float:
+        df = self._estimate.df or (self._clusters.count - 1 if self._clusters else self.df_resid)
+        return distributions.wald_tail(self.fvalue * restrictions, restrictions, df)
+
+    def information_matrix_test(
+        self,
+        *,
+        reps: int = 999,
+        rng: Any = None,
+        n_jobs: int | None = None,
+        progress: bool | Literal["auto"] = "auto",
+    ) -> HypothesisTest:
+        """White's test of normal errors with one variance, with asymptotic and bootstrap p-values.
+
+        Examples
+        --------
+        >>> bm.ols("foodexp ~ income", engel).fit().information_matrix_test(rng=1).pvalue < 0.05
+        True
+        """
+        self._refuse_if_perfect()
+        plan = plan_for(self.cov_type in ("cluster", "HAC"), reps, rng, n_jobs, progress)
+        return of_least_squares(self._fit.basis.q, self._fit.residuals, plan)
+
+    @property
+    def _weights(self) -> Floats:
+        weights = self._model._sample.weights
+        return np.ones(self.nobs) if weights is None else weights
+
+    @property
+    def _constant(self) -> Floats | None:
+        """The coordinates of a column of ones, if the terms span it."""
+        q, ones = self._fit.basis.q, np.sqrt(self._weights)
+        coordinates = ones @ q
+        spanned = np.linalg.norm(ones - q @ coordinates) < 1e-8 * np.linalg.norm(ones)
+        return coordinates if spanned else None
+
+    def _facts(self) -> tuple[tuple[str, str], ...]:
+        return () if self._model._sample.weights is None else (("Weighted", "yes"),)
+
+    def _fit_statistics(self) -> tuple[tuple[str, str], ...]:
+        name = "R-squared" if self._constant is not None else "Uncentred R-squared"
+        facts = [(name, f"{self.rsquared:.4f} (adjusted {self.rsquared_adj:.4f})")]
+        if not np.isnan(self.fvalue):
+            facts.append(("F statistic", f"{self.fvalue:.4g} (p = {self.f_pvalue:.3g})"))
+        return tuple(facts)
+
+    def _refuse_if_perfect(self) -> None:
+        if self._perfect:
+            raise InputError(f"{PERFECT_FIT} Check whether the outcome is among the regressors.")
+
+    def _tail_warnings(self) -> tuple[str, ...]:
+        return self._fit.tail_warnings(self._estimate, self._model._sample)
+
+    def _schemes(self) -> SchemeChoice:
+        self._refuse_if_perfect()
+        own = (self._fit, self._sandwich, self._estimate)
+        robust = own
+        if self.cov_type in ("nonrobust", "HAC"):  # the first is no pivot where variances differ
+            robust = (self._fit, Sandwich("HC1"), self._fit.estimate(Sandwich("HC1")))
+            own = robust if self.cov_type == "HAC" else own
+        flaw = "it draws each row's error on its own, which breaks up the fit's clusters"
+        offered = SchemeChoice(
+            default="wild",
+            builders={
+                "wild": partial(WildResampler, *robust),
+                "pairs": partial(PairsResampler, *robust),
+                "residual": partial(ErrorResampler, *own),
+                "parametric": partial(ErrorResampler, *own),
+                **self._subsampling(partial(PairsResampler, *robust)),
+            },
+            invalid={} if self._clusters is None else {"residual": flaw, "parametric": flaw},
+        )
+        process = partial(ProcessResampler, self._fit, self._model._sample, self._sandwich)
+        block = partial(BlockResampler, self._fit)
+        return self._with_series(
+            offered, block, process, "block" if self.cov_type == "HAC" else None
+        )

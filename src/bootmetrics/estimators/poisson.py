@@ -1,0 +1,88 @@
+"""Poisson regression."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from .._checks import strict_keywords
+from .._errors import InputError, counted
+from .._typing import Floats
+from ..data import sample as samples
+from ..data.sample import Sample
+from ..fits.newton import NewtonFit
+from ..models.index import IndexModel
+from ..numerics import families
+
+
+@strict_keywords
+class Poisson(IndexModel):
+    """An outcome of zero or more with the mean ``exposure * exp(exog @ params)``.
+
+    The default bootstrap needs only that mean to be right, and not the Poisson variance.
+
+    Parameters
+    ----------
+    endog : array-like, shape (n,)
+    exog : array-like, shape (n, k)
+        No constant is added.
+    exposure : array-like, optional
+        Rows where it is missing or zero are dropped.
+
+    Examples
+    --------
+    >>> bm.Poisson([1, 2, 3, 6], [1, 1, 1, 1]).fit().predict().round(6).tolist()
+    [3.0, 3.0, 3.0, 3.0]
+    """
+
+    _title = "Poisson"
+    _runaway = (
+        "The outcome is zero in all the rows that {} picks out, so no finite estimate exists. "
+        "For a category, that may be its baseline level. Drop the term, or those rows."
+    )
+
+    def __init__(self, endog: Any, exog: Any, *, exposure: Any = None) -> None:
+        self._sample = _counts(samples.from_arrays(endog, exog, exposure))
+
+    @classmethod
+    def from_formula(cls, formula: str, data: Any, *, exposure: Any = None) -> Self:
+        """Build the model from a patsy formula; also called as ``bm.poisson``.
+
+        Examples
+        --------
+        >>> bm.poisson("invest ~ np.log(value)", grunfeld, exposure="capital").fit().nobs
+        220
+        """
+        return cls._of(_counts(samples.from_formula(formula, data, exposure)))
+
+    def _family(self) -> families.Family:
+        return families.Counts(1.0 if self._sample.weights is None else self._sample.weights)
+
+    def _start(self, design: Floats, y: Floats) -> Floats:
+        exposure = np.ones(len(y)) if self._sample.weights is None else self._sample.weights
+        return np.log((y / exposure + y.sum() / exposure.sum()) / 2) @ design / len(y)
+
+    def _extras(self, fit: NewtonFit) -> dict[str, Any]:
+        from scipy import special
+
+        y, (n, k) = self._sample.endog, (fit.criterion.n, len(fit.point))
+        mean = y - fit.maximum.slopes[0, 0]
+        dispersion = np.sum((y - mean) ** 2 / np.maximum(mean, 1e-300)) / (n - k)
+        far = abs(np.log(dispersion)) > max(0.2, 3.5 * np.sqrt(2 / n)) or (y % 1).any()
+        misfit = f"the outcome is not Poisson, with a variance {dispersion:.3g} times its mean"
+        return {
+            "_constant": -float(special.gammaln(y + 1).sum()),
+            "_misfit": misfit if far else None,
+        }
+
+    def _facts(self) -> tuple[tuple[str, str], ...]:
+        return () if self._sample.weights is None else (("Exposure", "yes"),)
+
+
+def _counts(sample: Sample) -> Sample:
+    if (negative := sample.endog < 0).any():
+        raise InputError(
+            f"The outcome '{sample.endog_name}' is negative in "
+            f"{counted(int(negative.sum()), 'row')}, "
+            f"the first at {sample.rows.labels[negative][0]}. A Poisson outcome is zero or more."
+        )
+    return sample

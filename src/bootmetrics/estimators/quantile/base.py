@@ -1,0 +1,229 @@
+"""Fitting a smoothed quantile model, and its results."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from ..._checks import choice, positive, probability, strict_keywords
+from ..._errors import InputError, counted, warn
+from ..._typing import Floats, Ints
+from ...data.rows import read_clusters
+from ...diagnostics.design import estimate_warnings, identified
+from ...models.base import Model
+from ...models.smoothed import SmoothedResults
+from ...numerics.check_loss import CheckLoss
+from ...numerics.losses import EPANECHNIKOV, Search, Smoothing
+from ...numerics.near_rows import sample_minimum
+from ...schemes import Picking
+from .bandwidth import RULES, free_rows, row_scales, typical_size
+from .fit import QuantileFit
+from .resampler import QuantileResampler
+
+_FEWEST_IN_TAIL = 5
+
+
+@strict_keywords
+class QuantileModel(Model, ABC):
+    """The fit that both quantile models share: a pilot, a bandwidth from it, and a search."""
+
+    _bandwidth_share: ClassVar[float] = 1.0
+
+    def fit(
+        self,
+        q: float = 0.5,
+        *,
+        bandwidth: float | str | None = None,
+        smoothing: str = "horowitz",
+        cluster: Any = None,
+    ) -> "QuantileResults":
+        """Estimate the coefficients at one quantile, with sandwich standard errors.
+
+        Parameters
+        ----------
+        q : float
+            The quantile, strictly between 0 and 1.
+        bandwidth : float or "pooled", optional
+            Residuals within this distance of zero, in the outcome's units, are smoothed. By default
+            it follows the residuals' spread around the quantile, and shrinks with the sample.
+            Where that spread clearly differs, each row gets its own, unless it is ``"pooled"``.
+        smoothing : {"horowitz", "convolution"}
+            ``"convolution"`` averages the loss with Epanechnikov's kernel, and is convex.
+        cluster : str or array-like, optional
+            A column's name, or one label for each row.
+
+        Examples
+        --------
+        >>> res = bm.smoothed_lad("foodexp ~ income", engel).fit(q=0.75)
+        >>> res.bootstrap(rng=1).conf_int().shape
+        (2, 2)
+        """
+        q, rule = probability("q", q), RULES[choice("smoothing", smoothing, RULES)]
+        pooled = isinstance(bandwidth, str) and choice("bandwidth", bandwidth, ("pooled",))
+        width = None if bandwidth is None or pooled else positive("bandwidth", bandwidth)
+        clusters = None if cluster is None else read_clusters(self._sample.rows, cluster)
+        sample, basis = identified(self._sample)
+        n, k = sample.exog.shape
+        design, to_params = basis.q * np.sqrt(n), basis.to_params * np.sqrt(n)
+
+        pilot = self._pilot(design, sample.endog, q, by_row=bandwidth is None)
+        index = design @ pilot
+        residuals, rows = sample.endog - index, self._informative(index)
+        if self._fits_exactly(design, index):
+            raise InputError(
+                "The fit is perfect, so no inference is possible. Check whether the outcome is "
+                "among the regressors."
+            )
+        typical = typical_size(residuals[rows][free_rows(residuals[rows], k)], self._observed())
+        on_fit = np.count_nonzero(np.abs(residuals[rows]) < 1e-7 * typical) - k
+        tied = bool(on_fit > max(2, np.sqrt(len(rows)) / 2))
+        by_row = bandwidth is None and not tied
+        scales = row_scales(design, residuals, rows) if by_row else np.ones(n)
+        # The search measures from the pilot, in units of the default bandwidth.
+        unit = self._bandwidth_share * rule.bandwidth((residuals / scales)[rows], q, k, typical)
+        relative = 1.0 if width is None else width / unit
+        if not 1e-10 <= relative <= 1e10:
+            raise InputError(
+                f"bandwidth={width:g} is too far from the residuals' scale. Try {unit:.3g}."
+            )
+        smoothed = Smoothing(rule.polynomial, relative)
+        objective = CheckLoss(
+            smoothed, design, residuals / unit, q, scales, self._floor(index, unit)
+        )
+        for_sample, for_draws = self._searches(objective)
+        points, converged = None if for_sample.n_staged else sample_minimum(objective), True
+        if points is None:
+            points, _, (converged,) = objective.minimise(for_sample)
+        for_draws = replace(for_draws, starts=np.vstack([points, for_draws.starts]))
+        fit = QuantileFit(
+            objective,
+            points[0],
+            bool(converged),
+            for_draws,
+            to_params @ pilot,
+            to_params * unit,
+            clusters,
+        )
+        estimate = fit.estimate(sample)
+        warnings = [
+            *_data_warnings(self._observed(), len(rows), tied, q, k),
+            *self._warnings(fit),
+            *fit.warnings(),
+        ]
+        return self._results(
+            self._with(sample),
+            estimate,
+            clusters,
+            (*warnings, *estimate_warnings(estimate, basis)),
+            _fit=fit,
+            _bandwidth=width or unit,
+            _bandwidth_rule=f"{_origin(width, scales)}; {rule.title}",
+        )
+
+    @abstractmethod
+    def _pilot(self, design: Floats, y: Floats, q: float, by_row: bool) -> Floats:
+        """The unsmoothed estimate, in the design's coordinates."""
+
+    @abstractmethod
+    def _searches(self, objective: CheckLoss) -> tuple[Search, Search]:
+        """For the sample, and for the draws once the estimate is put first among the starts."""
+
+    def _floor(self, index: Floats, unit: float) -> Floats | None:
+        """The limit of censoring, measured from the index."""
+        return None
+
+    def _fits_exactly(self, design: Floats, index: Floats) -> bool:
+        return bool(np.abs(self._sample.endog - index).max() <= 1e-13 * np.abs(index).max())
+
+    def _informative(self, index: Floats) -> Ints:
+        """The rows whose residuals show the errors' law."""
+        return np.arange(len(index))
+
+    def _observed(self) -> Floats:
+        """The outcomes that are not censored."""
+        return self._sample.endog
+
+    def _warnings(self, fit: QuantileFit) -> list[str]:
+        return []
+
+    def _results(self, *args: Any, **private: Any) -> "QuantileResults":
+        return QuantileResults(*args, **private)
+
+
+def convex_stages(width: float) -> tuple[Smoothing, ...]:
+    """Ever narrower convolutions, whose minima approach the exact quantile regression."""
+    count = 1 + max(int(np.ceil(-np.log(width) / np.log(4) - 1e-9)), 0)
+    return tuple(Smoothing(EPANECHNIKOV, 0.3 * width * 4.0**j) for j in reversed(range(count)))
+
+
+def _origin(width: float | None, scales: Floats) -> str:
+    if np.ptp(scales):
+        return f"by row, {scales.min():.2g} to {scales.max():.2g} times this"
+    return "from the data" if width is None else "given"
+
+
+def _data_warnings(y: Floats, n_rows: int, tied: bool, q: float, n_terms: int) -> list[str]:
+    warnings = []
+    tail = min(q, 1 - q) * n_rows
+    if tail < _FEWEST_IN_TAIL * n_terms:
+        warnings.append(
+            f"Few rows lie beyond the {q:g} quantile ({tail:.2g}, for {counted(n_terms, 'term')}), "
+            "so intervals may cover less often than they claim."
+        )
+    if tied or len(np.unique(y)) < min(15, len(y) / 4):
+        warnings.append(
+            "The outcome has many ties. The theory needs a continuous one, so intervals are for "
+            "the smoothed quantile, which depends on the bandwidth."
+        )
+    return [warn(warning) for warning in warnings]
+
+
+@strict_keywords
+class QuantileResults(SmoothedResults):
+    """A smoothed quantile fit.
+
+    Examples
+    --------
+    >>> res = bm.smoothed_lad("foodexp ~ income", engel).fit(q=0.25)
+    >>> res.q, res.converged
+    (0.25, True)
+    """
+
+    _fit: QuantileFit
+
+    @property
+    def q(self) -> float:
+        """The quantile."""
+        return self._fit.objective.q
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The outcome's estimated quantile in each row."""
+        return self._by_row(self._quantile(self._model._sample.exog))
+
+    @property
+    def resid(self) -> pd.Series:
+        """The outcome less the fitted values."""
+        return self._model._sample.endog - self.fittedvalues
+
+    def predict(self, exog: Any = None) -> pd.Series:
+        """The outcome's quantile for new data, or for the sample. An incomplete row gives NaN.
+
+        Examples
+        --------
+        >>> res = bm.smoothed_lad("foodexp ~ income", engel).fit()
+        >>> res.predict({"income": [1000]}).round(-1).tolist()
+        [640.0]
+        """
+        return self.fittedvalues if exog is None else self._predicted(exog, self._quantile)
+
+    def _resampler(self, scheme: Picking) -> QuantileResampler:
+        return QuantileResampler(self._fit, self._estimate, scheme)
+
+    def _quantile(self, design: Floats) -> Floats:
+        return design @ self._estimate.params
+
+    def _facts(self) -> tuple[tuple[str, str], ...]:
+        return (("Quantile", f"{self.q:g}"), *super()._facts())

@@ -1,0 +1,79 @@
+"""A minimised quantile loss, and its refits."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ..._typing import Floats, Ints, Mask
+from ...models.smoothed import Linearised, SmoothedFit
+from ...numerics.check_loss import CheckLoss
+from ...numerics.m_estimation import breads, weighted_grams
+from ...numerics.near_rows import NearRows, is_nearly_quadratic
+
+
+@dataclass(frozen=True)
+class QuantileFit(SmoothedFit):
+    objective: CheckLoss
+    close_draws: bool = True  # whether draws fall as near the estimate as its covariance says
+
+    def widened(self, factor: float) -> Self:
+        return replace(super().widened(factor), close_draws=False)
+
+    @property
+    def rows_inside(self) -> int:
+        return self.objective.rows_inside(self.point)
+
+    def linearised(self, points: Floats, weights: Floats, directions: Floats) -> Linearised:
+        """By a kernel estimate of the expected Hessian, which is less noisy than the exact one."""
+        loss = self.objective
+        hessians = weighted_grams(loss.design, loss.densities(points) * weights)
+        inverses, known = breads(hessians, directions)
+        return Linearised(points, inverses, loss.slopes(points), known)
+
+    def effective_rows(self, contrasts: Floats, codes: Ints | None = None) -> Floats:
+        """How many equal rows, or clusters with those codes, each combination rests on.
+
+        With a for each row's least-squares weight in it, that is (sum a^2)^2 / sum a^4.
+        """
+        loss, design = self.objective, self.objective.design
+        if loss.floor is not None:
+            design = design * (design @ self.point > loss.floor)[:, None]
+        inverse = np.linalg.pinv(design.T @ design, hermitian=True)
+        loadings = inverse @ (contrasts @ self.to_params).T
+        squares = np.square(design @ (loadings / np.abs(loadings).max(axis=0, initial=1e-300)))
+        if codes is not None:
+            squares = np.column_stack([np.bincount(codes, column) for column in squares.T])
+        return np.square(squares.sum(axis=0)) / np.square(squares).sum(axis=0).clip(1e-300)
+
+    def minima(self, weights: Ints) -> tuple[Floats, Mask]:
+        if self.near is None:
+            return self._by_full_search(weights)
+        points, sure = self.near.minimise(weights)
+        if not sure.all():
+            points[~sure], sure[~sure] = self._by_full_search(weights[~sure])
+        return points, sure
+
+    def _by_full_search(self, weights: Ints) -> tuple[Floats, Mask]:
+        points, _, converged = self.objective.minimise(self.search, weights)
+        return points, converged
+
+    def estimates(self, weights: Ints, directions: Floats) -> tuple[Floats, Mask]:
+        if self.near is None:
+            return super().estimates(weights, directions)
+        points, sure = self.near.minimise(weights)  # sure draws identify every direction
+        known = np.repeat(sure[:, None], len(directions), axis=1)
+        if not sure.all():
+            points[~sure], converged = self._by_full_search(weights[~sure])
+            refits = self.linearised(points[~sure], weights[~sure], directions)
+            known[~sure] = refits.identified & converged[:, None]
+        return points, known
+
+    @cached_property
+    def near(self) -> NearRows | None:
+        """The shortcut for large samples, where each draw takes one short descent."""
+        loss, short = self.objective, self.close_draws and not self.search.n_staged
+        if short and is_nearly_quadratic(loss, self.point) and np.linalg.cond(self.root) < 1e6:
+            return NearRows(loss, self.point, self.root)
+        return None

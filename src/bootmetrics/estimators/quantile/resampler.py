@@ -1,0 +1,59 @@
+"""The pairs bootstrap of a quantile fit: percentile intervals, widened where few rows count."""
+
+import numpy as np
+
+from ..._errors import listed
+from ..._typing import Floats
+from ...inference.estimate import Estimate
+from ...models.smoothed import SmoothedResampler
+from ...schemes import Picking
+from .fit import QuantileFit
+
+# Effective rows beyond the quantile. The rows "lad" of the real populations measure all three.
+_ENOUGH = 10  # with this many, a percentile interval holds its level
+_WIDEST = 1.6  # the factor for a single one
+_TOO_FEW = {0.1: 5, 0.25: 2}  # by the share of rows beyond: no widening makes up for fewer
+
+_NARROWING = {0.025: 1, 0.06: 0.9}  # by terms over rows; measured by "A4" and "LAD controls"
+_JOINED_CELLS = 2**20  # draws times rows
+
+
+class QuantileResampler(SmoothedResampler):
+    fit: QuantileFit
+    percentile = True
+
+    def __init__(self, fit: QuantileFit, estimate: Estimate, scheme: Picking) -> None:
+        super().__init__(fit, estimate, scheme)
+        self.tail = min(fit.objective.q, 1 - fit.objective.q)
+        if fit.near is not None:  # its matrix products gain from more draws at once
+            self.stride, most = self.batch_size, min(_JOINED_CELLS // len(fit.objective.target), 32)
+            self.batch_size *= max(most // self.stride, 1)
+        self.reason = (
+            "A quantile's standard error rests on a density, too noisy to divide by, so "
+            f"percentiles of resampled {'rows' if fit.clusters is None else 'clusters'} give "
+            "steadier and shorter intervals than the bootstrap-t (kind='symmetric'), though they "
+            "are accurate only to first order."
+        )
+        names = np.array(estimate.names, dtype=object)
+        beyond = self.tail * fit.effective_rows(np.eye(len(names)))
+        fewest = np.interp(self.tail, list(_TOO_FEW), list(_TOO_FEW.values()))
+        if (thin := (beyond < fewest) & ~np.isnan(estimate.se)).any():
+            self.warnings += (
+                f"Intervals for {listed(names[thin])} may cover too rarely: the rows that carry "
+                f"the estimate are worth as few as {beyond[thin].min():.2g} equal rows beyond the "
+                f"{fit.objective.q:g} quantile. Take logs of any skewed regressors, merge any rare "
+                f"categories, or use more rows{' or a more central quantile' * (self.tail < 0.5)}.",
+            )
+
+    def widening(self, contrasts: Floats) -> Floats:
+        """A quantile's law is wider than its draws show when few rows lie beyond it.
+
+        It is narrower with few rows for each term, since repeating rows makes the loss rougher.
+        """
+        n, k = self.fit.objective.design.shape
+        rough = np.interp(k / n, list(_NARROWING), list(_NARROWING.values()))
+        count = self.tail * self.fit.effective_rows(contrasts)
+        if self.fit.codes is not None:  # clusters fall on either side, as rows do of a median
+            count = np.minimum(count, self.fit.effective_rows(contrasts, self.fit.codes) / 2)
+        shortfall = (_ENOUGH / count.clip(1, _ENOUGH) - 1) / (_ENOUGH - 1)
+        return rough * (1 + (_WIDEST - 1) * shortfall)

@@ -1,0 +1,152 @@
+"""The random effects model and its results."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ..._checks import strict_keywords
+from ..._errors import InputError, counted, warn
+from ..._typing import Floats
+from ...data import sample as samples
+from ...data.rows import Clusters, read_clusters
+from ...data.sample import Sample
+from ...dependence.options import read_covariance
+from ...diagnostics import tails
+from ...diagnostics.design import estimate_warnings, identified
+from ...inference.estimate import Estimate
+from ...models.base import Model
+from ...models.linear import LinearResults
+from ...numerics.covariance import matrix_root
+from ...resampling.choice import SchemeChoice
+from .fit import CV1, EntityResampler, Panel
+
+
+@strict_keywords
+class RandomEffects(Model):
+    """A linear model with a random effect for each entity, unrelated to the regressors.
+
+    Parameters
+    ----------
+    endog : array-like, shape (n,)
+    exog : array-like, shape (n, k)
+        No constant is added.
+    entity : array-like
+        One label for each row. The panel may be unbalanced.
+
+    Examples
+    --------
+    >>> x = grunfeld[["value", "capital"]].assign(const=1)
+    >>> res = bm.RandomEffects(grunfeld["invest"], x, entity=grunfeld["firm"]).fit()
+    >>> round(float(res.params["capital"]), 2)
+    0.31
+    """
+
+    _title = "Random effects"
+
+    def __init__(self, endog: Any, exog: Any, *, entity: Any = None) -> None:
+        self._set(samples.from_arrays(endog, exog), entity)
+
+    @classmethod
+    def from_formula(cls, formula: str, data: Any, *, entity: Any = None) -> Self:
+        """Build the model from a patsy formula; also called as ``bm.random_effects``.
+
+        Examples
+        --------
+        >>> bm.random_effects("invest ~ value", grunfeld, entity="firm").fit().nobs
+        220
+        """
+        model = cls.__new__(cls)
+        model._set(samples.from_formula(formula, data), entity)
+        return model
+
+    def _set(self, sample: Sample, entity: Any) -> None:
+        if entity is None:
+            raise InputError("Name the column that identifies each entity, as entity='id'.")
+        self._sample, self._entities = sample, read_clusters(sample.rows, entity, "entity")
+
+    def fit(self, *, cov_type: str | None = None, cluster: Any = None) -> "RandomEffectsResults":
+        """Feasible GLS with Swamy and Arora's variances, as in R's plm.
+
+        ``cov_type`` is ``"nonrobust"`` by default, or ``"cluster"`` for the entities. Naming the
+        entities as ``cluster`` does the same.
+
+        Examples
+        --------
+        >>> model = bm.random_effects("invest ~ value", grunfeld, entity="firm")
+        >>> model.fit(cov_type="cluster").bootstrap(reps=999, rng=1).scheme.name
+        'pairs'
+        """
+        clustered = cov_type == "cluster" and cluster is None
+        if not clustered:
+            given = read_covariance(self._sample.rows, cov_type, None, cluster, ("nonrobust",))
+            clustered = given.clusters is not None
+            if given.clusters is not None and not _alike(given.clusters, self._entities):
+                raise InputError(
+                    "Random effects are clustered by their entities alone. Use "
+                    "cov_type='cluster', or bm.ols for other clusters."
+                )
+        (sample, basis), entities = identified(self._sample), self._entities
+        panel, scale = Panel.of(sample.endog, basis, entities)
+        ones = np.ones((1, entities.count))
+        refit = panel.refit(ones, panel.to_params)
+        if np.isnan(refit.known).any():
+            raise InputError(
+                "The two variances cannot be estimated from "
+                f"{counted(entities.count, 'entity group')} and "
+                f"{counted(len(sample.endog), 'row')}. They need more entities than terms, and "
+                "noise between the rows of an entity."
+            )
+        params, noise = panel.start + panel.to_params @ refit.moves[0], refit.variances[0]
+        plain = panel.to_params @ matrix_root(refit.breads[0] * noise[2])
+        root = panel.to_params @ matrix_root(panel.clustered(refit, ones, CV1)[0])
+        robust = Estimate(sample.names, params, root, plain, str(CV1), None, sample.dropped_names)
+        estimate = robust if clustered else replace(robust, root=plain, covariance_name="nonrobust")
+        warnings = estimate_warnings(estimate, basis)
+        if noise[1] == 0:
+            warnings.append(
+                warn("The effects' variance is estimated as zero, so this is pooled OLS.")
+            )
+        own = {"_panel": panel, "_robust": robust, "_variances": noise[:2] * scale**2}
+        return RandomEffectsResults(self._with(sample), estimate, entities, tuple(warnings), **own)
+
+
+def _alike(first: Clusters, second: Clusters) -> bool:
+    pairs = np.unique(first.codes * second.count + second.codes)
+    return first.count == second.count == len(pairs)
+
+
+@strict_keywords
+class RandomEffectsResults(LinearResults):
+    """A random effects fit. Fitted values leave out the effects.
+
+    Examples
+    --------
+    >>> list(bm.random_effects("invest ~ value", grunfeld, entity="firm").fit().variances.index)
+    ['idiosyncratic', 'entity']
+    """
+
+    _default_reps = 9999
+    _panel: Panel
+    _robust: Estimate
+    _variances: Floats
+
+    @property
+    def variances(self) -> pd.Series:
+        """Of the rows' own errors, and of the entities' effects."""
+        return pd.Series(self._variances, index=["idiosyncratic", "entity"], copy=True)
+
+    def _facts(self) -> tuple[tuple[str, str], ...]:
+        return (("Variances", "idiosyncratic {:.4g}, entity {:.4g}".format(*self._variances)),)
+
+    def _tail_warnings(self) -> tuple[str, ...]:
+        errors, sample = self.resid.to_numpy(), self._model._sample
+        return tails.of_regression(errors, sample.exog, self._robust, self._clusters, sample)
+
+    def _schemes(self) -> SchemeChoice:
+        build = partial(EntityResampler, self._panel, self._robust)
+        return SchemeChoice(
+            "pairs", {"pairs": build, **self._subsampling(build, fewest=len(self.params) + 2)}
+        )

@@ -1,0 +1,110 @@
+"""The tobit model."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from .._checks import number, strict_keywords
+from .._errors import InputError, counted, warn
+from .._typing import Floats
+from ..data import sample as samples
+from ..data.sample import Sample
+from ..models.index import IndexModel
+from ..numerics import families
+
+
+@strict_keywords
+class Tobit(IndexModel):
+    """A linear model with normal errors of scale ``sigma``, whose outcome is censored.
+
+    Parameters
+    ----------
+    endog : array-like, shape (n,)
+    exog : array-like, shape (n, k)
+        No constant is added.
+    left, right : float or None
+        The limits at which the outcome is held; None for no limit on that side.
+
+    Examples
+    --------
+    >>> x = engel[["income"]].assign(const=1)
+    >>> list(bm.Tobit(engel["foodexp"].clip(400), x, left=400).fit().params.index)
+    ['income', 'const', 'sigma']
+    """
+
+    _title = "Tobit"
+    _scalars = _positive = ("sigma",)
+    _runaway = (
+        "The outcome is censored in all the rows that {} picks out, or is fitted exactly, so no "
+        "finite estimate exists. Drop the term, or those rows."
+    )
+
+    def __init__(
+        self, endog: Any, exog: Any, *, left: float | None = 0, right: float | None = None
+    ) -> None:
+        self._set(samples.from_arrays(endog, exog), left, right)
+
+    @classmethod
+    def from_formula(
+        cls, formula: str, data: Any, *, left: float | None = 0, right: float | None = None
+    ) -> Self:
+        """Build the model from a patsy formula; also called as ``bm.tobit``.
+
+        Examples
+        --------
+        >>> bm.tobit("np.minimum(foodexp, 900) ~ income", engel, left=None, right=900).fit().nobs
+        235
+        """
+        model = cls.__new__(cls)
+        model._set(samples.from_formula(formula, data), left, right)
+        return model
+
+    def _set(self, sample: Sample, left: float | None, right: float | None) -> None:
+        low = -np.inf if left is None or left == -np.inf else number("left", left)
+        high = np.inf if right is None or right == np.inf else number("right", right)
+        y = sample.endog
+        for limit in (low, high):  # single precision, as in Stata's files, misses a limit slightly
+            y = (
+                np.where(np.abs(y - limit) <= 2e-7 * abs(limit), limit, y)
+                if np.isfinite(limit)
+                else y
+            )
+        sample = replace(sample, endog=y)
+        if (outside := (y < low) | (y > high)).any():
+            raise InputError(
+                f"The outcome lies outside left={left} and right={right} in "
+                f"{counted(int(outside.sum()), 'row')}, the first at "
+                f"{sample.rows.labels[outside][0]}. "
+                "Give the limits at which it is censored, with None for an open side."
+            )
+        if np.count_nonzero((y > low) & (y < high)) <= min(len(sample.names), len(y) - 1):
+            raise InputError("Too few rows are uncensored to estimate a scale. Use bm.probit.")
+        for limit, end in ((low, y.min()), (high, y.max())):
+            ties = int(np.count_nonzero(y == end))
+            if np.isfinite(limit) and limit != end:
+                pile = f" But {ties:,} rows are at {end:.10g}: is that the limit?" * (ties > 2)
+                note = warn(f"No row is censored at {limit:g}.{pile}")
+                sample = replace(sample, notes=(*sample.notes, note))
+        self._sample, self._limits = sample, (low, high)
+
+    def _family(self) -> families.Family:
+        return families.Censored(*self._limits)
+
+    def _start(self, design: Floats, y: Floats) -> Floats:
+        return normal_start(design, y)
+
+    def _facts(self) -> tuple[tuple[str, str], ...]:
+        y = self._sample.endog
+        sides = (
+            f"{np.count_nonzero(y == at):,} at {at:g}" for at in self._limits if np.isfinite(at)
+        )
+        return (("Censored", ", ".join(sides) or "none"),)
+
+
+def normal_start(design: Floats, y: Floats) -> Floats:
+    slopes = y @ design / len(y)
+    scale = np.sqrt(np.mean((y - design @ slopes) ** 2))
+    if scale <= 1e-14 * np.sqrt(np.mean(y * y)):
+        raise InputError("The fit is perfect, so no inference is possible. Check the regressors.")
+    return np.append(slopes, scale)

@@ -1,0 +1,1 @@
+"""Solved objectives as arrays, which several estimators share."""

@@ -1,0 +1,190 @@
+"""Fixed effects: reading them, clearing them from a sample, and restoring a few as dummies."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError, counted, listed, warn
+from .._typing import Floats, Ints
+from ..data.columns import as_numbers
+from ..data.labels import group_codes, spelling_warnings
+from ..data.rows import Clusters
+from ..data.sample import Sample
+from ..numerics.absorb import Absorber
+from ..numerics.covariance import Sandwich
+from ..numerics.rounding import ROUNDING, is_single_precision
+from .cells import by_cell
+from .linear import LinearFit
+
+_MOST_DUMMIES, _MOST_CELLS = 150, 2**25
+# Shares of a column's size, below which what is left of it within the effects is rounding. A term
+# that several factors swallow is often a difference of larger numbers, as age is of two dates.
+_ONE_FACTOR, _SEVERAL_FACTORS, _SINGLE_PRECISION = 1e-14, 1e-12, 1e-7
+_FEW_DIGITS = 1e-10  # and below which the data's own rounding may show in an estimate
+
+
+@dataclass(frozen=True)
+class FixedEffects:
+    names: tuple[str, ...]
+    codes: tuple[Ints, ...]
+    absorber: Absorber
+
+    @classmethod
+    def read(
+        cls, build: Callable[[Any], Sample], weights: Any, absorb: Any
+    ) -> tuple[Sample, "FixedEffects"]:
+        """``build`` makes the sample from weights. A row with no label is dropped."""
+        sample = build(weights)
+        if isinstance(absorb, pd.DataFrame) or (
+            isinstance(absorb, np.ndarray) and absorb.ndim == 2
+        ):
+            absorb = (
+                [column for _, column in absorb.items()]
+                if isinstance(absorb, pd.DataFrame)
+                else list(absorb.T)
+            )
+        several = isinstance(absorb, list | tuple) and len(absorb) != len(sample.rows.index)
+        columns = [
+            sample.rows.column(given, "absorb") for given in (absorb if several else [absorb])
+        ]
+        if not columns:
+            raise InputError("absorb is empty. Name at least one column, or leave it out.")
+        labelled = np.all([column.notna() for column in columns], axis=0)
+        if not labelled[sample.rows.kept].all():
+            given = (
+                1.0
+                if weights is None
+                else as_numbers(sample.rows.column(weights, "weights"), "weights")
+            )
+            sample = build(given * labelled)
+            sample = replace(sample, weights=None) if weights is None else sample
+        names = tuple(
+            f"effect {j + 1}" if c.name is None else str(c.name) for j, c in enumerate(columns)
+        )
+        kept, codes = sample.rows.kept, []
+        for column, name in zip(columns, names, strict=True):
+            numbers, labels = group_codes(column if kept.all() else column[kept], f"'{name}'")
+            sample = replace(sample, notes=(*sample.notes, *spelling_warnings(labels, f"'{name}'")))
+            codes.append(numbers)
+        return sample, cls(names, tuple(codes), Absorber.of(codes, sample.weights))
+
+    def __str__(self) -> str:
+        pairs = zip(self.names, self.codes, strict=True)
+        levels = ", ".join(f"{name} ({codes.max() + 1:,})" for name, codes in pairs)
+        return f"{levels}; they take {self.absorber.rank:,} degrees of freedom"
+
+    def cleared(self, sample: Sample, x: Floats, y: Floats) -> tuple[Sample, Floats, Floats]:
+        """The sample without the terms that the effects swallow, and what is left of x and y."""
+        varying = np.flatnonzero([np.ptp(column) > 0 for column in sample.exog.T])
+        x = x[:, varying]
+        left = self.absorber.refined(np.column_stack([x, y]))
+        sizes = np.sqrt(np.einsum("nk,nk->k", left, left))
+        shares = sizes / (np.sqrt(np.append(np.einsum("nk,nk->k", x, x), y @ y)) + 1e-300)
+        kept = shares[:-1] > (_ONE_FACTOR if len(self.codes) == 1 else _SEVERAL_FACTORS)
+        for j in np.flatnonzero(kept & (shares[:-1] < _SINGLE_PRECISION)):
+            if is_single_precision(sample.exog[:, varying[j]]):
+                kept[j] = False
+        lost = [
+            name
+            for j, name in enumerate(sample.names)
+            if j not in varying[kept] and name not in ("Intercept", "const")
+        ]
+        swallowed = f"{listed(lost, 20)}: no variation is left within {listed(self.names)}."
+        if not kept.any():
+            raise InputError(
+                f"The effects swallow {swallowed} Absorb less, or add a term that varies within "
+                "them."
+                if lost
+                else "The effects replace the intercept, so there is no term. Add a regressor."
+            )
+        if len(y) <= self.absorber.rank + kept.sum():
+            raise InputError(
+                f"The effects and terms use up all {counted(len(y), 'row')}. Check that "
+                f"{listed(self.names)} does not identify single rows."
+            )
+        notes = [warn(f"Dropped {swallowed}")] if lost else []
+        faint = np.append(kept, shares[-1] > ROUNDING) & (shares < _FEW_DIGITS)
+        if faint.any():
+            names = np.array([*sample.names, sample.endog_name], dtype=object)
+            notes.append(
+                warn(
+                    f"Within {listed(self.names)}, the variation of "
+                    f"{listed(names[np.append(varying, -1)[faint]])} is as little as "
+                    f"{shares[faint].min():.0e} of its size, so rounding in the data may decide "
+                    "some estimates. Check that the variation is real."
+                )
+            )
+        singles = [(np.bincount(codes) == 1, codes) for codes in self.codes]
+        alone = np.any([single[codes] for single, codes in singles if single.any()], axis=0).sum()
+        if alone:
+            notes.append(
+                warn(
+                    f"Singleton groups: {counted(int(alone), 'row')} alone in a level of "
+                    f"{listed(self.names)}. They add nothing, but count among the rows and "
+                    "clusters."
+                )
+            )
+        return sample.with_columns(varying[kept], *notes), left[:, :-1][:, kept], left[:, -1]
+
+    def leave_only_rounding(self, fit: LinearFit, sample: Sample) -> bool:
+        """Whether the fit is perfect, for a sample whose columns still hold the effects."""
+        weights = np.ones(len(sample.endog)) if sample.weights is None else sample.weights
+        sizes = np.sqrt(np.einsum("n,nk,nk->k", weights, sample.exog, sample.exog))
+        rounding = ROUNDING * (np.sqrt(weights @ sample.endog**2) + sizes @ np.abs(fit.params))
+        if np.linalg.norm(fit.residuals) > 1e6 * rounding:  # more than any solver leaves
+            return False
+        return bool(np.linalg.norm(self.absorber(fit.residuals[:, None])) <= rounding)
+
+    def as_dummies(
+        self, fit: LinearFit, sandwich: Sandwich, keep_rows: bool = False
+    ) -> tuple[LinearFit, Sandwich] | None:
+        """The fit with hidden columns for the effects that cut across clusters, if they are few.
+
+        Effects within clusters need none: their part of every draw's residuals is zero already.
+        """
+        nested = [_is_nested(codes, fit.clusters) for codes in self.codes]
+        count = sum(
+            int(c.max()) + 1 for c, within in zip(self.codes, nested, strict=True) if not within
+        )
+        if not 0 < count <= _MOST_DUMMIES:
+            return None if count else (fit, sandwich)
+        factors, roots = self.codes, self.absorber.roots
+        if not keep_rows and (fewer := by_cell(fit, factors, roots)) is not None:
+            fit, factors, roots = fewer
+        n, k = fit.basis.q.shape
+        if count * n > _MOST_CELLS:
+            return None
+        across = [codes for codes, within in zip(factors, nested, strict=True) if not within]
+        inner = Absorber.of(
+            [c for c, within in zip(factors, nested, strict=True) if within],
+            None if roots is None else roots**2,
+        )
+        dummies, first = np.zeros((n, count)), 0
+        for codes in across:
+            dummies[np.arange(n), first + codes] = 1 if roots is None else roots
+            first += codes.max() + 1
+        lengths = np.sqrt(np.einsum("nk,nk->k", dummies, dummies))
+        dummies = inner(dummies)
+        values, vectors = np.linalg.eigh(dummies.T @ dummies / lengths / lengths[:, None])
+        whitening = (vectors / lengths[:, None])[:, values > 1e-10] / np.sqrt(
+            values[values > 1e-10]
+        )
+        q = dummies @ np.hstack([np.zeros((count, k)), whitening])
+        q[:, :k] = fit.basis.q
+        to_params = np.hstack([fit.basis.to_params, np.zeros((k, whitening.shape[1]))])
+        basis, absorbed = (
+            replace(fit.basis, q=q, to_params=to_params),
+            sandwich.absorbed - whitening.shape[1],
+        )
+        return replace(fit, basis=basis), replace(sandwich, absorbed=absorbed)
+
+
+def _is_nested(codes: Ints, clusters: Clusters | None) -> bool:
+    if clusters is None:
+        return False
+    home = np.empty(codes.max() + 1, dtype=clusters.codes.dtype)
+    home[codes] = clusters.codes
+    return np.array_equal(home[codes], clusters.codes)

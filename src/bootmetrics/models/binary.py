@@ -1,0 +1,49 @@
+"""What likelihoods of a binary outcome share."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from .._checks import strict_keywords
+from .._typing import Floats
+from ..data import sample as samples
+from ..numerics.basis import orthonormal_basis
+from ..numerics.separation import separating_direction
+from .index import IndexModel
+
+
+@strict_keywords
+class BinaryModel(IndexModel):
+    _runaway = (
+        "The outcome is separated by {}: some of its values predict the outcome without fail, so "
+        "no finite estimate exists. For a category, the baseline level may be the cause. Drop the "
+        "term, or the rows that it predicts."
+    )
+
+    def __init__(self, endog: Any, exog: Any) -> None:
+        self._sample = samples.from_arrays(endog, exog, binary=True)
+
+    @classmethod
+    def from_formula(cls, formula: str, data: Any) -> Self:
+        """Build the model from a patsy formula; also called as ``bm.logit`` or ``bm.probit``.
+
+        The outcome has two values. True, yes, or else the later in order, is modelled.
+
+        Examples
+        --------
+        >>> bm.probit("choice ~ cost", trips).exog_names
+        ['Intercept', 'cost']
+        """
+        return cls._of(samples.from_formula(formula, data, binary=True))
+
+    def _has_finite_maximum(self, design: Floats) -> bool:
+        """No direction moves some row towards its outcome and none away from it."""
+        if design.size > 10**6:
+            return False
+        signed = (2 * self._sample.endog - 1)[:, None] * design
+        signed /= np.linalg.norm(signed, axis=1, keepdims=True) + 1e-300
+        signed = orthonormal_basis(signed).q * np.sqrt(len(signed))
+        return separating_direction(signed, np.ones(len(signed))) is None
+
+    def _facts(self) -> tuple[tuple[str, str], ...]:
+        return (("Modelled", f"{self.endog_names} = {self._sample.modelled_level}"),)

@@ -1,0 +1,211 @@
+"""What the results of every model fitted by Newton's method have."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._checks import choice, strict_keywords
+from .._errors import InconsistentBootstrapError, InputError, warn
+from .._typing import Floats
+from ..data.rows import Rows
+from ..dependence.options import CovarianceOptions, read_covariance
+from ..estimands.marginal_effects import MarginalEffects
+from ..fits.newton import NewtonFit
+from ..inference.draws import Draws
+from ..inference.hypotheses import read_hypotheses, whitened
+from ..inference.results import BootstrapResults
+from ..inference.testing import HypothesisTest
+from ..numerics.covariance import Sandwich
+from ..resampling.choice import Builders, SchemeChoice
+from ..resampling.likelihood_ratio import likelihood_ratio
+from ..resampling.newton import ParametricResampler, WeightResampler, check_weights, score_wild
+from ..schemes import Multiplier
+from .base import Model, Results
+from .likelihood_tails import of_likelihood
+
+
+def read_options(rows: Rows, cov_type: Any, cov_kwds: Any, cluster: Any) -> CovarianceOptions:
+    """As in statsmodels' likelihoods, HC1 has no small-sample factor and so equals HC0."""
+    options = read_covariance(rows, cov_type, cov_kwds, cluster, ("nonrobust", "HC0", "HC1"))
+    return replace(options, sandwich=Sandwich("HC0")) if options.sandwich.kind == "HC1" else options
+
+
+@strict_keywords
+class LikelihoodResults(Results):
+    """A maximum likelihood fit, with statsmodels' names.
+
+    Examples
+    --------
+    >>> res = bm.logit("choice ~ cost + time", trips).fit()
+    >>> res.converged, res.llf < 0
+    (True, True)
+    """
+
+    _fit: NewtonFit
+    _sandwich: Sandwich
+    _constant: float = 0.0  # the part of the log-likelihood that no parameter moves
+    _no_simulation: str | None = None  # why new outcomes cannot be drawn from the fit
+    _misfit: str | None = None  # why they should not be
+    _has_effects: bool = False
+
+    @classmethod
+    def _made(
+        cls,
+        model: Model,
+        fit: NewtonFit,
+        sandwich: Sandwich,
+        warnings: list[str],
+        remedy: str,
+        **more: Any,
+    ) -> Any:
+        refusal = None
+        if not fit.converged:
+            refusal = f"The fit did not converge, so its estimates are unreliable. {remedy}"
+            warnings = [*warnings, warn(refusal)]
+        own = {"_fit": fit, "_sandwich": sandwich, "_refusal": refusal}
+        return cls(model, fit.estimate(sandwich), fit.clusters, tuple(warnings), **own, **more)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the search reached a maximum. If not, the fit warned."""
+        return self._fit.converged
+
+    @property
+    def cov_type(self) -> str:
+        """The covariance estimator's name."""
+        return self._sandwich.kind
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood."""
+        return self._fit.height + self._constant
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion."""
+        return 2 * len(self._estimate.names) - 2 * self.llf
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion."""
+        return float(np.log(self.nobs)) * len(self._estimate.names) - 2 * self.llf
+
+    def _fit_statistics(self) -> tuple[tuple[str, str], ...]:
+        return (("Log-likelihood", f"{self.llf:.3f} (AIC {self.aic:.1f}, BIC {self.bic:.1f})"),)
+
+    def _tail_warnings(self) -> tuple[str, ...]:
+        return of_likelihood(self._fit, self._estimate, self._model._sample, bool(self._misfit))
+
+    def _columns(self) -> tuple[Floats, ...]:
+        """All that the likelihood knows of each row, where that can be listed."""
+        return ()
+
+    def _schemes(self) -> SchemeChoice:
+        robust = Sandwich("HC0") if self.cov_type == "nonrobust" else self._sandwich
+        weighted = partial(WeightResampler, self._fit, robust, columns=self._columns())
+        fewest = 3 if self._clusters else 5 * len(self._estimate.names)
+        builders: Builders = {
+            "pairs": weighted,
+            "multiplier": weighted,
+            "wild": partial(score_wild, self._fit, robust),
+            "parametric": self._parametric,
+            **self._subsampling(weighted, fewest=fewest),
+        }
+        flaw = self._parametric_flaw
+        return SchemeChoice("pairs", builders, {"parametric": flaw} if flaw else {})
+
+    @property
+    def _parametric_flaw(self) -> str | None:
+        clustered = "it draws each row on its own, which breaks up the fit's clusters"
+        return clustered if self._clusters else self._misfit
+
+    def _parametric(self, scheme: Any, reps: int) -> ParametricResampler:
+        if self._no_simulation:
+            raise InputError(self._no_simulation)
+        return ParametricResampler(self._fit, self._sandwich, scheme, reps)
+
+    def _bootstrap_results(self, draws: Draws) -> "LikelihoodBootstrapResults":
+        return LikelihoodBootstrapResults(draws, self)
+
+
+@strict_keywords
+class LikelihoodBootstrapResults(BootstrapResults):
+    """Bootstrap results with marginal effects and the likelihood ratio test.
+
+    Examples
+    --------
+    >>> boot = bm.probit("choice ~ cost + time", trips).fit().bootstrap(rng=1)
+    >>> boot.lr_test("time = 0").pvalue
+    0.001
+    """
+
+    _results: LikelihoodResults
+
+    def marginal_effects(self) -> BootstrapResults:
+        """Each variable's average effect on the expected outcome, with bootstrap-t inference.
+
+        A variable acts through every term that it enters. A dummy's or category's effect is the
+        discrete change from its first value.
+
+        Examples
+        --------
+        >>> boot = bm.logit("choice ~ cost * time", trips).fit().bootstrap(rng=1)
+        >>> boot.marginal_effects().params.round(1).to_dict()
+        {'cost': -0.3, 'time': -0.2}
+        """
+        if not self._results._has_effects:
+            raise InputError(
+                "Marginal effects are for logit, probit, Poisson and tobit fits. For another "
+                "function of the parameters, use transform."
+            )
+        effects = MarginalEffects(self._draws.resampler, self._results._fit, self._model._sample)
+        return BootstrapResults(*self._derived(effects, "average marginal effects"))
+
+    def lr_test(self, hypotheses: Any, method: str = "auto") -> HypothesisTest:
+        """Test linear restrictions, given as for ``wald_test``, by the likelihood ratio.
+
+        Parameters
+        ----------
+        method : {"auto", "parametric", "multiplier"}
+            Draw from the fit under the null, which assumes that the model is right; or reweight
+            the rows or clusters as Spokoiny and Zhilova do, which does not. ``"auto"`` follows
+            this bootstrap's scheme if it is one of these, and is otherwise parametric unless the
+            fit is robust, clustered or cannot be simulated.
+
+        Examples
+        --------
+        >>> boot = bm.logit("choice ~ cost + time", trips).fit().bootstrap(rng=1)
+        >>> boot.lr_test("cost = 2 * time", method="multiplier").pvalue > 0.05
+        True
+        """
+        res, scheme = self._results, self.scheme
+        given = read_hypotheses(hypotheses, self._asymptotic)
+        plain = res._fit.estimate(Sandwich("nonrobust"))
+        whitened(
+            given, plain if res._clusters is None else self._asymptotic
+        )  # refuses redundant ones
+        trusted = res.cov_type == "nonrobust" and not res._parametric_flaw
+        if choice("method", method, ("auto", "parametric", "multiplier")) == "auto":
+            method = "parametric" if trusted and not res._no_simulation else "multiplier"
+            method = scheme.name if scheme.name in ("parametric", "multiplier") else method
+        weights = None
+        if method == "multiplier":
+            weights = scheme if isinstance(scheme, Multiplier) else Multiplier()
+            check_weights(weights)
+        elif res._no_simulation:
+            raise InputError(res._no_simulation)
+        elif res._parametric_flaw and scheme.name != "parametric":
+            raise InconsistentBootstrapError(
+                f"The parametric bootstrap is invalid here: {res._parametric_flaw}. Use "
+                "method='multiplier'."
+            )
+        if res._clusters is not None and res._clusters.count < 30:
+            warn(
+                "The likelihood ratio is not studentised, so with under 30 clusters its test "
+                "rejects too often. Use wald_test after method='wild'."
+            )
+        plan = self._draws.plan
+        plan = plan.sized(max(plan.reps, 999), 1) if self._draws.counting.exact else plan
+        return likelihood_ratio(res._fit, given, weights, plan, trusted)

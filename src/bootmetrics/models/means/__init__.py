@@ -1,5 +1,0 @@
-"""Means, and smooth functions of them."""
-
-from .model import FunctionOfMeans, Mean
-
-__all__ = ["FunctionOfMeans", "Mean"]

@@ -1,0 +1,1 @@
+"""Refits of a batch of bootstrap samples, and the choice among schemes."""
