@@ -141,8 +141,13 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it(tmp_path, capsys):
 
 def test_a_second_cluster_is_never_ignored(capsys):
     ways = ["--cluster", "firm", "--cluster", "year"]
-    assert main(["iv", "invest ~ [value ~ capital]", "--dataset", "grunfeld", *ways]) == 2
-    assert "takes one column" in capsys.readouterr().err
+    assert (
+        main(
+            ["random_effects", "invest ~ value", "--dataset", "grunfeld", "--entity", "firm", *ways]
+        )
+        == 2
+    )
+    assert "--cluster" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(("alpha", "levels"), [("0.01", [99, 80, 50]), ("0.3", [70, 50])])

@@ -120,7 +120,7 @@ SCHEMES += ["block", "sieve", "markov", "subsample", "reshaped"]
 
 def table_of_schemes():
     def cell(res, name):
-        offered = res._schemes()
+        offered = res._offered
         if name not in offered.builders or (
             name == "parametric" and getattr(res, "_no_simulation", 0)
         ):

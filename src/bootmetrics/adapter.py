@@ -69,35 +69,38 @@ def from_statsmodels(fitted: Any) -> Any:
     if model.endog is None:
         raise InputError("The result's data were removed, so it cannot be refitted. Fit it again.")
     ours = _CONVERTERS[name](results)
-    vars(ours).update(_origin=f"statsmodels' {name}{_difference(name, results, ours)}")
-    return ours
+    how, differences = _difference(name, results, ours)
+    return replace(
+        ours, _origin=f"statsmodels' {name}{how}", _warnings=(*ours._warnings, *differences)
+    )
 
 
-def _difference(name: str, results: Any, ours: Any) -> str:
+def _difference(name: str, results: Any, ours: Any) -> tuple[str, list[str]]:
     if ours._estimate.dropped:
-        return ", without its redundant terms"
+        return ", without its redundant terms", []
     gaps = np.abs(np.asarray(results.params) - ours._estimate.params) / ours._estimate.se
     gap = float(np.nan_to_num(gaps).max())
     if name == "QuantReg":
         return (
             ", refitted with a smoothed loss so that the bootstrap can refine it; the estimates "
             f"differ by up to {gap:.2f} standard errors"
-        )
+        ), []
     theirs = np.diff(np.asarray(results.conf_int()))[:, 0]
     change = float(np.nan_to_num(np.abs(np.diff(ours.conf_int())[:, 0] / theirs - 1)).max())
+    differences = []
     if gap <= _APART and change > _OTHER_WIDTH:
         warning = warn(
             f"Asymptotic intervals differ in length from statsmodels' by up to {change:.0%}. Here "
             "rows of zero weight do not count, likelihoods use z, and Hessians are exact."
         )
-        vars(ours).update(_warnings=(*ours._warnings, warning))
+        differences.append(warning)
     if gap > _APART:
         warning = warn(
             f"The estimates differ from statsmodels' by up to {gap:.2g} standard errors. One "
             "search stopped early or at another maximum, or that fit used another estimator."
         )
-        vars(ours).update(_warnings=(*ours._warnings, warning))
-    return ""
+        differences.append(warning)
+    return "", differences
 
 
 def _rebuilt(cls: Any, model: Any, **columns: Any) -> tuple[Any, Callable[[Any], Any]]:

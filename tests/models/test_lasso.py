@@ -10,6 +10,7 @@ import bootmetrics as bm
 from bootmetrics._errors import listed
 from bootmetrics.estimators.lasso import design as lasso_design
 from bootmetrics.estimators.lasso import stages
+from bootmetrics.inference.resampler import Traits
 
 
 def sparse(n=60, p=10, seed=0, weak=0.9):
@@ -83,7 +84,7 @@ def test_fit_and_draws_equal_scikit_learn_refits(p, stored, cov_type, statistic,
     leverage = np.diag(x[:, kept] @ np.linalg.pinv(x[:, kept]))
     pool = u / (1 - leverage) if cov_type != "nonrobust" else u * np.sqrt(60 / (60 - kept.sum()))
     contrast, counts = np.arange(p + 1.0) % 3, 0
-    monkeypatch.setattr(boot._draws.resampler, "hybrid", False)  # to see the draws as they are
+    monkeypatch.setattr(boot._draws.resampler, "traits", Traits())  # the draws as they are
     replayed = boot.t_test(contrast)._draws[0], boot.wald_test("x0 = 0, x1 + x7 = 0")._draws[0]
     pair = np.eye(p + 1)[[1, 2]] + np.eye(p + 1)[8] * [[0], [1]]
     for j, errors in enumerate(from_batches(boot, lambda b: boot.scheme._row_errors(b, pool).T)):

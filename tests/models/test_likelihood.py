@@ -197,7 +197,7 @@ def test_heckman_needs_each_equation_only_where_it_applies():
 def test_parametric_and_score_wild_draws():
     res = bm.logit("b ~ x + z", DATA).fit()
     boot, x = res.bootstrap("parametric", reps=4, rng=1), res.model.exog
-    for j, y in enumerate(from_batches(boot, lambda b: boot._draws.resampler.samples(b)[1])):
+    for j, y in enumerate(from_batches(boot, boot._draws.resampler.responses)):
         fit = refit("logit", y, x)
         same(boot.t_draws.iloc[j], (fit.params - res.params) / fit.bse, 2e-4)
     p = res.predict().to_numpy()

@@ -16,7 +16,7 @@ from support import (
 
 import bootmetrics as bm
 from bootmetrics.inference.streamed import StreamedDraws
-from bootmetrics.models import base
+from bootmetrics.models import results
 
 DATA = frame()
 COLUMNS = DATA[["y", "x", "z"]]
@@ -73,7 +73,7 @@ def test_streamed_draws_give_what_stored_ones_do(method, monkeypatch):
     with pytest.warns(bm.BootstrapWarning, match="'x8': no spread"):
         res = bm.Mean(x).fit()
     stored = res.bootstrap(method, reps=199, rng=1)
-    monkeypatch.setattr(base, "STORED_CELLS", 0)
+    monkeypatch.setattr(results, "STORED_CELLS", 0)
     monkeypatch.setattr("bootmetrics.inference.streamed._BLOCK_CELLS", 199 * 40)
     streamed = res.bootstrap(method, reps=199, rng=1)
     assert isinstance(streamed._draws, StreamedDraws)

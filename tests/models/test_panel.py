@@ -182,7 +182,7 @@ def test_swallowed_terms_singletons_and_missing_labels():
         (lambda: bm.ols("y ~ g", DATA, absorb="g").fit(), "swallow 'g'"),
         (lambda: bm.ols("y ~ x", DATA, absorb="gg"), "Did you mean 'g'"),
         (lambda: bm.ols("y ~ x", DATA, absorb="g").fit().predict(DATA), "not estimated"),
-        (lambda: bm.ols("y ~ x", DATA).fit(cluster=["g", "t", "kind"]), "one column"),
+        (lambda: bm.ols("y ~ x", DATA).fit(cluster=["g", "t", "kind"]), "two ways at most"),
         (lambda: bm.ols("y ~ x", DATA).fit(cluster=["g", "t"]).bootstrap("pairs"), "invalid"),
         (lambda: bm.random_effects("y ~ x", DATA), "entity="),
         (lambda: bm.random_effects("y ~ x", DATA, entity=np.arange(240)).fit(), "two variances"),

@@ -296,7 +296,7 @@ def test_draws_from_near_rows_equal_draws_from_all(cluster):
         res = bm.smoothed_lad("y ~ x + z", data).fit(0.3, cluster=cluster)
         boot = res.bootstrap(reps=40, rng=1)
     fit = res._fit
-    weights = fit.by_row(counts_of(boot, fit.n_units).astype(np.uint8))
+    weights = fit.dependence.by_row(counts_of(boot, fit.n_units).astype(np.uint8))
     assert fit.near.minimise(weights)[1].mean() > 0.5
     same(fit.point, fit.objective.minimise(Search(np.zeros((1, 3)), 1))[0][0], atol=1e-7)
     points = fit.objective.minimise(fit.search, weights)[0]

@@ -46,7 +46,9 @@ def test_nls_and_its_draws_equal_scipy(method, analytic):
     same(res.params, slow(x, y)[0], 1e-6)
     same(res.cov_params(), slow(x, y)[1], 1e-5)
     boot = res.bootstrap(method, reps=3, rng=1)
-    counts, responses = boot._draws.resampler.samples(next(boot._draws.plan.batches()))
+    resampler, batch = boot._draws.resampler, next(boot._draws.plan.batches())
+    counts = resampler.counts(batch) if method == "pairs" else np.ones((1, 200))
+    responses = None if method == "pairs" else resampler.responses(batch)
     for j in range(3):
         rows = np.repeat(np.arange(200), counts[j % len(counts)].astype(int))
         point, _, robust = slow(x[rows], (y if responses is None else responses[j])[rows])

@@ -13,6 +13,7 @@ from bootmetrics.fits.repeats import Repeats
 from bootmetrics.numerics import families, index_likelihood, newton
 from bootmetrics.numerics.index_likelihood import IndexLikelihood
 from bootmetrics.numerics.mills import mills
+from bootmetrics.numerics.scores import DenseScores
 
 
 @pytest.mark.parametrize(("dtype", "precision"), [(np.float64, 1e-13), (np.float32, 2e-6)])
@@ -51,10 +52,11 @@ def test_sums_over_runs_of_rows_equal_those_of_each_row(monkeypatch, name, kept,
     gradients, information, slopes = criterion.derivatives(points, weights, None)
     same(gradients, np.einsum("bn,bnk->bk", weights, scores), 1e-6, 1e-6)
     same(information, -slope(lambda at: criterion.sums(at, weights, None)[0]), 1e-6, 1e-5)
-    for codes in (None, rng.permutation(101) % 7):
-        counts = weights if codes is None else weights[:, :7]
-        plain = newton.Criterion.meats(criterion, slopes, counts, codes)
-        same(criterion.meats(slopes, counts, codes), plain)
+    fast, codes = criterion.scores(slopes), rng.permutation(101) % 7
+    same(fast.rows(), scores, 1e-6, 1e-6)
+    plain = DenseScores(fast.rows())
+    same(fast.squares(weights), plain.squares(weights))
+    same(fast.sums(codes), plain.sums(codes))
 
 
 def hard_data(n=400):

@@ -115,7 +115,7 @@ def read_clusters(rows: Rows, cluster: Any, what: str = "cluster") -> Clusters:
             cluster = cluster[0]
         elif rows.frame is not None and set(cluster) <= set(rows.frame.columns):
             raise InputError(
-                f"{what} takes one column here. Only OLS clusters by more, and by two at most."
+                f"{what} has too many columns: clusters have two ways at most, and entities one."
             )
     column = rows.column(cluster, what)
     name = None if column.name is None else str(column.name)

@@ -1,7 +1,6 @@
 """The covariance options of ``fit``, as statsmodels spells them."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,22 +11,12 @@ from .._errors import InputError, warn
 from ..data.rows import Clusters, Rows, read_clusters
 from ..data.time import check_consecutive
 from ..numerics.covariance import Sandwich
+from .structure import Dependence
 
 _KEYWORDS = {
     "cluster": ("groups", "use_correction", "df_correction"),
     "HAC": ("maxlags", "use_correction"),
 }
-
-
-@dataclass(frozen=True)
-class CovarianceOptions:
-    sandwich: Sandwich
-    clusters: Clusters | None = None
-    df_by_cluster: bool = True
-
-    def df(self, df_resid: int) -> int:
-        """The degrees of freedom, where a t distribution is used."""
-        return self.clusters.count - 1 if self.clusters and self.df_by_cluster else df_resid
 
 
 def covariance_kind(cov_type: object, kinds: Collection[str]) -> str:
@@ -45,15 +34,18 @@ def read_covariance(
     cov_kwds: object,
     cluster: Any,
     kinds: Collection[str],
-    clustering: bool = True,
-) -> CovarianceOptions:
-    """``kinds`` are the model's covariances without clusters, its default first."""
+    ways: int = 2,
+) -> Dependence:
+    """``kinds`` are the model's covariances without clusters, its default first.
+
+    ``ways`` is the most ways in which it can be clustered.
+    """
     if cov_kwds is not None and not isinstance(cov_kwds, Mapping):
         raise InputError(f"cov_kwds must be a dict, not {type(cov_kwds).__name__}.")
     keywords = dict(cov_kwds or {})
     if cov_type is None:
         cov_type = "cluster" if cluster is not None or "groups" in keywords else next(iter(kinds))
-    kind = covariance_kind(cov_type, (*kinds, *["cluster"] * clustering))
+    kind = covariance_kind(cov_type, (*kinds, *["cluster"] * bool(ways)))
     allowed = _KEYWORDS.get(kind, ())
     for keyword in keywords:
         if keyword not in allowed:
@@ -65,24 +57,28 @@ def read_covariance(
         if cluster is not None:
             raise InputError(f"cov_type='{kind}' ignores clusters. Give it or cluster, not both.")
         if kind != "HAC":
-            return CovarianceOptions(Sandwich(kind))
+            return Dependence(Sandwich(kind))
         for warning in check_consecutive(rows):
             warn(warning)
         lags, most = keywords.get("maxlags"), int(rows.kept.sum()) - 1
         lags = None if lags is None else whole_number("maxlags", lags, 0, most)
         corrected = flag("use_correction", keywords.get("use_correction", False))
-        return CovarianceOptions(Sandwich(kind, corrected, lags))
+        return Dependence(Sandwich(kind, corrected, lags))
     if (cluster is None) == (keywords.get("groups") is None):
         raise InputError("Name the clusters once: as cluster=..., or as cov_kwds={'groups': ...}.")
-    return CovarianceOptions(
+    first, second = read_ways(rows, keywords["groups"] if cluster is None else cluster)
+    if second is not None and ways < 2:
+        raise InputError("This model takes one way of clustering, not two. Give one column.")
+    return Dependence(
         Sandwich(kind, flag("use_correction", keywords.get("use_correction", True))),
-        read_clusters(rows, keywords["groups"] if cluster is None else cluster),
+        first,
+        second,
         flag("df_correction", keywords.get("df_correction", True)),
     )
 
 
-def two_ways(rows: Rows, cluster: Any) -> tuple[Any, Clusters | None]:
-    """Of two ways of clustering: the one with fewer clusters, as given, and the other, read."""
+def read_ways(rows: Rows, cluster: Any) -> tuple[Clusters, Clusters | None]:
+    """One way of clustering or two, with the one that has fewer clusters first."""
     if (
         isinstance(cluster, np.ndarray | pd.DataFrame)
         and cluster.ndim == 2
@@ -94,6 +90,6 @@ def two_ways(rows: Rows, cluster: Any) -> tuple[Any, Clusters | None]:
             else list(cluster.T)
         )
     if not isinstance(cluster, list | tuple) or len(cluster) != 2 or len(rows.index) == 2:
-        return cluster, None
+        return read_clusters(rows, cluster), None
     first, second = (read_clusters(rows, way) for way in cluster)
-    return (cluster[0], second) if first.count <= second.count else (cluster[1], first)
+    return (first, second) if first.count <= second.count else (second, first)

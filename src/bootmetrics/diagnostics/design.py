@@ -10,11 +10,13 @@ from .._typing import Floats, Ints
 from ..data.sample import Sample
 from ..inference.estimate import Estimate
 from ..numerics.basis import Basis, orthonormal_basis
-from ..numerics.units import Units
 
 SMALL_SAMPLE = 50  # independent rows or clusters
-_FEWEST_CLUSTERS = 6
 _ILL_CONDITIONED = 1e7
+INDEFINITE = (
+    "The two-way covariance is not positive definite. A term or combination with a negative "
+    "variance has no standard error or test, and others may be too small."
+)
 
 
 def identified(sample: Sample, design: Floats | None = None) -> tuple[Sample, Basis]:
@@ -73,15 +75,6 @@ def estimate_warnings(estimate: Estimate, basis: Basis) -> list[str]:
     return warnings
 
 
-def few_cluster_warnings(n_clusters: int | None) -> tuple[str, ...]:
-    if n_clusters is None or n_clusters >= _FEWEST_CLUSTERS:
-        return ()
-    return (
-        f"With only {n_clusters} clusters there are few distinct bootstrap samples, so p-values "
-        "and intervals are coarse and may be unreliable.",
-    )
-
-
 def small_sample_warnings(units: int, clustered: bool, what: str, remedy: str) -> tuple[str, ...]:
     """For intervals that fall short in small samples, with no sign of it in the sample at hand."""
     if units >= SMALL_SAMPLE:
@@ -89,27 +82,6 @@ def small_sample_warnings(units: int, clustered: bool, what: str, remedy: str) -
     return (
         f"With only {units} {'clusters' if clustered else 'rows'}, 95% {what} can "
         f"cover 90% of the time or less. {remedy}.",
-    )
-
-
-def single_unit_warnings(
-    units: Units, to_params: Floats, estimate: Estimate, share: float | None = None
-) -> tuple[str, ...]:
-    """``to_params`` takes the coordinates of the units' basis to the parameters.
-
-    With ``share``, a term also rests on a unit that holds so much of its variation.
-    """
-    free = ~np.isnan(estimate.se)
-    on_one = units.resting_on_one(to_params[free]) > 1e-10
-    if share is not None:
-        on_one |= units.largest_shares(to_params[free]) > share
-    resting = np.array(estimate.names)[free][on_one]
-    if not len(resting):
-        return ()
-    return (
-        f"Inference on {listed(resting)} is unreliable, asymptotic or bootstrap: it rests on a "
-        f"single {'row' if units.sizes is None else 'cluster'}, such as the only treated one, "
-        "whose error the residuals cannot show.",
     )
 
 

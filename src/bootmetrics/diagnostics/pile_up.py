@@ -12,7 +12,7 @@ _REMEDY = (
 )
 
 
-def add_pile_up_warnings(draws: Draws) -> None:
+def pile_up_warnings(draws: Draws) -> tuple[str, ...]:
     """A sample maximum is repeated by 63% of draws, and an estimate on its boundary by half."""
     ordinary = draws.resampler.scheme.name in ("pairs", "block")
     errors, names = draws.errors, np.array(draws.estimate.names)
@@ -47,4 +47,4 @@ def add_pile_up_warnings(draws: Draws) -> None:
             f"The draws of {listed(names[displaced & ~constant])} lie far to one side of the "
             "estimate, so intervals are unreliable. Repeated rows may distort this statistic."
         )
-    draws.resampler.warnings += tuple(warnings)
+    return tuple(warnings)

@@ -19,8 +19,8 @@ from ..fits.newton import NewtonFit
 from ..inference.estimate import Estimate
 from ..inference.resampler import Resampler, Wrapper
 from ..numerics.index_likelihood import IndexLikelihood
-from ..numerics.newton import by_unit
-from ..resampling.newton import unit_weights
+from ..numerics.scores import by_unit
+from ..resampling.reweighting import unit_weights
 
 _STEP = 1e-4  # standard deviations
 _STEPPED = (
@@ -126,7 +126,7 @@ class MarginalEffects(Wrapper):
     def __init__(self, parent: Resampler, fit: NewtonFit, sample: Sample) -> None:
         super().__init__(parent)
         self.fit, self.exog, self.changes = fit, sample.exog, changes_in(sample)
-        self.scheme, self.warnings, self.truth = parent.scheme._without_null(), (), None
+        self.scheme, self.truth = parent.scheme._without_null(), None
         self.averaged = parent.scheme.name in ("pairs", "multiplier")
         ones = np.ones((1, fit.n_units))
         (values,), (self.tangent,), (spread,) = self._evaluate(parent.estimate.params[None], ones)
@@ -141,7 +141,7 @@ class MarginalEffects(Wrapper):
         moves, covariances = self.parent.refit(batch, None, joint=True)
         counts = np.ones((len(moves), fit.n_units))
         if self.averaged:
-            counts = unit_weights(self.parent.scheme, batch, fit.n_units, self.stride)  # type: ignore[arg-type]
+            counts = unit_weights(self.parent.scheme, batch, fit.n_units, self.stride).astype(float)  # type: ignore[arg-type]
         step = max(2**19 // (len(self.exog) * len(self.changes)), 1)
         for first in range(0, len(moves), step):
             rows = slice(first, first + step)

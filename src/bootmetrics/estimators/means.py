@@ -18,12 +18,14 @@ from ..data.sample import Sample
 from ..dependence.options import read_covariance
 from ..diagnostics import tails
 from ..diagnostics.design import check_magnitudes, small_sample_warnings
-from ..diagnostics.pile_up import add_pile_up_warnings
+from ..diagnostics.pile_up import pile_up_warnings
 from ..inference.draws import Draws
+from ..inference.notes import Notes
 from ..inference.resampler import Resampler
 from ..inference.results import BootstrapResults, Terms
 from ..inference.transform import Transformed
-from ..models.base import Model, Results
+from ..models.base import Model
+from ..models.results import Results, result_class
 from ..report.summary import Summary
 from ..resampling.choice import Builders, SchemeChoice
 from ..resampling.means import (
@@ -98,7 +100,7 @@ class Mean(Model):
         if len(flat) == len(sample.names):
             raise InputError(f"No inference is possible for {cause}. Check the data.")
         warnings = [warn(f"There is no standard error for {cause}.")] if len(flat) else []
-        return MeanResults(self._with(sample), fit.estimate, fit.clusters, (*warnings,), _fit=fit)
+        return MeanResults(self._with(sample), fit.estimate, fit.dependence, (*warnings,), fit)
 
     def _means(self, cov_type: Any, cov_kwds: Any, cluster: Any) -> tuple[Sample, MeansFit]:
         sample = self._sample
@@ -115,7 +117,7 @@ class Mean(Model):
             and set(cov_kwds) - {"groups", "maxlags"}
         ):
             raise InputError("With clusters, cov_kwds can hold only 'groups' here.")
-        options = read_covariance(sample.rows, cov_type, cov_kwds, cluster, ("robust", "HAC"))
+        options = read_covariance(sample.rows, cov_type, cov_kwds, cluster, ("robust", "HAC"), 1)
         if isinstance(cluster, str):  # the labels are not among the things to average
             sample = sample.with_columns(np.flatnonzero(np.array(sample.names) != cluster))
         check_magnitudes(sample.names, sample.exog)
@@ -176,10 +178,11 @@ class FunctionOfMeans(Mean, Portable):
         name = "delta method" + f", {fit.estimate.covariance_name}" * bool(fit.clusters or fit.hac)
         estimate = replace(function.estimate, covariance_name=name)
         squares = not function.linear and _has_products(fit.deviations[:, function.used])
-        own = {"_fit": fit, "_tangent": function.tangent, "_squares": squares}
-        return FunctionResults(self._with(sample), estimate, fit.clusters, (), **own)
+        own = fit, function.tangent, squares
+        return FunctionResults(self._with(sample), estimate, fit.dependence, (), *own)
 
 
+@result_class
 class MeanResults(Results):
     """Means or a function of them, with statsmodels' names.
 
@@ -204,20 +207,15 @@ class MeanResults(Results):
             "multiplier": partial(MultiplierResampler, independent),
             "parametric": partial(ParametricResampler, independent),
             "block": partial(BlockResampler, self._fit),
-            "process": partial(ProcessResampler, self._fit),
+            **dict.fromkeys(["sieve", "markov"], partial(ProcessResampler, self._fit)),
         }
 
     def _schemes(self) -> SchemeChoice:
-        builders, k = dict(self._builders()), len(self._fit.names)
-        block, process = builders.pop("block"), builders.pop("process")
-        default = "sieve" if k <= 3 and self.nobs >= 15 * k else "block"
-        flaw = "it draws each row on its own, which breaks up the fit's clusters"
-        offered = SchemeChoice(
-            "multiplier" if len(self._estimate.names) > self.nobs else "pairs",
-            {**builders, **self._subsampling(builders["pairs"], fewest=2)},
-            {"parametric": flaw} if self._clusters else {},
-        )
-        return self._with_series(offered, block, process, default if self._fit.hac else None)
+        builders, k = self._builders(), len(self._fit.names)
+        default = "multiplier" if len(self._estimate.names) > self.nobs else "pairs"
+        if self._dependence.ordered and k <= 3 and self.nobs >= 15 * k:
+            default = "sieve"
+        return SchemeChoice(default, {**builders, **self._subsampling(builders["pairs"], fewest=2)})
 
     def _for_summary(self, table: pd.DataFrame) -> pd.DataFrame:
         return table.loc[_featured(self.tvalues)]
@@ -225,21 +223,22 @@ class MeanResults(Results):
     def _fit_statistics(self) -> tuple[tuple[str, str], ...]:
         return _SHOWN_FACT if len(self._estimate.names) > _MOST_SHOWN else ()
 
-    def _add_warnings(self, draws: Draws) -> None:
-        if draws.resampler.scheme.name != "parametric":  # whose law supplies the tail
-            super()._add_warnings(draws)
+    def _diagnose(self, draws: Draws) -> tuple[str, ...]:
+        simulated = draws.resampler.scheme.name == "parametric"  # whose law supplies the tail
+        return () if simulated else super()._diagnose(draws)
 
     def _tail_warnings(self) -> tails.Warnings:
         return tails.of_means(
             self._fit.deviations, self._fit.names, self._clusters, squares=False, what="data"
         )
 
-    def _bootstrap_results(self, draws: Draws) -> BootstrapResults:
+    def _bootstrap_results(self, draws: Draws, notes: Notes) -> BootstrapResults:
         many = len(self._estimate.names) > _MOST_SHOWN
         results = ManyMeansResults if many else BootstrapResults
-        return results(draws, self)
+        return results(draws, self, notes)
 
 
+@result_class
 class FunctionResults(MeanResults):
     _tangent: Floats
     _squares: bool  # whether it is nonlinear in second moments, as a variance is and a ratio is not
@@ -253,24 +252,21 @@ class FunctionResults(MeanResults):
         self, build: Callable[[Any, int], Resampler], scheme: Any, reps: int
     ) -> Resampler:
         means = build(scheme, reps)
-        resampler = Transformed(means, self.model._func)
         name = self._estimate.covariance_name
         if means.estimate.covariance_name != self._fit.estimate.covariance_name:
             name = f"delta method, {means.estimate.covariance_name}"
-        resampler.estimate = replace(resampler.estimate, covariance_name=name)
-        resampler.warnings = means.warnings
-        if scheme.name in ("pairs", "multiplier") and self._squares:
-            resampler.warnings += small_sample_warnings(
+        return Transformed(means, self.model._func, name)
+
+    def _diagnose(self, draws: Draws) -> tuple[str, ...]:
+        few: tuple[str, ...] = ()
+        if draws.resampler.scheme.name in ("pairs", "multiplier") and self._squares:
+            few = small_sample_warnings(
                 len(self._fit.sums),
                 self._clusters is not None,
                 "intervals for a function of second moments, such as a variance or a correlation,",
                 "For skewed data, conf_int(kind='equal-tailed') does better than the default",
             )
-        return resampler
-
-    def _add_warnings(self, draws: Draws) -> None:
-        add_pile_up_warnings(draws)
-        super()._add_warnings(draws)
+        return (*few, *pile_up_warnings(draws), *super()._diagnose(draws))
 
     def _tail_warnings(self) -> tails.Warnings:
         influence = self._fit.deviations @ self._tangent.T

@@ -11,7 +11,7 @@ from .._checks import strict_keywords
 from .._typing import Floats
 from ..fits.newton import NewtonFit
 from ..fits.user_function import RowFunction, UserLikelihood
-from ..models.likelihood import LikelihoodResults, read_options
+from ..models.likelihood import LikelihoodResults, read_options, unconverged
 from ..models.user import REMEDY, UserModel, steps_for
 
 
@@ -84,12 +84,14 @@ class MLE(UserModel):
         function.check_derivative(
             point + steps_for(function, point), np.diag(steps_for(function, point)), "score"
         )
-        fit = self._polished(partial(UserLikelihood, function), point, options.clusters)
+        fit = self._polished(partial(UserLikelihood, function), point, options)
         if fit.converged and not _is_smooth(fit):
             fit = replace(fit, maximum=replace(fit.maximum, converged=np.array([False])))
         unknown = "A log-likelihood does not say how to draw new data. Use method='pairs'."
-        return LikelihoodResults._made(
-            self, fit, options.sandwich, [], REMEDY, _no_simulation=unknown
+        stopped = unconverged(fit, REMEDY)
+        common = self, fit.estimate(), fit.dependence, stopped, fit
+        return LikelihoodResults(
+            *common, _no_simulation=unknown, _refusal=next(iter(stopped), None)
         )
 
 

@@ -18,14 +18,13 @@ from ..engine.batch import Batch
 from ..fits.newton import NewtonFit
 from ..fits.user_function import RowFunction, UserSquares
 from ..inference.resampler import skewness_of_sum
-from ..models.base import Results
 from ..models.likelihood_tails import of_squares
+from ..models.results import Results, result_class
 from ..models.user import REMEDY, UserModel, steps_for
-from ..numerics import newton
-from ..numerics.covariance import Sandwich
+from ..numerics.scores import by_unit
 from ..resampling.choice import SchemeChoice
-from ..resampling.least_squares import REFINED
-from ..resampling.newton import NewtonResampler, WeightResampler
+from ..resampling.newton import Redrawn, ReweightedCriterion
+from ..resampling.reasons import REFINED
 from ..schemes import Parametric, Residual, Wild
 
 
@@ -95,7 +94,7 @@ class NLS(UserModel):
         function, y, kinds = (
             self._function,
             self._sample.endog,
-            ("nonrobust", "HC0", "HC1", "HC2", "HC3"),
+            ("nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC"),
         )
         options = read_covariance(self._sample.rows, cov_type, cov_kwds, cluster, kinds)
         units = 1e4 * steps_for(function, self._start)
@@ -113,11 +112,9 @@ class NLS(UserModel):
         scale = float(np.linalg.norm(y - function(point)) / np.sqrt(len(y) - len(point)))
         if scale <= 1e-10 * np.abs(y).max():
             raise InputError("The fit is perfect, so no inference is possible. Check the data.")
-        fit = self._polished(
-            partial(UserSquares, function, y=y, scale=scale), point, options.clusters
-        )
+        fit = self._polished(partial(UserSquares, function, y=y, scale=scale), point, options)
         refusal = None if fit.converged else warn(f"The fit did not converge. {REMEDY}")
-        estimate = fit.estimate(options.sandwich)
+        estimate = fit.estimate()
         estimate = replace(
             estimate, df=len(y) - len(point) if options.sandwich.kind == "nonrobust" else None
         )
@@ -126,27 +123,17 @@ class NLS(UserModel):
             warnings = (
                 warn("The function fits far worse than a constant. Try other starting values."),
             )
-        return NLSResults(
-            self,
-            estimate,
-            options.clusters,
-            warnings,
-            _fit=fit,
-            _sandwich=options.sandwich,
-            _refusal=refusal,
-        )
+        return NLSResults(self, estimate, fit.dependence, warnings, fit, _refusal=refusal)
 
 
-class ErrorResampler(NewtonResampler):
+class ErrorResampler(Redrawn):
     """New errors around the fitted mean, with a full refit of each draw."""
 
     failure_cause = "the search did not converge, or a parameter ran off without limit"
     scheme: Wild | Residual | Parametric
 
-    def __init__(
-        self, fit: NewtonFit, sandwich: Sandwich, scheme: Wild | Residual | Parametric, reps: int
-    ) -> None:
-        super().__init__(fit, sandwich)
+    def __init__(self, fit: NewtonFit, scheme: Wild | Residual | Parametric, reps: int) -> None:
+        super().__init__(fit)
         criterion = fit.criterion
         assert isinstance(criterion, UserSquares)
         self.q = criterion.jacobians(fit.point[None])[0] @ fit.free
@@ -160,21 +147,21 @@ class ErrorResampler(NewtonResampler):
             f"{scheme._errors_are}, and as t is recomputed in each, {REFINED}."
         )
 
-    def samples(self, batch: Batch) -> tuple[Floats, Floats]:
+    def responses(self, batch: Batch) -> Floats:
         fit, scheme = self.fit, self.scheme
         if isinstance(scheme, Wild):
             errors = fit.by_row(scheme._multipliers(batch, False)(fit.n_units).T) * self.pool
         else:
             errors = scheme._row_errors(batch, self.pool).T
-        return np.ones((1, fit.n_units)), self.mean + errors
+        return self.mean + errors
 
     def acceleration(self, contrasts: Floats) -> Floats:
         sizes, skewness = self.scheme._shape_of_errors(self.pool)
         rows = self.q @ (contrasts @ self.fit.free).T * sizes[:, None]
-        return skewness * skewness_of_sum(newton.by_unit(rows[None], self.fit.codes)[0]) / 6
+        return skewness * skewness_of_sum(by_unit(rows[None], self.fit.codes)[0]) / 6
 
 
-@strict_keywords
+@result_class
 class NLSResults(Results):
     """A nonlinear least squares fit.
 
@@ -186,7 +173,6 @@ class NLSResults(Results):
     """
 
     _fit: NewtonFit
-    _sandwich: Sandwich
     _model: NLS
 
     @property
@@ -235,12 +221,11 @@ class NLSResults(Results):
 
     def _schemes(self) -> SchemeChoice:
         """Every scheme studentises by a sandwich, which is a pivot whatever the variances."""
-        robust = Sandwich("HC3") if self._sandwich.kind == "nonrobust" else self._sandwich
-        errors, weighted = (
-            partial(kind, self._fit, robust) for kind in (ErrorResampler, WeightResampler)
+        robust = self._fit.under(self._dependence.robust("HC3"))
+        build = partial(ReweightedCriterion, robust.under(robust.dependence.one_way()))
+        fewest = 3 if self._clusters else 3 * len(self.params)
+        names = ["wild"] * (self._dependence.second is None) + ["residual", "parametric"]
+        redrawn = dict.fromkeys(names, partial(ErrorResampler, robust))
+        return SchemeChoice(
+            "wild", {**self._solver_schemes(robust, build, fewest=fewest), **redrawn}
         )
-        builders = {"wild": errors, "pairs": weighted, "residual": errors, "parametric": errors}
-        flaw = "it draws each row's error on its own, which breaks up the fit's clusters"
-        invalid = {} if self._clusters is None else {"residual": flaw, "parametric": flaw}
-        smaller = self._subsampling(weighted, fewest=3 if self._clusters else 3 * len(self.params))
-        return SchemeChoice("wild", {**builders, **smaller}, invalid)

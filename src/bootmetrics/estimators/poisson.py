@@ -61,18 +61,18 @@ class Poisson(IndexModel):
         exposure = np.ones(len(y)) if self._sample.weights is None else self._sample.weights
         return np.log((y / exposure + y.sum() / exposure.sum()) / 2) @ design / len(y)
 
-    def _extras(self, fit: NewtonFit) -> dict[str, Any]:
+    def _constant(self) -> float:
         from scipy import special
 
+        return -float(special.gammaln(self._sample.endog + 1).sum())
+
+    def _misfit(self, fit: NewtonFit) -> str | None:
         y, (n, k) = self._sample.endog, (fit.criterion.n, len(fit.point))
         mean = y - fit.maximum.slopes[0, 0]
         dispersion = np.sum((y - mean) ** 2 / np.maximum(mean, 1e-300)) / (n - k)
         far = abs(np.log(dispersion)) > max(0.2, 3.5 * np.sqrt(2 / n)) or (y % 1).any()
         misfit = f"the outcome is not Poisson, with a variance {dispersion:.3g} times its mean"
-        return {
-            "_constant": -float(special.gammaln(y + 1).sum()),
-            "_misfit": misfit if far else None,
-        }
+        return misfit if far else None
 
     def _facts(self) -> tuple[tuple[str, str], ...]:
         return () if self._sample.weights is None else (("Exposure", "yes"),)

@@ -12,6 +12,7 @@ from ..data import sample as samples
 from ..data.sample import Sample
 from ..models.index import IndexModel
 from ..numerics import families
+from ..numerics.starts import normal_start
 
 
 @strict_keywords
@@ -100,11 +101,3 @@ class Tobit(IndexModel):
             f"{np.count_nonzero(y == at):,} at {at:g}" for at in self._limits if np.isfinite(at)
         )
         return (("Censored", ", ".join(sides) or "none"),)
-
-
-def normal_start(design: Floats, y: Floats) -> Floats:
-    slopes = y @ design / len(y)
-    scale = np.sqrt(np.mean((y - design @ slopes) ** 2))
-    if scale <= 1e-14 * np.sqrt(np.mean(y * y)):
-        raise InputError("The fit is perfect, so no inference is possible. Check the regressors.")
-    return np.append(slopes, scale)

@@ -1,17 +1,19 @@
 """A least squares fit as arrays, and its covariances."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from .._typing import Floats
 from ..data.rows import Clusters
 from ..data.sample import Sample
+from ..dependence.structure import Dependence
 from ..diagnostics import tails
 from ..inference.estimate import Estimate
 from ..numerics.basis import Basis
-from ..numerics.covariance import Sandwich, matrix_root, meat
-from ..numerics.long_run import bartlett_root
+from ..numerics.covariance import Sandwich
+from ..numerics.scores import IndexScores
 from ..numerics.units import Units, cluster_units, row_units
 
 
@@ -25,28 +27,25 @@ class LinearFit:
     params: Floats
     residuals: Floats
     clusters: Clusters | None
+    second: Clusters | None = field(default=None, kw_only=True)  # the other way of clustering
+
+    def dependence(self, sandwich: Sandwich) -> Dependence:
+        return Dependence(sandwich, self.clusters, self.second)
 
     def estimate(self, sandwich: Sandwich, df: float | None = None) -> Estimate:
-        q, to_params = self.basis.q, self.basis.to_params
-        n, k = q.shape
-        factor = sandwich.factor(n, k, n if self.clusters is None else self.clusters.count)
-        variance = self.residuals @ self.residuals / (n - k - sandwich.absorbed)
+        q, to_params, residuals = self.basis.q, self.basis.to_params, self.residuals
+        (n, k), dependence = q.shape, self.dependence(sandwich)
+        variance = residuals @ residuals / (n - k - sandwich.absorbed)
+        if sandwich.uses_leverage:
+            residuals = residuals * np.sqrt(sandwich.inflation(np.einsum("nk,nk->n", q, q)))
         if sandwich.kind == "nonrobust":
             middle = variance * np.eye(k)
-        elif sandwich.kind == "HAC":
-            sums = bartlett_root(q * self.residuals[:, None], sandwich.lags or 0)
-            middle = factor * sums.T @ sums
         else:
-            residuals = self.residuals
-            if sandwich.uses_leverage:
-                residuals = residuals * np.sqrt(sandwich.inflation(np.einsum("nk,nk->n", q, q)))
-            codes = None if self.clusters is None else self.clusters.codes
-            middle = factor * meat(q, residuals, codes)
-        reference_root = to_params * np.sqrt(max(variance, np.trace(middle)))
-        root = to_params @ matrix_root(middle)
-        return Estimate(
-            self.names, self.params, root, reference_root, str(sandwich), df, self.dropped
-        )
+            middle = dependence.meat(IndexScores(q, residuals[None]), n, k)[0]
+        root, negative = dependence.roots(middle, to_params)
+        reference = to_params * np.sqrt(max(variance, np.trace(middle)))
+        common = self.names, self.params, root, reference, str(dependence), df, self.dropped
+        return Estimate(*common, negative=negative)
 
     @property
     def influence(self) -> Floats:
@@ -66,3 +65,8 @@ class LinearFit:
     def lean_units(self, compress: bool = True) -> Units:
         """For schemes that keep the design fixed, and so need no column for each dummy."""
         return self.units(compress)
+
+    @cached_property
+    def shared_units(self) -> Units:
+        """``lean_units``, made once for the wild bootstrap and the diagnostics."""
+        return self.lean_units()

@@ -2,35 +2,43 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from scipy import linalg
 
 from .._errors import InputError, listed
-from .._typing import Floats, Ints
-from ..data.rows import Clusters
-from ..diagnostics.design import single_unit_warnings
+from .._typing import Floats
+from ..dependence.structure import Dependence
 from ..inference.estimate import Estimate
 from ..numerics import newton
 from ..numerics.basis import orthonormal_basis
-from ..numerics.covariance import Sandwich, matrix_root
 from ..numerics.index_likelihood import IndexLikelihood
 from ..numerics.newton import Criterion, Maxima
 from .linear import LinearFit
+from .solver import Solution, Solver, regression_by_cell, regression_with
+
+_JOINED_CELLS = 2**20  # draws times rows: a worker then needs about 50 MB
+_JOINED_DRAWS = 128  # enough for fast matrix products, and leaves batches for several workers
 
 
 @dataclass(frozen=True)
-class NewtonFit:
+class NewtonFit(Solver):
     """The parameters are ``to_params @ point``. The information is the identity along ``free``."""
 
     criterion: Criterion
     names: tuple[str, ...]
     dropped: tuple[str, ...]
     to_params: Floats
-    clusters: Clusters | None
+    dependence: Dependence
     point: Floats
     free: Floats
     maximum: Maxima
+
+    failure_cause: ClassVar[str] = (
+        "the draw's outcome was separated by the term, or lacked the rows that identify it, or the "
+        "search did not converge"
+    )
 
     @classmethod
     def of(
@@ -39,7 +47,7 @@ class NewtonFit:
         names: tuple[str, ...],
         dropped: tuple[str, ...],
         to_params: Floats,
-        clusters: Clusters | None,
+        dependence: Dependence,
         starts: Floats,
     ) -> "NewtonFit":
         """The best maximum from the starts (s, k); a converged one if there is any."""
@@ -53,7 +61,9 @@ class NewtonFit:
         heights = criterion.totals(found.points, ones, None)
         best = max(range(len(starts)), key=lambda j: (found.converged[j], heights[j].round(7), -j))
         maximum = Maxima(*(getattr(found, part)[[best]] for part in vars(found)))
-        fit = cls(criterion, names, dropped, to_params, clusters, found.points[best], free, maximum)
+        fit = cls(
+            criterion, names, dropped, to_params, dependence, found.points[best], free, maximum
+        )
         if not fit.converged:
             with np.errstate(all="ignore"):
                 _, information, slopes = criterion.derivatives(maximum.points, ones, None)
@@ -62,9 +72,11 @@ class NewtonFit:
         if fit.unidentified.any():
             return fit
         free = free @ newton.whitening(maximum.information[0])
-        return replace(
-            fit, free=free, maximum=replace(maximum, information=np.eye(len(free))[None])
-        )
+        fit = replace(fit, free=free, maximum=replace(maximum, information=np.eye(len(free))[None]))
+        return fit.under(dependence.with_lags(fit.influence())) if dependence.ordered else fit
+
+    def under(self, dependence: Dependence) -> "NewtonFit":
+        return replace(self, dependence=dependence)
 
     @property
     def converged(self) -> bool:
@@ -75,12 +87,23 @@ class NewtonFit:
         return self.to_params @ self.point
 
     @property
-    def codes(self) -> Ints | None:
-        return None if self.clusters is None else self.clusters.codes
+    def n_rows(self) -> int:
+        return self.criterion.n
 
     @property
-    def n_units(self) -> int:
-        return self.criterion.n if self.clusters is None else self.clusters.count
+    def n_params(self) -> int:
+        return len(self.point)
+
+    @property
+    def batch_sizes(self) -> tuple[int, int]:
+        """An index likelihood takes a few rows at a time, and gains from many draws of them."""
+        criterion, k, clustered = self.criterion, len(self.point), self.codes is not None
+        stride = newton.batch_size(criterion.n * (k if clustered else criterion.width), k)
+        if not isinstance(criterion, IndexLikelihood):
+            return stride, stride
+        cells = max(criterion.n * len(criterion.blocks), clustered * self.n_units * k)
+        most = min(_JOINED_CELLS // cells, 2**18 // k**2, _JOINED_DRAWS)
+        return stride, stride * max(most // stride, 1)
 
     @property
     def height(self) -> float:
@@ -91,39 +114,45 @@ class NewtonFit:
         always = replace(self.maximum, converged=np.array([True]))
         return ~always.breads(self.free, self.to_params)[1][0]
 
-    @cached_property
-    def unit_scores(self) -> Floats:
-        return newton.by_unit(self.criterion.scores(self.maximum.slopes), self.codes)[0]
-
     def by_row(self, counts: Floats) -> Floats:
-        return counts if self.codes is None else counts.take(self.codes, axis=1)
+        """Each row's weight in the criterion (b, n), from each unit's count."""
+        return self.dependence.by_row(counts.astype(float, copy=False))
 
-    def covariances(
-        self, found: Maxima, counts: Floats, sandwich: Sandwich, directions: Floats
-    ) -> tuple[Floats, Floats]:
-        """Of the directions (b, m, m), and a factor that is NaN where one has no estimate."""
+    def solve(
+        self, counts: Floats, contrasts: Floats | None, responses: Floats | None = None
+    ) -> Solution:
+        counts = counts.astype(float, copy=False)
+        found = newton.maximise(
+            self.criterion, self.point, self.free, self.by_row(counts), responses
+        )
+        return self._solution(found, counts, self.directions(contrasts))
+
+    def directions(self, contrasts: Floats | None) -> Floats:
+        return self.to_params if contrasts is None else contrasts @ self.to_params
+
+    @cached_property
+    def in_sample(self) -> Solution:
+        return self._solution(self.maximum, np.ones((1, self.n_units)), self.to_params)
+
+    def _solution(self, found: Maxima, counts: Floats, directions: Floats) -> Solution:
         breads, known = found.breads(self.free, directions)
-        loadings = directions @ breads
-        if sandwich.kind == "nonrobust":
-            return loadings @ directions.T, np.where(known, 1, np.nan)
-        rows = counts.sum(axis=1) if self.clusters is None else counts @ self.clusters.sizes
-        factors = sandwich.factor(rows, len(self.point), counts.sum(axis=1))
-        slopes = self.criterion.inflated(found.slopes, breads, sandwich)
-        meats = self.criterion.meats(slopes, counts, self.codes) * factors[:, None, None]
-        return loadings @ meats @ loadings.transpose(0, 2, 1), np.where(known, 1, np.nan)
+        errors = np.where(known, (found.points - self.point) @ directions.T, np.nan)
+        slopes = self.criterion.inflated(found.slopes, breads, self.dependence.sandwich)
+        return Solution(errors, directions @ breads, self.criterion.scores(slopes), counts)
 
-    def estimate(self, sandwich: Sandwich) -> Estimate:
-        inverse, ones = np.linalg.inv(self.free), np.ones((1, self.n_units))
-        covariance = self.covariances(self.maximum, ones, sandwich, inverse)[0][0]
-        reference_root = self.to_params @ self.free
-        root = (
-            reference_root
-            @ matrix_root(np.nan_to_num(covariance))
-            * (1 if self.converged else np.nan)
-        )
-        return Estimate(
-            self.names, self.params, root, reference_root, str(sandwich), None, self.dropped
-        )
+    def estimate(self) -> Estimate:
+        dependence, whiten = self.dependence, np.linalg.inv(self.free)
+        own = self._solution(self.maximum, np.ones((1, self.n_units)), whiten)
+        if dependence.sandwich.kind == "nonrobust":
+            middle = own.loadings[0] @ whiten.T
+        else:
+            meat = dependence.meat(own.scores, self.n_rows, self.n_params)[0]
+            middle = own.loadings[0] @ meat @ own.loadings[0].T
+        reference = self.to_params @ self.free
+        root, negative = dependence.roots(np.nan_to_num(middle), reference)
+        root = root * (1 if self.converged else np.nan)
+        common = self.names, self.params, root, reference, str(dependence), None, self.dropped
+        return Estimate(*common, negative=negative)
 
     def restricted(self, contrasts: Floats, values: Floats) -> tuple[Floats, Floats]:
         """The maximum with ``contrasts @ params == values``, and the directions left free there."""
@@ -170,50 +199,29 @@ class NewtonFit:
     def _total(self, point: Floats) -> float:
         return float(self.criterion.totals(point[None], np.ones((1, self.criterion.n)), None)[0])
 
-    def linearised(self) -> LinearFit:
-        """A regression with the same scores and errors, whose wild bootstrap is the score one."""
-        linear = self._working_regression()
-        # Its own information is the fit's only for one index; this makes the errors the fit's.
-        inverse = self.free @ self.free.T @ np.linalg.inv(linear.basis.to_params).T
-        return replace(linear, basis=replace(linear.basis, to_params=self.to_params @ inverse))
-
-    def single_unit_warnings(self, estimate: Estimate) -> tuple[str, ...]:
-        if not isinstance(self.criterion, IndexLikelihood):
-            return ()
-        linear = self._working_regression()
-        return single_unit_warnings(
-            linear.units(), self.to_params @ linear.basis.to_params, estimate
-        )
-
-    def _working_regression(self) -> LinearFit:
+    def working_regression(self, estimate: Estimate, design_only: bool = False) -> LinearFit:
         """With several indices a row's own information need not be positive. Each index then gets
-        a row of typical weight; with none, each unit gets its share of the whole."""
-        criterion, clusters = self.criterion, self.clusters
-        codes = np.arange(criterion.n) if self.codes is None else self.codes
-        if isinstance(criterion, IndexLikelihood):
-            slopes, curvatures = criterion.family.derivatives(
-                criterion.y[None], criterion.indices(self.point[None])
-            )
-            weights = [curvatures[0, 0][0]]
-            if len(slopes) > 1:
-                weights = [(s[0] != 0) * np.mean(s * s) for s in slopes]
-            roots = np.sqrt([np.maximum(w, 1e-24 * w.max()) for w in weights])
-            x = linalg.block_diag(
-                *(b * r[:, None] for b, r in zip(criterion.blocks, roots, strict=True))
-            )
-            residuals, codes = (np.vstack(slopes) / roots).ravel(), np.tile(codes, len(slopes))
-        else:
-            shares, k = np.sqrt(np.bincount(codes) / criterion.n)[:, None], len(self.point)
-            x, residuals = (
-                np.kron(shares, np.linalg.inv(self.free)),
-                (self.unit_scores @ self.free / shares).ravel(),
-            )
-            codes = np.repeat(np.arange(self.n_units), k)
-        if len(codes) != criterion.n or not isinstance(criterion, IndexLikelihood):
-            clusters = Clusters(codes, np.bincount(codes), None)
-        return LinearFit(
-            self.names, self.dropped, orthonormal_basis(x), self.params, residuals, clusters
+        a row of typical weight; with none, each cell gets its share of the whole."""
+        criterion, loadings = self.criterion, self.to_params @ self.free @ self.free.T
+        if not isinstance(criterion, IndexLikelihood):
+            scores = self.criterion.scores(self.maximum.slopes)
+            return regression_by_cell(scores, loadings, np.linalg.inv(self.free), estimate, self)
+        slopes, curvatures = criterion.family.derivatives(
+            criterion.y[None], criterion.indices(self.point[None])
         )
+        weights, rows = [curvatures[0, 0][0]], None
+        if len(slopes) > 1:
+            weights = [(s[0] != 0) * np.mean(s * s) for s in slopes]
+            rows = np.tile(np.arange(criterion.n), len(slopes))
+        roots = np.sqrt([np.maximum(w, 1e-24 * w.max()) for w in weights])
+        x = linalg.block_diag(
+            *(b * r[:, None] for b, r in zip(criterion.blocks, roots, strict=True))
+        )
+        if design_only:
+            inverse = orthonormal_basis(x).to_params
+            loadings = self.to_params @ inverse @ inverse.T
+        residuals = (np.vstack(slopes) / roots).ravel()
+        return regression_with(x, residuals, loadings, estimate, self.dependence, rows)
 
     def refuse_unidentified(self, spreads: Floats, cause: str) -> None:
         """``spreads`` are the terms' standard deviations, to rank those that ran off."""

@@ -23,8 +23,8 @@ class Repeats:
 
     @classmethod
     def of(cls, fit: NewtonFit, columns: Iterable[Floats]) -> "Repeats | None":
-        """None where few rows repeat, or where clusters tell them apart."""
-        if fit.clusters is not None:
+        """None where few rows repeat, or where clusters or time tell them apart."""
+        if not fit.dependence.independent:
             return None
         assert isinstance(fit.criterion, IndexLikelihood)
         kinds = np.zeros(fit.criterion.n, np.int64)

@@ -17,6 +17,7 @@ from ..data.rows import Rows
 from ..inference.functions import is_domain_error
 from ..numerics.covariance import Sandwich
 from ..numerics.newton import Criterion
+from ..numerics.scores import DenseScores, Scores
 
 
 class Named(np.ndarray[Any, Any]):
@@ -257,10 +258,10 @@ class UserSquares(_Differenced):
         slopes = np.empty((len(residuals), self.n, points.shape[1] + 1))
         slopes[:, :, :-1], slopes[:, :, -1] = jacobians, residuals
         information = (jacobians * weights[:, :, None]).transpose(0, 2, 1) @ jacobians
-        return (weights[:, None] @ self.scores(slopes))[:, 0], information, slopes
+        return (weights[:, None] @ self.scores(slopes).rows())[:, 0], information, slopes
 
-    def scores(self, slopes: Floats) -> Floats:
-        return slopes[:, :, :-1] * slopes[:, :, -1:]
+    def scores(self, slopes: Floats) -> Scores:
+        return DenseScores(slopes[:, :, :-1] * slopes[:, :, -1:])
 
     def inflated(self, slopes: Floats, breads: Floats, sandwich: Sandwich) -> Floats:
         jacobians, slopes = slopes[:, :, :-1], slopes.copy()

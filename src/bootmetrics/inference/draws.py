@@ -34,7 +34,7 @@ class Draws:
 
     @classmethod
     def make(cls, resampler: Resampler, plan: Plan) -> "Draws":
-        if not (resampler.studentised and resampler.replayable):
+        if not (resampler.traits.studentised and resampler.traits.replayable):
             resampler = Stored(resampler, plan)
         draws = cls(resampler, plan)
         draws.start()
@@ -47,11 +47,11 @@ class Draws:
     @property
     def _deferred(self) -> bool:
         """Whether the pass with no null is cheap, and the default inference has no use for it."""
-        return self.resampler.null_imposed is not None and self.resampler.cheap
+        return self.resampler.null_imposed is not None and self.resampler.traits.cheap
 
     @cached_property
     def _unrestricted(self) -> Floats:
-        if self.resampler.refits_each_null and (found := self._at_estimates()) is not None:
+        if self.resampler.traits.refits_each_null and (found := self._at_estimates()) is not None:
             return found
         return self.plan.run(partial(_studentised, self.resampler, None, self.estimate))
 
@@ -110,13 +110,13 @@ class Draws:
 
     @cached_property
     def counting(self) -> Counting:
-        return Counting(self.resampler.patterns is not None, self.resampler.hybrid)
+        return Counting(self.resampler.patterns is not None, self.resampler.traits.hybrid)
 
     def selector(self, terms: Sequence[int]) -> Floats:
         return selector(terms, len(self.estimate.names))
 
     def unrestricted_pivots(self, terms: Sequence[int]) -> Iterable[Pivot]:
-        floored = self.resampler.hybrid & ~np.isnan(self.estimate.se)
+        floored = self.resampler.traits.hybrid & ~np.isnan(self.estimate.se)
         return [
             self._fixed(self.t[:, term], self.selector([term]))
             if floored[term]
@@ -126,7 +126,7 @@ class Draws:
 
     def term_pivots(self, terms: Sequence[int]) -> Iterable[Pivot]:
         """The scheme's own pivots. Imposing a null is costly, so it waits until asked for."""
-        if self.resampler.refits_each_null:
+        if self.resampler.traits.refits_each_null:
             return self._refitted(self.selector(terms))
         if self.resampler.null_imposed is None:
             return self.unrestricted_pivots(terms)
@@ -146,7 +146,11 @@ class Draws:
 
     def default_pivots(self, terms: Sequence[int]) -> Iterable[Pivot]:
         """Those behind the p-values and the default intervals."""
-        return self.bca_pivots(terms) if self.resampler.bca else self.term_pivots(terms)
+        return (
+            self.bca_pivots(terms)
+            if self.resampler.traits.default == "bca"
+            else self.term_pivots(terms)
+        )
 
     def joint_pivots(self, terms: Sequence[int]) -> Iterable[Pivot]:
         """Those behind the tests of a family of terms."""
@@ -158,12 +162,12 @@ class Draws:
     def contrast_pivots(self, contrasts: Floats, combined: Estimate) -> Iterable[Pivot]:
         if (terms := chosen_terms(contrasts)) is not None:
             return self.default_pivots(terms)
-        if self.resampler.refits_each_null:
+        if self.resampler.traits.refits_each_null:
             return self._refitted(contrasts)
         if self.resampler.null_imposed is not None:
             return [CurvePivot(c, self.counting) for c in self._curves(contrasts, combined.se)]
         both = self.plan.run(partial(_studentised, self.resampler, contrasts, combined), "t test")
-        if self.resampler.bca:
+        if self.resampler.traits.default == "bca":
             parts = zip(
                 both[:, 0].T, combined.se, self.resampler.acceleration(contrasts), strict=True
             )
@@ -204,7 +208,7 @@ class Draws:
         """A Wald statistic and its draws, for contrasts whose sample covariance is the identity."""
         world = (
             self.resampler.under(contrasts, gaps)
-            if self.resampler.refits_each_null
+            if self.resampler.traits.refits_each_null
             else self.resampler
         )
         walds = np.zeros(self.plan.reps)

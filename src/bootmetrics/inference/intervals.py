@@ -23,9 +23,9 @@ def default_kind(draws: Draws, simultaneous: bool = False) -> str:
         if (draws.widening > 1).any():
             return "widened"
         return "narrowed" if (draws.widening < 1).any() else "percentile"
-    if draws.resampler.bca and not simultaneous:
+    if draws.resampler.traits.default == "bca" and not simultaneous:
         return "bca"
-    imposed = draws.resampler.refits_each_null or draws.resampler.null_imposed is not None
+    imposed = draws.resampler.traits.refits_each_null or draws.resampler.null_imposed is not None
     return "inverted" if imposed else "symmetric"
 
 

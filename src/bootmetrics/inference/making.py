@@ -8,6 +8,6 @@ from .screened import ScreenedDraws
 
 
 def make_draws(resampler: Resampler, plan: Plan) -> Draws:
-    if resampler.percentile:
+    if resampler.traits.default == "percentile":
         return PercentileDraws.make(resampler, plan)
     return (Draws if resampler.screen is None else ScreenedDraws).make(resampler, plan)

@@ -91,7 +91,7 @@ class PercentileDraws(Draws):
 
     @cached_property
     def _widened(self) -> Floats:
-        if self.resampler.curved and (self.widening > 1).any():
+        if self.resampler.traits.nonlinear and (self.widening > 1).any():
             return self._combined(np.eye(len(self.widening)))
         return _rescaled(self.errors, self.widening)
 
@@ -135,7 +135,9 @@ class PercentileDraws(Draws):
     def _combined(self, contrasts: Floats) -> Floats:
         """A draw that lost a term may still identify a combination, which takes a replay to see."""
         widening = self.resampler.widening(contrasts)
-        if np.isnan(self.errors).any() or (self.resampler.curved and (widening > 1).any()):
+        if np.isnan(self.errors).any() or (
+            self.resampler.traits.nonlinear and (widening > 1).any()
+        ):
             task = partial(self.resampler.stretched, contrasts=contrasts, factors=widening.clip(1))
             return _rescaled(self.plan.run(task, "Test"), widening.clip(max=1))
         return _rescaled(self.errors @ contrasts.T, widening)

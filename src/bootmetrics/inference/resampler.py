@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Protocol
+from dataclasses import dataclass
+from typing import Literal, Protocol
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ..engine.plan import Plan
 from ..numerics.wild_bounds import Bounds
 from ..schemes import Scheme
 from .estimate import Estimate
+from .notes import Facts
 
 UnderAnyNull = Callable[[float], tuple[Floats, Floats]]  # a gap, to all errors and variances
 
@@ -39,28 +41,37 @@ class Screen(Protocol):
         """The curves that ``chosen`` (m, reps) marks, in its order: (count, 5)."""
 
 
-class Resampler(ABC):
-    """A fit and a scheme, ready to refit any batch. Workers get a copy, so it holds only arrays."""
+@dataclass(frozen=True)
+class Traits:
+    """How inference must treat a resampler's draws."""
 
-    scheme: Scheme  # with every "auto" option resolved
-    estimate: Estimate  # with the covariance that studentises the draws
-    batch_size: int  # set by the problem, never by the machine
-    stride: int | None = None  # how many draws share a generator, if not a whole batch
-    reason: str  # one sentence: why this scheme, and how accurate it is
-    warnings: tuple[str, ...] = ()
-    patterns: int | None = None  # the number of samples, where each is visited exactly once
+    default: Literal["t", "bca", "percentile"] = "t"  # the kind of the default intervals and tests
     studentised: bool = True  # if not, refit's variances are ignored; see stored.py
     replayable: bool = True  # if not, one pass is stored whole
     has_covariances: bool = True  # if not, ``joint`` is never asked for, and the root is diagonal
     separable: bool = False  # whether a few terms cost no more than their share; see streamed.py
-    bca: bool = False  # whether the default intervals and tests are BCa
-    percentile: bool = False  # whether they are percentile ones; see percentile.py
-    curved: bool = False  # whether ``stretched`` is more than a multiple of the errors
+    nonlinear: bool = False  # whether ``stretched`` is more than a multiple of the errors
     refits_each_null: bool = False  # whether each null gets a pass of its own, by ``under``
-    hybrid: bool = False  # see Counting
-    truth: Floats | None = None  # the parameters in the bootstrap world, if not the estimate
-    facts: tuple[tuple[str, str], ...] = ()  # for the summary
+    hybrid: bool = False  # whether no critical value may fall below the asymptotic one
     cheap: bool = False  # whether refitting every draw takes only a moment
+
+
+class Resampler(ABC):
+    """A fit and a scheme, ready to refit any batch. Only its constructor sets its attributes.
+
+    Workers get a copy, so it holds only arrays.
+    """
+
+    scheme: Scheme  # with every "auto" option resolved
+    estimate: Estimate  # with the covariance that studentises the draws
+    truth: Floats | None = None  # the parameters in the bootstrap world, if not the estimate
+    traits: Traits = Traits()
+    batch_size: int  # set by the problem, never by the machine
+    stride: int | None = None  # how many draws share a generator, if not a whole batch
+    patterns: int | None = None  # the number of samples, where each is visited exactly once
+    reason: str  # one sentence: why this scheme, and how accurate it is
+    facts: Facts = ()
+    warnings: tuple[str, ...] = ()  # of the scheme's own; those of the fit are in diagnostics
     failure_cause: str = "the draw did not identify the term or its standard error"
 
     @property
@@ -122,8 +133,11 @@ class Wrapper(Resampler):
     """Builds on another resampler's draws, and starts with its settings."""
 
     def __init__(self, parent: Resampler) -> None:
-        self.parent = parent
-        vars(self).update({name: getattr(parent, name) for name in Resampler.__annotations__})
+        self.parent, self.scheme, self.traits = parent, parent.scheme, parent.traits
+        self.estimate, self.truth, self.patterns = parent.estimate, parent.truth, parent.patterns
+        self.batch_size, self.stride = parent.batch_size, parent.stride
+        self.reason, self.facts, self.warnings = parent.reason, parent.facts, parent.warnings
+        self.failure_cause = parent.failure_cause
 
     def widening(self, contrasts: Floats) -> Floats:
         return self.parent.widening(contrasts)

@@ -244,7 +244,7 @@ class BootstrapResults(DrawsView):
         tails = (pivot.tail(t, "two-sided") for pivot, t in pairs)
         upper = np.array([tail.counting.critical_value(level, tail.draws) for tail in tails])
         critical, label = np.column_stack([-upper, upper]), "bootstrap t"
-        if self._draws.resampler.percentile:  # its tails differ
+        if self._draws.resampler.traits.default == "percentile":  # its tails differ
             accepted = (pivot.accepted(level, "two-sided", t) for pivot, t in pairs)
             critical = np.array([(pieces or [(np.nan, np.nan)])[0] for pieces in accepted])
             label = "estimate less draw, in standard errors"

@@ -23,13 +23,13 @@ class Stored(Wrapper):
 
     def __init__(self, parent: Resampler, plan: Plan) -> None:
         super().__init__(parent)
-        self.replayable = self.has_covariances = True
+        self.traits = replace(parent.traits, replayable=True, has_covariances=True)
         kept = plan.run(partial(_flat, parent))
         k = len(parent.estimate.names)
         self.kept_errors, self.variances = kept[:, :k], kept[:, k:]
         spread, correlations = _spread(self.kept_errors)
         self.correlations, root = correlations, matrix_root(correlations)
-        if not parent.studentised:
+        if not parent.traits.studentised:
             self.variances = np.broadcast_to(spread**2, self.kept_errors.shape)
             self.estimate = replace(
                 parent.estimate,
@@ -38,7 +38,7 @@ class Stored(Wrapper):
                 covariance_name="spread of the draws",
                 has_asymptotics=False,
             )
-        elif not parent.has_covariances:
+        elif not parent.traits.has_covariances:
             self.estimate = replace(self.estimate, root=np.diag(self.estimate.root)[:, None] * root)
 
     def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
@@ -65,10 +65,12 @@ class Stored(Wrapper):
 
 def _flat(resampler: Resampler, batch: Batch) -> Floats:
     errors, variances = resampler.refit(
-        batch, None, joint=resampler.studentised and resampler.has_covariances
+        batch, None, joint=resampler.traits.studentised and resampler.traits.has_covariances
     )
     return (
-        np.hstack([errors, variances.reshape(len(errors), -1)]) if resampler.studentised else errors
+        np.hstack([errors, variances.reshape(len(errors), -1)])
+        if resampler.traits.studentised
+        else errors
     )
 
 

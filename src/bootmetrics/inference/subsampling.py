@@ -15,10 +15,11 @@ from ..engine.batch import Batch, Seed
 from ..engine.plan import Plan
 from ..schemes.subsample import Smaller
 from .draws import studentise
+from .notes import Notes
 from .resampler import Resampler, Wrapper
 
 Rate = Callable[[float], float]
-_PILOT_DRAWS = 299
+_PILOT_DRAWS, _PILOT = 299, Notes("a trial of one size")
 _FOR_RUNS = (0.35, 0.55)  # overlapping runs say little unless many fit side by side
 _FOR_FAST_RATES = (0.45, 0.75)
 _LEVELS = (0.5, 0.75, 0.9, 0.95)
@@ -27,10 +28,19 @@ _LEVELS = (0.5, 0.75, 0.9, 0.95)
 class Subsampled(Wrapper):
     """Rescales a smaller sample's errors to the full one's."""
 
-    def __init__(self, parent: Resampler, scheme: Smaller, n: int, rate: Rate, reps: int) -> None:
+    def __init__(
+        self,
+        parent: Resampler,
+        scheme: Smaller,
+        n: int,
+        rate: Rate,
+        reps: int,
+        notes: Notes = _PILOT,
+    ) -> None:
         super().__init__(parent)
-        self.scheme, self.hybrid = scheme, scheme.hybrid
-        self.bca = self.percentile = False
+        self.scheme, self.traits = scheme, replace(parent.traits, default="t", hybrid=scheme.hybrid)
+        self.reason, self.facts = notes.reason, (*parent.facts, *notes.facts)
+        self.warnings = (*parent.warnings, *notes.warnings)
         self.patterns = scheme._patterns(n, reps)
         assert scheme.size is not None
         self.error_factor = rate(scheme._effective_size(n)) / rate(n)
@@ -80,8 +90,8 @@ class Subsampling:
             facts = [("Rate", f"n^{power:.2f}, estimated")]
         size = scheme.size or self._steadiest_size(scheme, rate)
         sized = replace(scheme, size=size)
-        resampler = Subsampled(self.build(sized, reps), sized, self.n, rate, reps)
-        if scheme.hybrid and not resampler.studentised:
+        parent = self.build(sized, reps)
+        if scheme.hybrid and not parent.traits.studentised:
             raise InputError(
                 "hybrid=True needs an asymptotic critical value, and so a standard error, which "
                 "this fit lacks. Leave it out."
@@ -89,13 +99,13 @@ class Subsampling:
         if size > self.n / (5 if scheme._contiguous else 2) and scheme.size:
             warnings.append(f"size={size} is too large a share of the sample for accurate results.")
         how = "given" if scheme.size else "where the critical values are steadiest"
-        resampler.facts += (("Size", f"{size:,} of {counted(self.n, unit)} ({how})"), *facts)
-        resampler.warnings += tuple(warnings)
-        resampler.reason = (
+        facts.insert(0, ("Size", f"{size:,} of {counted(self.n, unit)} ({how})"))
+        reason = (
             f"Samples of fewer {unit}s need only that the estimator has a limiting law, even one "
             "for which the ordinary bootstrap fails; but where that works, prefer it."
         )
-        return resampler
+        notes = Notes(reason, tuple(facts), tuple(warnings))
+        return Subsampled(parent, sized, self.n, rate, reps, notes)
 
     def _sizes(self, low: float, high: float, count: int) -> list[int]:
         least = min(max(self.n**low, 3 * self.fewest), max(self.n / 3, self.fewest))
@@ -114,7 +124,7 @@ class Subsampling:
 
         def task(batch: Batch) -> Floats:
             errors, variances = resampler.refit_terms(batch, terms)
-            if rate is None or not resampler.studentised:
+            if rate is None or not resampler.traits.studentised:
                 return errors
             return studentise(errors, variances, estimate.se[terms])
 

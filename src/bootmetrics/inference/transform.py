@@ -1,6 +1,5 @@
 """A smooth function of the parameters, resampled and studentised by the delta method."""
 
-import copy
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +10,7 @@ from .._typing import Floats
 from ..engine.batch import Batch
 from ..engine.plan import Plan
 from .draws import JOINT_CELLS
-from .estimate import selector
+from .estimate import Estimate, selector
 from .functions import ParameterFunction
 from .resampler import NullImposed, Resampler, UnderAnyNull, Wrapper
 
@@ -22,7 +21,7 @@ class Transformed(Wrapper):
     A null is imposed only on a linear function: imposing it on a tangent would ignore curvature.
     """
 
-    def __init__(self, parent: Resampler, func: Any) -> None:
+    def __init__(self, parent: Resampler, func: Any, covariance_name: str | None = None) -> None:
         super().__init__(parent)
         base = parent.estimate
         self.function = ParameterFunction.probe(func, base.names, base.params)
@@ -42,14 +41,20 @@ class Transformed(Wrapper):
                 "or bm.Statistic with subsampling."
             )
         linear = base.combined(self.tangent, self.function.outputs)
-        self.estimate = replace(linear, params=values, dropped=(), fixed=())
+        name = covariance_name or base.covariance_name
+        self.estimate = replace(linear, params=values, dropped=(), fixed=(), covariance_name=name)
         self.centre = base.params if parent.truth is None else parent.truth
         self.truth = self.function(self.centre[None])[0]
         self.linear = self._is_linear(spread)
-        self.refits_each_null = parent.refits_each_null and self.linear
         if not self.linear:
-            self.scheme, self.curved = self.scheme._without_null(), True
-        self.warnings, self.separable, self.studentised = (), False, not parent.bca
+            self.scheme = self.scheme._without_null()
+        self.traits = replace(
+            parent.traits,
+            refits_each_null=parent.traits.refits_each_null and self.linear,
+            nonlinear=parent.traits.nonlinear or not self.linear,
+            separable=False,
+            studentised=parent.traits.default != "bca",
+        )
         self.failure_cause = f"the function was undefined there, or {parent.failure_cause}"
 
     @property
@@ -59,11 +64,7 @@ class Transformed(Wrapper):
 
     def under(self, contrasts: Floats, gaps: Floats) -> Resampler | None:
         parent = self.parent.under(contrasts @ self.tangent, gaps)
-        if parent is None:
-            return None
-        world = copy.copy(self)
-        world.parent = parent
-        return world
+        return None if parent is None else _Linear(parent, self.tangent, self.estimate)
 
     def under_any(self, plan: Plan, contrasts: Floats) -> list[UnderAnyNull]:
         return self.parent.under_any(plan, contrasts @ self.tangent)
@@ -161,6 +162,18 @@ class Transformed(Wrapper):
 def _combined(errors: Floats, contrasts: Floats) -> Floats:
     failed = np.isnan(errors) @ (contrasts != 0).T
     return np.where(failed, np.nan, np.nan_to_num(errors) @ contrasts.T)
+
+
+class _Linear(Wrapper):
+    """The same function, which is linear, of the parent's draws under a null."""
+
+    def __init__(self, parent: Resampler, tangent: Floats, estimate: Estimate) -> None:
+        super().__init__(parent)
+        self.tangent, self.estimate = tangent, estimate
+
+    def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
+        contrasts = self.tangent if contrasts is None else contrasts @ self.tangent
+        return self.parent.refit(batch, contrasts, joint)
 
 
 class _OnTangent:

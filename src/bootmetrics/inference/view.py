@@ -15,6 +15,7 @@ from .counting import usable
 from .draws import Draws
 from .estimate import Estimate
 from .making import make_draws
+from .notes import Notes
 from .testing import FAILURES_WORTH_A_WARNING
 
 _OF_THE_FIT = {
@@ -74,6 +75,7 @@ class DrawsView(EstimateView, Summarised):
     """An estimate and its draws, before any interval or test."""
 
     _draws: Draws
+    _notes: Notes
     _asymptotic: Estimate
     _description: Description
     _model: Any
@@ -83,12 +85,13 @@ class DrawsView(EstimateView, Summarised):
         self,
         draws: Draws,
         results: Any,
+        notes: Notes,
         asymptotic: Estimate | None = None,
         description: Description | None = None,
     ) -> None:
         """The asymptotic estimate and the description are the fit's, unless they are given."""
         description = description or results._description()
-        warnings = draws.resampler.warnings
+        warnings = notes.warnings
         for warning in (
             *warnings,
             *failure_warnings(draws, list(range(len(draws.estimate.names)))),
@@ -97,6 +100,7 @@ class DrawsView(EstimateView, Summarised):
         vars(self).update(
             _estimate=draws.estimate,
             _draws=draws,
+            _notes=notes,
             _progress=draws.plan.progress,
             _asymptotic=asymptotic or results._estimate,
             _description=replace(description, warnings=(*description.warnings, *warnings)),
@@ -112,12 +116,15 @@ class DrawsView(EstimateView, Summarised):
                 return getattr(self._results, name)
             return object.__getattribute__(self, name)
 
-    def _derived(self, resampler: Any, title: str) -> tuple[Draws, Any, Estimate, Description]:
+    def _derived(
+        self, resampler: Any, title: str
+    ) -> tuple[Draws, Any, Notes, Estimate, Description]:
         """The arguments of results for a function of the parameters, from the same draws."""
         linear = self._asymptotic.combined(resampler.tangent, resampler.estimate.names)
         return (
             make_draws(resampler, self._draws.plan),
             self._results,
+            Notes(self.reason, tuple(dict.fromkeys((*self._notes.facts, *resampler.facts)))),
             replace(linear, params=resampler.estimate.params),
             replace(self._description, title=f"{self._description.title}, {title}"),
         )
@@ -154,7 +161,7 @@ class DrawsView(EstimateView, Summarised):
     @property
     def reason(self) -> str:
         """Why the scheme suits this fit, and how accurate theory says it is."""
-        return self._draws.resampler.reason
+        return self._notes.reason
 
     @property
     def reps(self) -> int:
@@ -227,7 +234,7 @@ class DrawsView(EstimateView, Summarised):
         failed = f", {n_failed:,} failed" if n_failed else ""
         return (
             ("Scheme", self.scheme._describe()),
-            *self._draws.resampler.facts,
+            *self._notes.facts,
             ("Draws", f"{self.reps:,}{failed}, {'every pattern once' if exact else source}"),
         )
 

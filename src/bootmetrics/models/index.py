@@ -10,8 +10,9 @@ from .._checks import choice, strict_keywords
 from .._errors import InputError, listed
 from .._typing import Floats
 from ..data.columns import as_numbers
-from ..data.rows import Clusters, Rows
+from ..data.rows import Rows
 from ..data.sample import Sample
+from ..dependence.structure import Dependence
 from ..diagnostics.design import estimate_warnings, identified
 from ..fits.newton import NewtonFit
 from ..inference.testing import HypothesisTest
@@ -21,7 +22,8 @@ from ..numerics.index_likelihood import IndexLikelihood
 from ..numerics.scale import pulled_in
 from ..resampling.information_matrix import information_matrix, plan_for
 from .base import Model
-from .likelihood import LikelihoodResults, read_options
+from .likelihood import LikelihoodResults, read_options, unconverged
+from .results import result_class
 
 _GLANCE = 1000  # rows that are enough to tell whether a column's ends lie far out
 
@@ -42,12 +44,12 @@ class IndexModel(Model, ABC):
 
         Parameters
         ----------
-        cov_type : {"nonrobust", "HC0", "HC1", "cluster"}, optional
+        cov_type : {"nonrobust", "HC0", "HC1", "cluster", "HAC"}, optional
             As in statsmodels, where both HC forms are the plain sandwich.
         cov_kwds : dict, optional
             As for OLS.
-        cluster : str or array-like, optional
-            A column's name, or one label for each row.
+        cluster : str, array-like or a list of two, optional
+            A column's name, or one label for each row. Two give two-way clustering.
 
         Examples
         --------
@@ -58,10 +60,10 @@ class IndexModel(Model, ABC):
         sample, basis = identified(self._sample)
         if set(self._scalars) & set(sample.names):
             raise InputError("A term cannot be called 'sigma', which is the scale. Rename it.")
-        near = self._fit_pulled_in(sample, options.clusters)
+        near = self._fit_pulled_in(sample, options)
         fit = None if near is None else self._with_far_rows(sample, near)
         if fit is None:
-            fit = self._maximised(sample, basis, options.clusters)
+            fit = self._maximised(sample, basis, options)
         if near is not None and fit.unidentified.any():
             far = [name for name, x in zip(sample.names, sample.exog.T, strict=True) if _is_far(x)]
             raise InputError(
@@ -71,25 +73,32 @@ class IndexModel(Model, ABC):
         fit.refuse_unidentified(
             np.append(sample.exog.std(axis=0), [0] * len(self._scalars)), self._runaway
         )
-        warnings = estimate_warnings(fit.estimate(options.sandwich), basis) if fit.converged else []
-        remedy = "Check for terms that nearly separate the outcome."
-        return IndexResults._made(
-            self._with(sample), fit, options.sandwich, warnings, remedy, **self._extras(fit)
+        estimate = fit.estimate()
+        stopped = unconverged(fit, "Check for terms that nearly separate the outcome.")
+        return IndexResults(
+            self._with(sample),
+            estimate,
+            fit.dependence,
+            stopped or tuple(estimate_warnings(estimate, basis)),
+            fit,
+            _constant=self._constant(),
+            _misfit=self._misfit(fit),
+            _refusal=next(iter(stopped), None),
         )
 
-    def _maximised(self, sample: Sample, basis: Basis, clusters: Clusters | None) -> NewtonFit:
+    def _maximised(self, sample: Sample, basis: Basis, dependence: Dependence) -> NewtonFit:
         (n, k), names = sample.exog.shape, (*sample.names, *self._scalars)
         design, to_params = np.ascontiguousarray(basis.q) * np.sqrt(n), np.eye(len(names))
         to_params[:k, :k] = basis.to_params * np.sqrt(n)
         criterion = IndexLikelihood(self._family(), sample.endog, (design,), len(self._scalars))
-        problem = (criterion, names, sample.dropped_names, to_params, clusters)
+        problem = (criterion, names, sample.dropped_names, to_params, dependence)
         fit = NewtonFit.of(*problem, self._start(design, sample.endog)[None])
         if fit.unidentified.any() and self._has_finite_maximum(design):
             # An outlying row can make the information at the start no guide to that at the end.
             fit = NewtonFit.of(*problem, fit.point[None])
         return fit
 
-    def _fit_pulled_in(self, sample: Sample, clusters: Clusters | None) -> NewtonFit | None:
+    def _fit_pulled_in(self, sample: Sample, dependence: Dependence) -> NewtonFit | None:
         """The fit with far values of the regressors pulled in, if there are any and it exists."""
         x = sample.exog
         ends = np.vstack([x[:: 1 + len(x) // _GLANCE], x.min(axis=0), x.max(axis=0)])
@@ -98,7 +107,7 @@ class IndexModel(Model, ABC):
         basis = orthonormal_basis(np.column_stack([pulled_in(column) for column in x.T]))
         if len(basis.kept) < x.shape[1]:
             return None
-        near = self._maximised(sample, basis, clusters)
+        near = self._maximised(sample, basis, dependence)
         return near if near.converged and not near.unidentified.any() else None
 
     def _with_far_rows(self, sample: Sample, near: NewtonFit) -> NewtonFit | None:
@@ -112,7 +121,7 @@ class IndexModel(Model, ABC):
         if abs(criterion.totals(near.point[None], np.ones((1, n)), None)[0] - near.height) > 1e-6:
             return None
         return NewtonFit.of(
-            criterion, near.names, near.dropped, near.to_params, near.clusters, near.point[None]
+            criterion, near.names, near.dropped, near.to_params, near.dependence, near.point[None]
         )
 
     @abstractmethod
@@ -121,8 +130,13 @@ class IndexModel(Model, ABC):
     def _start(self, design: Floats, y: Floats) -> Floats:
         return np.zeros(design.shape[1])
 
-    def _extras(self, fit: NewtonFit) -> dict[str, Any]:
-        return {}
+    def _constant(self) -> float:
+        """The part of the log-likelihood that no parameter moves."""
+        return 0.0
+
+    def _misfit(self, fit: NewtonFit) -> str | None:
+        """Any sign that outcomes should not be drawn from the fitted law."""
+        return None
 
     def _has_finite_maximum(self, design: Floats) -> bool:
         """Whether that is proved, although the search found a direction flat."""
@@ -136,7 +150,7 @@ def _is_far(column: Floats) -> bool:
     return not np.array_equal(pulled_in(column), column)
 
 
-@strict_keywords
+@result_class
 class IndexResults(LikelihoodResults):
     """A logit, probit, Poisson or tobit fit.
 
@@ -168,7 +182,7 @@ class IndexResults(LikelihoodResults):
         )
         start = model._start(ones, criterion.y)
         null = NewtonFit.of(
-            criterion, ("",) * len(start), (), np.eye(len(start)), None, start[None]
+            criterion, ("",) * len(start), (), np.eye(len(start)), Dependence(), start[None]
         )
         return null.height + self._constant
 
@@ -235,7 +249,7 @@ class IndexResults(LikelihoodResults):
             self._fit.criterion,
             self._fit.point,
             self._fit.free,
-            plan_for(self._clusters is not None, reps, rng, n_jobs, progress),
+            plan_for(not self._dependence.independent, reps, rng, n_jobs, progress),
         )
 
     def _columns(self) -> tuple[Floats, ...]:

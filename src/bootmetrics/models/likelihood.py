@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -10,29 +10,41 @@ from .._checks import choice, strict_keywords
 from .._errors import InconsistentBootstrapError, InputError, warn
 from .._typing import Floats
 from ..data.rows import Rows
-from ..dependence.options import CovarianceOptions, read_covariance
+from ..dependence.options import read_covariance
+from ..dependence.structure import Dependence
 from ..estimands.marginal_effects import MarginalEffects
+from ..fits.linear import LinearFit
 from ..fits.newton import NewtonFit
 from ..inference.draws import Draws
 from ..inference.hypotheses import read_hypotheses, whitened
+from ..inference.notes import Notes
 from ..inference.results import BootstrapResults
 from ..inference.testing import HypothesisTest
 from ..numerics.covariance import Sandwich
+from ..numerics.index_likelihood import IndexLikelihood
 from ..resampling.choice import Builders, SchemeChoice
 from ..resampling.likelihood_ratio import likelihood_ratio
-from ..resampling.newton import ParametricResampler, WeightResampler, check_weights, score_wild
+from ..resampling.newton import ReweightedCriterion, Simulated
+from ..resampling.reweighting import check_weights
 from ..schemes import Multiplier
-from .base import Model, Results
 from .likelihood_tails import of_likelihood
+from .results import Results, result_class
+
+_UNCONVERGED = "The fit did not converge, so its estimates are unreliable."
 
 
-def read_options(rows: Rows, cov_type: Any, cov_kwds: Any, cluster: Any) -> CovarianceOptions:
+def read_options(rows: Rows, cov_type: Any, cov_kwds: Any, cluster: Any) -> Dependence:
     """As in statsmodels' likelihoods, HC1 has no small-sample factor and so equals HC0."""
-    options = read_covariance(rows, cov_type, cov_kwds, cluster, ("nonrobust", "HC0", "HC1"))
+    options = read_covariance(rows, cov_type, cov_kwds, cluster, ("nonrobust", "HC0", "HC1", "HAC"))
     return replace(options, sandwich=Sandwich("HC0")) if options.sandwich.kind == "HC1" else options
 
 
-@strict_keywords
+def unconverged(fit: NewtonFit, remedy: str) -> tuple[str, ...]:
+    """The warning, if the search stopped short."""
+    return () if fit.converged else (warn(f"{_UNCONVERGED} {remedy}"),)
+
+
+@result_class
 class LikelihoodResults(Results):
     """A maximum likelihood fit, with statsmodels' names.
 
@@ -44,28 +56,10 @@ class LikelihoodResults(Results):
     """
 
     _fit: NewtonFit
-    _sandwich: Sandwich
     _constant: float = 0.0  # the part of the log-likelihood that no parameter moves
     _no_simulation: str | None = None  # why new outcomes cannot be drawn from the fit
     _misfit: str | None = None  # why they should not be
-    _has_effects: bool = False
-
-    @classmethod
-    def _made(
-        cls,
-        model: Model,
-        fit: NewtonFit,
-        sandwich: Sandwich,
-        warnings: list[str],
-        remedy: str,
-        **more: Any,
-    ) -> Any:
-        refusal = None
-        if not fit.converged:
-            refusal = f"The fit did not converge, so its estimates are unreliable. {remedy}"
-            warnings = [*warnings, warn(refusal)]
-        own = {"_fit": fit, "_sandwich": sandwich, "_refusal": refusal}
-        return cls(model, fit.estimate(sandwich), fit.clusters, tuple(warnings), **own, **more)
+    _has_effects: ClassVar[bool] = False
 
     @property
     def converged(self) -> bool:
@@ -102,32 +96,33 @@ class LikelihoodResults(Results):
         """All that the likelihood knows of each row, where that can be listed."""
         return ()
 
+    def _regression(self) -> LinearFit | None:
+        indexed = isinstance(self._fit.criterion, IndexLikelihood)
+        return self._fit.working_regression(self._estimate, design_only=True) if indexed else None
+
     def _schemes(self) -> SchemeChoice:
-        robust = Sandwich("HC0") if self.cov_type == "nonrobust" else self._sandwich
-        weighted = partial(WeightResampler, self._fit, robust, columns=self._columns())
+        robust = self._fit.under(self._dependence.robust("HC0"))
+        one_way = robust.under(robust.dependence.one_way())
+        build = partial(ReweightedCriterion, one_way, columns=self._columns())
         fewest = 3 if self._clusters else 5 * len(self._estimate.names)
         builders: Builders = {
-            "pairs": weighted,
-            "multiplier": weighted,
-            "wild": partial(score_wild, self._fit, robust),
+            **self._solver_schemes(robust, build, fewest=fewest),
+            "multiplier": build,
             "parametric": self._parametric,
-            **self._subsampling(weighted, fewest=fewest),
         }
-        flaw = self._parametric_flaw
-        return SchemeChoice("pairs", builders, {"parametric": flaw} if flaw else {})
+        return SchemeChoice("pairs", builders, {"parametric": self._misfit} if self._misfit else {})
 
     @property
     def _parametric_flaw(self) -> str | None:
-        clustered = "it draws each row on its own, which breaks up the fit's clusters"
-        return clustered if self._clusters else self._misfit
+        return self._offered.invalid.get("parametric")
 
-    def _parametric(self, scheme: Any, reps: int) -> ParametricResampler:
+    def _parametric(self, scheme: Any, reps: int) -> Simulated:
         if self._no_simulation:
             raise InputError(self._no_simulation)
-        return ParametricResampler(self._fit, self._sandwich, scheme, reps)
+        return Simulated(self._fit, scheme, reps)
 
-    def _bootstrap_results(self, draws: Draws) -> "LikelihoodBootstrapResults":
-        return LikelihoodBootstrapResults(draws, self)
+    def _bootstrap_results(self, draws: Draws, notes: Notes) -> "LikelihoodBootstrapResults":
+        return LikelihoodBootstrapResults(draws, self, notes)
 
 
 @strict_keywords
@@ -181,8 +176,13 @@ class LikelihoodBootstrapResults(BootstrapResults):
         True
         """
         res, scheme = self._results, self.scheme
+        if res._dependence.ordered or res._dependence.second is not None:
+            raise InconsistentBootstrapError(
+                "No scheme gives the likelihood ratio's law in a time series or under two ways of "
+                "clustering. Use wald_test."
+            )
         given = read_hypotheses(hypotheses, self._asymptotic)
-        plain = res._fit.estimate(Sandwich("nonrobust"))
+        plain = res._fit.under(Dependence(Sandwich("nonrobust"))).estimate()
         whitened(
             given, plain if res._clusters is None else self._asymptotic
         )  # refuses redundant ones

@@ -22,7 +22,7 @@ def of_likelihood(
     there must first be a sign that it does not. A choice's residuals are bounded."""
     criterion, common = fit.criterion, (estimate, fit.clusters, sample)
     if not isinstance(criterion, IndexLikelihood):
-        scores = criterion.scores(fit.maximum.slopes)[0]
+        scores = criterion.scores(fit.maximum.slopes).rows()[0]
         return tails.of_scores(scores, estimate.names, fit.clusters, "scores")
     slopes = fit.maximum.slopes[0, 0]
     if isinstance(criterion.family, families.Counts) and misfit:

@@ -4,11 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from .._checks import strict_keywords
-from .base import Results
+from .results import Results, result_class
 
 
-@strict_keywords
+@result_class
 class LinearResults(Results):
     @property
     def fittedvalues(self) -> pd.Series:

@@ -7,8 +7,9 @@ import numpy as np
 
 from .._errors import InputError
 from .._typing import Floats
-from ..data.rows import Clusters, Rows
+from ..data.rows import Rows
 from ..data.sample import Sample
+from ..dependence.structure import Dependence
 from ..fits.newton import NewtonFit
 from ..fits.user_function import RowFunction
 from .base import Model
@@ -39,13 +40,13 @@ class UserModel(Model):
         return self._function.data.copy()
 
     def _polished(
-        self, build: Callable[[Floats], Any], point: Floats, clusters: Clusters | None
+        self, build: Callable[[Floats], Any], point: Floats, dependence: Dependence
     ) -> NewtonFit:
         """Newton's method, with steps for its differences that the last round's curvature sets."""
         names, n = self._function.names, len(self._function.data)
         steps = np.diag(steps_for(self._function, point))
         for _ in range(2):
-            fit = NewtonFit.of(build(steps), names, (), np.eye(len(names)), clusters, point[None])
+            fit = NewtonFit.of(build(steps), names, (), np.eye(len(names)), dependence, point[None])
             if not fit.converged or fit.unidentified.any():
                 break
             point, steps = fit.point, 1e-4 * np.sqrt(n) * fit.free

@@ -1,12 +1,11 @@
-"""Sandwich covariances: their small-sample factors, and their meat from a model's scores."""
+"""Sandwich covariances by name, and their small-sample factors."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._typing import Floats, Ints
-from .absorb import indicator
+from .._typing import Floats
 from .long_run import plug_in_length
 
 FULL_LEVERAGE = 1e-9  # one minus a leverage below this is rounding: the row fits itself exactly
@@ -56,19 +55,6 @@ class Sandwich:
         room = 1 - leverage
         inverse = np.divide(1, room, out=np.zeros_like(room), where=room > FULL_LEVERAGE)
         return inverse if self.kind == "HC2" else inverse * inverse
-
-
-def meat(design: Floats, residuals: Floats, codes: Ints | None) -> Floats:
-    """The outer product of the scores ``design * residuals``, summed first within clusters."""
-    if codes is None:
-        total = np.zeros((design.shape[1],) * 2)
-        for first in range(0, len(design), 16384):
-            rows = slice(first, first + 16384)
-            scores = design[rows] * residuals[rows, None]
-            total += scores.T @ scores
-        return total
-    cluster_scores = indicator(codes, residuals) @ design
-    return cluster_scores.T @ cluster_scores
 
 
 def effective_df(q: Floats, directions: Floats) -> float:

@@ -13,6 +13,7 @@ from .._typing import Floats, Ints
 from .batched import pack, pairwise_products, unpack
 from .families import Family
 from .newton import Criterion
+from .scores import IndexScores, Scores
 
 _KEPT_CELLS = 2**21  # of products of columns, the most that are stored for a pair of indices
 _CACHED_CELLS = 2**15  # draws times rows that are worked on together, in the processor's cache
@@ -90,15 +91,11 @@ class IndexLikelihood(Criterion):
                 grams[pair] = grams.get(pair, 0) + self._gram(*pair, rows, own * curvature)
         return gradients, self._joined(grams)
 
-    def scores(self, slopes: Floats) -> Floats:
-        return np.concatenate([slopes[:, j, :, None] * x for j, x in enumerate(self.blocks)], 2)
+    def scores(self, slopes: Floats) -> Scores:
+        return _Scores(self, slopes)
 
-    def meats(self, slopes: Floats, counts: Floats, codes: Ints | None) -> Floats:
-        if codes is not None:
-            scores = np.concatenate(
-                [_cluster_sums(slopes[:, j], x, codes) for j, x in enumerate(self.blocks)], 2
-            )
-            return (scores * counts[:, :, None]).transpose(0, 2, 1) @ scores
+    def squares(self, slopes: Floats, counts: Floats) -> Floats:
+        """The outer products of the rows' scores, each as often as it was drawn."""
         grams = dict[tuple[int, int], Any]()
         for rows in self._runs(max(len(slopes), len(counts))):
             for i, j in combinations_with_replacement(range(len(self.blocks)), 2):
@@ -169,11 +166,18 @@ class IndexLikelihood(Criterion):
         return whole
 
 
-def _cluster_sums(slopes: Floats, x: Floats, codes: Ints) -> Floats:
-    """Of each row's slope (b, n) times its regressors: (b, clusters, k)."""
-    from scipy import sparse
+@dataclass(frozen=True)
+class _Scores(Scores):
+    likelihood: IndexLikelihood
+    slopes: Floats  # (b, indices, n)
 
-    n, k = x.shape
-    places = (codes.astype(np.intp)[:, None] * k + np.arange(k)).ravel()
-    spread = sparse.csc_array((x.ravel(), places, np.arange(n + 1) * k))
-    return (spread @ slopes.T).T.reshape(len(slopes), -1, k)
+    def rows(self) -> Floats:
+        return self.sums(None)
+
+    def sums(self, codes: Ints | None) -> Floats:
+        blocks = enumerate(self.likelihood.blocks)
+        return np.concatenate([IndexScores(x, self.slopes[:, j]).sums(codes) for j, x in blocks], 2)
+
+    def squares(self, counts: Floats | None) -> Floats:
+        once = np.ones((1, self.likelihood.n))
+        return self.likelihood.squares(self.slopes, once if counts is None else counts)

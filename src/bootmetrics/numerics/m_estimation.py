@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._typing import Floats, Ints, Mask
+from .._typing import Floats, Mask
 from .batched import gram_inverse
 
 
@@ -13,21 +13,6 @@ def weighted_grams(design: Floats, weights: Floats) -> Floats:
     from .compiled.grams import sparse_grams
 
     return sparse_grams(np.ascontiguousarray(design), np.ascontiguousarray(weights, dtype=float))
-
-
-def unit_scores(design: Floats, slopes: Floats, codes: Ints | None) -> Floats:
-    """Each row's or cluster's score, for one sample's slopes (n,): (units, k)."""
-    if codes is None:
-        return design * slopes[:, None]
-    return np.column_stack([np.bincount(codes, slopes * column) for column in design.T])
-
-
-def meats(design: Floats, slopes: Floats, counts: Ints, codes: Ints | None) -> Floats:
-    """The outer products of the units' scores, each as often as the unit was drawn: (b, k, k)."""
-    if codes is None:
-        return weighted_grams(design, slopes * slopes * counts)
-    scores = (unit_scores(design, row, codes) for row in slopes)
-    return np.array([s.T @ (s * drawn[:, None]) for s, drawn in zip(scores, counts, strict=True)])
 
 
 def breads(hessians: Floats, directions: Floats) -> tuple[Floats, Mask]:

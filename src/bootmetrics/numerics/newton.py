@@ -10,6 +10,7 @@ from .._stopping import checkpoint
 from .._typing import Floats, Ints, Mask
 from .batched import gram_inverse, positive_inverse
 from .covariance import Sandwich
+from .scores import DenseScores, Scores
 
 DRAW_TOLERANCE, FIT_TOLERANCE = 1e-8, 1e-18  # on the squared distance, in standard errors
 _CHECKED = 0.3  # a step that promises more than this must show that it gains
@@ -51,14 +52,8 @@ class Criterion(ABC):
         """The gradient and minus the Hessian alone, which may cost less."""
         return self.derivatives(points, weights, responses)[:2]
 
-    def scores(self, slopes: Floats) -> Floats:
-        """(b, n, k)."""
-        return slopes
-
-    def meats(self, slopes: Floats, counts: Floats, codes: Ints | None) -> Floats:
-        """The outer products of the units' scores, each as often as the unit was drawn."""
-        scores = by_unit(self.scores(slopes), codes)
-        return (scores * counts[:, :, None]).transpose(0, 2, 1) @ scores
+    def scores(self, slopes: Floats) -> Scores:
+        return DenseScores(slopes)
 
     def inflated(self, slopes: Floats, breads: Floats, sandwich: Sandwich) -> Floats:
         """The slopes with a covariance's correction for leverage, where the criterion has one."""
@@ -73,14 +68,6 @@ class Criterion(ABC):
 def batch_size(cells: int, n_params: int) -> int:
     """How many draws of so many numbers each stay in cache together."""
     return int(np.clip(min(2**17 // cells, 2**18 // n_params**2), 1, 250))
-
-
-def by_unit(values: Floats, codes: Ints | None) -> Floats:
-    """Sum (b, n, ...) within clusters."""
-    if codes is None:
-        return values
-    order = np.argsort(codes, kind="stable")
-    return np.add.reduceat(values[:, order], np.flatnonzero(np.diff(codes[order], prepend=-1.0)), 1)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._errors import InputError
 from .._typing import Floats, Ints
 from .check_loss import CheckLoss
 from .losses import Search, Smoothing
@@ -45,3 +46,11 @@ def distinct(points: Floats, spacing: float) -> Floats:
         if not count or np.square(kept[:count] - point).sum(axis=1).min() > spacing**2:
             kept[count], count = point, count + 1
     return kept[:count]
+
+
+def normal_start(design: Floats, y: Floats) -> Floats:
+    slopes = y @ design / len(y)
+    scale = np.sqrt(np.mean((y - design @ slopes) ** 2))
+    if scale <= 1e-14 * np.sqrt(np.mean(y * y)):
+        raise InputError("The fit is perfect, so no inference is possible. Check the regressors.")
+    return np.append(slopes, scale)

@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from .._typing import Floats
-from ..diagnostics.design import few_cluster_warnings, single_unit_warnings
 from ..engine.batch import Batch
 from ..fits.linear import LinearFit
 from ..inference.estimate import Estimate
@@ -16,9 +15,9 @@ from ..numerics.response_refit import refit_errors
 from ..numerics.units import UnitChunk, Units
 from ..numerics.weight_refit import refit_counts
 from ..schemes import Parametric, Picking, Residual
+from .reasons import REFINED
 
 _MOST_CELLS = 2**21
-REFINED = "its error falls faster with the sample size than the asymptotic one"
 
 
 class LinearResampler(Resampler):
@@ -28,9 +27,6 @@ class LinearResampler(Resampler):
         self.units, self.sandwich, self.estimate = units, sandwich, estimate
         self.to_params = fit.basis.to_params
         self.clustered = fit.clusters is not None
-        self.warnings = few_cluster_warnings(units.count if self.clustered else None)
-        if sandwich.kind != "nonrobust":
-            self.warnings += single_unit_warnings(units, self.to_params, estimate)
 
     def directions(self, contrasts: Floats | None) -> Floats:
         return self.to_params if contrasts is None else contrasts @ self.to_params

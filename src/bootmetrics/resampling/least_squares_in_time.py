@@ -5,19 +5,20 @@ import numpy as np
 from .._errors import InputError
 from .._typing import Floats
 from ..data.sample import Sample
-from ..diagnostics.design import single_unit_warnings
+from ..dependence.structure import Dependence
 from ..engine.batch import Batch
 from ..fits.linear import LinearFit
 from ..inference.estimate import Estimate
 from ..inference.resampler import Resampler
 from ..numerics.batched import gram_inverse
 from ..numerics.covariance import Sandwich, matrix_root
-from ..numerics.long_run import bartlett_root
 from ..numerics.m_estimation import weighted_grams
+from ..numerics.scores import DenseScores
 from ..schemes import Block
 from ..schemes.processes import Fitting
-from .least_squares import REFINED
-from .series_law import BLOCK_REASON, SeriesLaw
+from .reasons import BLOCK_REASON, NO_BCA, REFINED
+from .reweighting import sandwiched
+from .series_law import SeriesLaw
 
 
 class _SeriesResampler(Resampler):
@@ -32,14 +33,6 @@ class _SeriesResampler(Resampler):
 
     def acceleration(self, contrasts: Floats) -> Floats:
         raise InputError(NO_BCA)
-
-
-NO_BCA = "BCa needs independent rows, and these are a time series. Use the default kind."
-
-
-def _variances(loadings: Floats, meats: Floats, joint: bool) -> Floats:
-    half = loadings @ meats
-    return half @ loadings.transpose(0, 2, 1) if joint else (half * loadings).sum(axis=2)
 
 
 class BlockResampler(_SeriesResampler):
@@ -66,7 +59,6 @@ class BlockResampler(_SeriesResampler):
         root = self.to_params @ bread @ matrix_root(root.T @ root)
         reference_root = self.to_params * u.std()
         self.estimate = Estimate(fit.names, params, root, reference_root, name, None, fit.dropped)
-        self.warnings += single_unit_warnings(fit.units(), self.to_params, self.estimate)
 
     def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
         from ..numerics.compiled.series import block_counts, block_meats
@@ -77,7 +69,7 @@ class BlockResampler(_SeriesResampler):
         moves = np.einsum("bkl,bl->bk", inverses, (counts * self.residuals) @ self.q)
         meats = block_meats(self.q, self.residuals, moves, *blocks)
         errors = known * ((moves - self.centre) @ directions.T)
-        return errors, _variances(directions @ inverses, meats, joint)
+        return errors, sandwiched(directions @ inverses, meats, joint)
 
 
 class ProcessResampler(_SeriesResampler):
@@ -112,8 +104,7 @@ class ProcessResampler(_SeriesResampler):
         across = x.transpose(0, 2, 1)
         inverses, directions, known = self._combined(across @ x, contrasts)
         moves = inverses @ (across @ y[:, :, None])
-        scores = (x * (y[:, :, None] - x @ moves)).transpose(1, 0, 2)
-        root = bartlett_root(scores, self.sandwich.lags or 0).transpose(1, 0, 2)
-        meats = root.transpose(0, 2, 1) @ root * self.sandwich.factor(x.shape[1], x.shape[2], 0)
+        scores = DenseScores(x * (y[:, :, None] - x @ moves))
+        meats = Dependence(self.sandwich).meat(scores, *x.shape[1:])
         errors = known * ((moves[:, :, 0] - self.centre) @ directions.T)
-        return errors, _variances(directions @ inverses, meats, joint)
+        return errors, sandwiched(directions @ inverses, meats, joint)

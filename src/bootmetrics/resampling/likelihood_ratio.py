@@ -12,7 +12,8 @@ from ..inference.hypotheses import Hypotheses
 from ..inference.testing import HypothesisTest, upper_tailed
 from ..numerics import distributions, newton
 from ..schemes import Picking
-from .newton import FAILURE, batch_sizes, simulated, unit_weights
+from .newton import simulated
+from .reweighting import unit_weights
 
 
 def likelihood_ratio(
@@ -21,12 +22,14 @@ def likelihood_ratio(
     """By multipliers, or with no ``weights`` by draws from the fit under the null."""
     point, free = fit.restricted(hypotheses.contrasts, hypotheses.values)
     statistic = max(2 * (fit.height - float(fit.criterion.values(point[None], None).sum())), 0)
-    stride, batch_size = batch_sizes(fit)
+    stride, batch_size = fit.batch_sizes
     task = partial(_ratios, fit, fit.point if weights else point, free, weights, stride)
     draws = plan.sized(plan.reps, batch_size).run(task, "Likelihood ratio")
     tail = distributions.wald_tail(statistic, len(hypotheses.contrasts)) if chi_square else np.nan
     title = f"likelihood ratio test, by {'multipliers' if weights else 'draws under the null'}"
-    return upper_tailed(FAILURE, title, ", ".join(hypotheses.describe()), statistic, draws, tail)
+    return upper_tailed(
+        fit.failure_cause, title, ", ".join(hypotheses.describe()), statistic, draws, tail
+    )
 
 
 def _ratios(

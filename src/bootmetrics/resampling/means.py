@@ -9,17 +9,17 @@ import numpy as np
 from .._errors import InputError, listed
 from .._typing import Floats, Ints
 from ..data.rows import Clusters
-from ..diagnostics.design import few_cluster_warnings
+from ..dependence.structure import Dependence
 from ..engine.batch import Batch
 from ..inference.estimate import Estimate
-from ..inference.resampler import Resampler, skewness_of_sum
+from ..inference.resampler import Resampler, Traits, skewness_of_sum
 from ..numerics.absorb import indicator
 from ..numerics.covariance import Sandwich
 from ..numerics.long_run import bartlett_root
 from ..numerics.m_estimation import weighted_grams
 from ..schemes import Multiplier, Parametric, Picking
 from .fitted_law import FittedLaw
-from .least_squares import REFINED
+from .reasons import REFINED
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,10 @@ class MeansFit:
     def of(cls, names: tuple[str, ...], x: Floats, clusters: Clusters | None) -> "MeansFit":
         means = np.where(np.ptp(x, axis=0) > 0, x.mean(axis=0), x[0])
         return cls(names, means, np.subtract(x, means, order="F"), clusters)
+
+    @property
+    def dependence(self) -> Dependence:
+        return Dependence(self.hac) if self.hac else Dependence.within(self.clusters)
 
     @cached_property
     def sums(self) -> Floats:
@@ -68,17 +72,16 @@ class MeansFit:
 
 class MeansResampler(Resampler):
     failure_cause = "the draw's values were all equal"
-    cheap = True
+    traits = Traits(cheap=True)
 
     def __init__(self, fit: MeansFit) -> None:
         self.fit, self.estimate = fit, fit.estimate
         self.sizes = None if fit.clusters is None else fit.clusters.sizes.astype(float)
-        self.warnings = few_cluster_warnings(None if fit.clusters is None else fit.clusters.count)
         self.batch_size = int(np.clip(2**19 // len(fit.sums), 8, 1024))
 
 
 class FromSums(MeansResampler):
-    separable = True
+    traits = Traits(cheap=True, separable=True)
 
     def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
         sums = self.fit.sums

@@ -10,10 +10,9 @@ from ..engine.batch import Batch
 from ..numerics.long_run import bartlett_root
 from ..schemes import Block
 from ..schemes.processes import Fitting
-from .least_squares import REFINED
-from .least_squares_in_time import NO_BCA
 from .means import FromSums, MeansFit, MeansResampler
-from .series_law import BLOCK_REASON, SeriesLaw
+from .reasons import BLOCK_REASON, NO_BCA, REFINED
+from .series_law import SeriesLaw
 
 
 class BlockResampler(FromSums):

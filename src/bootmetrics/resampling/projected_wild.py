@@ -1,10 +1,10 @@
 """The wild bootstrap where residuals mix across units: under absorbed effects or two-way clusters.
 
-A draw's residuals are its errors less their projection on the effects and the terms. Scores are
+A draw's residuals are its errors less their projection on the effects and the terms. Grouped are
 linear in the multipliers, so with few units they are found once for each unit and then combined.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -12,76 +12,44 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from .._typing import Floats, Ints
-from ..data.rows import Clusters
-from ..diagnostics.design import few_cluster_warnings, single_unit_warnings
+from .._typing import Floats
 from ..engine.batch import Batch
 from ..fits.linear import LinearFit
 from ..inference.estimate import Estimate
-from ..inference.resampler import NullImposed, Resampler, skewness_of_sum
+from ..inference.resampler import NullImposed, Resampler, Traits, skewness_of_sum
 from ..numerics.absorb import Absorber, indicator
 from ..numerics.covariance import Sandwich
 from ..schemes import Wild
 
 _CELLS = 2**21
-_MOSTLY = 0.75
 _WIDEST_FORM = 2000
 
-Scores = list[tuple[float, Floats]]  # each grouping's factor, and its scores (m, groups, b)
-
-
-@dataclass(frozen=True)
-class Groupings:
-    """A covariance as a weighted sum of one-way ones. Codes of None leave every row on its own."""
-
-    codes: tuple[Ints | None, ...]
-    factors: tuple[float, ...]
-    name: str
-
-    @classmethod
-    def of(cls, fit: LinearFit, sandwich: Sandwich, second: Clusters | None) -> "Groupings":
-        (n, k), first = fit.basis.q.shape, fit.clusters
-        if first is None:
-            return cls((None,), (float(sandwich.factor(n, k, n)),), str(sandwich))
-        codes = [first.codes]
-        if second is not None:
-            pairs = first.codes.astype(np.int64) * second.count + second.codes
-            codes += [second.codes, np.unique(pairs, return_inverse=True)[1]]
-        sizes = (float(sandwich.factor(n, k, int(c.max()) + 1)) for c in codes)
-        factors = tuple(sign * size for sign, size in zip((1, 1, -1), sizes, strict=False))
-        return cls(tuple(codes), factors, "two-way " * bool(second) + str(sandwich))
-
-    def estimate(self, fit: LinearFit, one_way: Estimate) -> Estimate:
-        sums = (
-            indicator(codes, fit.residuals) @ fit.basis.q
-            for codes in self.codes
-            if codes is not None
-        )
-        middle = sum(factor * s.T @ s for factor, s in zip(self.factors, sums, strict=True))
-        values, vectors = np.linalg.eigh(middle)
-        roots, below = fit.basis.to_params @ vectors * np.sqrt(np.abs(values)), values < 0
-        negative = roots * below if values[0] < -1e-12 * np.abs(values).max() else None
-        return replace(one_way, root=roots * ~below, negative=negative, covariance_name=self.name)
+Grouped = list[tuple[float, Floats]]  # each grouping's factor, and its scores (m, groups, b)
 
 
 class ProjectedWild(Resampler):
     scheme: Wild
+    traits = Traits(cheap=True)
 
     def __init__(
         self,
         fit: LinearFit,
         absorber: Absorber,
-        groupings: Groupings,
+        sandwich: Sandwich,
         estimate: Estimate,
         scheme: Wild,
         reps: int,
+        reason: str | None = None,
     ) -> None:
         if scheme.residuals not in ("auto", "raw"):
             raise InputError(
                 "With two-way clusters, or many absorbed levels that cut across the clusters, the "
                 "wild bootstrap has only residuals='raw'."
             )
-        self.fit, self.absorber, self.groupings, self.estimate = fit, absorber, groupings, estimate
+        self.fit, self.absorber, self.estimate = fit, absorber, estimate
+        self.codes, self.factors = zip(
+            *fit.dependence(sandwich).groupings(*fit.basis.q.shape), strict=True
+        )
         n, clusters = len(fit.residuals), fit.clusters
         self.count = n if clusters is None else clusters.count
         self.scheme = replace(scheme._resolved(self.count, clusters is not None), residuals="raw")
@@ -90,14 +58,10 @@ class ProjectedWild(Resampler):
         self.batch_size = (
             1024 if self.by_unit else int(np.clip(_CELLS // (n * len(estimate.names)), 1, 256))
         )
-        self.cheap, self._kept = True, dict[bytes, Any]()
-        self.warnings = few_cluster_warnings(None if clusters is None else self.count)
-        # Effects that cut across the units spread a little of a term's variation to the others.
-        share = _MOSTLY if absorber.factors else None
-        self.warnings += single_unit_warnings(fit.units(), fit.basis.to_params, estimate, share)
+        self._kept = dict[bytes, Any]()
         unit = "row" if clusters is None else "cluster"
-        which = " of the way that has fewer" * (len(groupings.codes) > 1)
-        self.reason = (
+        which = " of the way that has fewer" * (len(self.codes) > 1)
+        self.reason = reason or (
             f"Each {unit}{which} gets one random weight, and each draw is refitted with the fit's "
             "own effects and covariance, so the bootstrap-t is valid in large samples."
         )
@@ -132,11 +96,11 @@ class ProjectedWild(Resampler):
     @property
     def _rows_of_scores(self) -> int:
         n = len(self.fit.residuals)
-        return sum(n if codes is None else int(codes.max()) + 1 for codes in self.groupings.codes)
+        return sum(n if codes is None else int(codes.max()) + 1 for codes in self.codes)
 
     @cached_property
     def _summing(self) -> list[Any]:
-        return [None if codes is None else indicator(codes) for codes in self.groupings.codes]
+        return [None if codes is None else indicator(codes) for codes in self.codes]
 
     def _weights(self, contrasts: Floats) -> Floats:
         return self.fit.basis.q @ (contrasts @ self.fit.basis.to_params).T
@@ -175,14 +139,14 @@ class ProjectedWild(Resampler):
             v, min(1 + draws * len(self.fit.residuals) * width // _CELLS, draws), 1
         )
 
-    def _unit_maps(self, contrasts: Floats, nulls: Floats) -> tuple[Floats, Scores]:
+    def _unit_maps(self, contrasts: Floats, nulls: Floats) -> tuple[Floats, Grouped]:
         """The results for each unit's multiplier alone, with many groups rotated into few."""
         parts = self._parts(np.eye(self.count), len(contrasts) * len(nulls))
         errors, scores = zip(
             *(self._directly(part, contrasts, nulls) for part in parts), strict=True
         )
         maps = []
-        for factor, *own in zip(self.groupings.factors, *scores, strict=True):
+        for factor, *own in zip(self.factors, *scores, strict=True):
             wide = np.concatenate([part for _, part in own], axis=2).transpose(1, 0, 2)
             flat = wide.reshape(len(wide), -1)
             if len(flat) > 2 * flat.shape[1]:
@@ -192,7 +156,7 @@ class ProjectedWild(Resampler):
 
     def _maps_from_forms(
         self, batch: Batch, contrasts: Floats, nulls: Floats, joint: bool
-    ) -> tuple[Floats, Scores]:
+    ) -> tuple[Floats, Grouped]:
         """The same where the units' scores would fill the memory.
 
         A covariance is a quadratic form in the multipliers. Its matrix is the map from multipliers
@@ -209,7 +173,7 @@ class ProjectedWild(Resampler):
                 rows = self._left(u[:, None] * (to_units.T @ v)) * w[:, None]
                 back = sum(
                     factor * rows if s is None else s.T @ (factor * (s @ rows))
-                    for factor, s in zip(self.groupings.factors, self._summing, strict=True)
+                    for factor, s in zip(self.factors, self._summing, strict=True)
                 )
                 column = [
                     to_units @ (a[:, None] * self._left(b[:, None] * back)) for a, b in together
@@ -234,7 +198,7 @@ class ProjectedWild(Resampler):
         left -= q @ (q.T @ left)
         return left
 
-    def _directly(self, v: Floats, contrasts: Floats, nulls: Floats) -> tuple[Floats, Scores]:
+    def _directly(self, v: Floats, contrasts: Floats, nulls: Floats) -> tuple[Floats, Grouped]:
         """Errors (m, b) and scores."""
         fit, weights, errors, rows = self.fit, self._weights(contrasts), [], []
         v = v if fit.clusters is None else v.take(fit.clusters.codes, axis=0)
@@ -244,4 +208,4 @@ class ProjectedWild(Resampler):
             left = self._left(drawn)
             rows += [left * w[:, None] for w in weights.T]
         scores = (np.array([r if s is None else s @ r for r in rows]) for s in self._summing)
-        return np.vstack(errors), list(zip(self.groupings.factors, scores, strict=True))
+        return np.vstack(errors), list(zip(self.factors, scores, strict=True))

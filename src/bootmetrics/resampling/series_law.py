@@ -13,10 +13,6 @@ from ..schemes.block import PERSISTENT
 from ..schemes.processes import Fitting, Process
 
 _LONGEST_LAG = 24
-BLOCK_REASON = (
-    "Blocks of neighbouring rows keep the dependence within them, and assume only a stationary "
-    "series"
-)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from .._typing import Floats
 from ..engine.batch import Batch
 from ..fits.linear import LinearFit
 from ..inference.estimate import Estimate
-from ..inference.resampler import NullImposed, Screen, skewness_of_sum
+from ..inference.resampler import NullImposed, Screen, Traits, skewness_of_sum
 from ..numerics import wild_residuals
 from ..numerics.covariance import Sandwich
 from ..numerics.level_units import LevelUnits
@@ -42,18 +42,25 @@ _ACCURACY = {
 
 class WildResampler(LinearResampler):
     scheme: Wild
+    traits = Traits(cheap=True)
 
     def __init__(
-        self, fit: LinearFit, sandwich: Sandwich, estimate: Estimate, scheme: Wild, reps: int
+        self,
+        fit: LinearFit,
+        sandwich: Sandwich,
+        estimate: Estimate,
+        scheme: Wild,
+        reps: int,
+        reason: str | None = None,
     ) -> None:
-        super().__init__(fit, sandwich, estimate, fit.lean_units())
+        super().__init__(fit, sandwich, estimate, fit.shared_units)
         n, k = self.units.count, self.units.rank
         self.scheme = scheme._resolved(n, self.clustered)
         self.patterns = self.scheme._patterns(n, reps)
         self.batch_size = int(np.clip(2**18 // n, 512, 8192)) // 512 * 512
         self.size = np.sqrt(fit.residuals @ fit.residuals / len(fit.residuals))
         signs = self.scheme._signs_only and self.patterns is None
-        self.cheap, work = True, n * k * reps * signs
+        work = n * k * reps * signs
         self.tables = n >= _TABLE_UNITS and work >= _WORTH_TABLES
         pays = n >= _ROWS_PER_TERM * k and work >= _WORTH_SCREENING
         pays = pays and (self.tables or n >= _SCREENED_ROWS)
@@ -72,7 +79,9 @@ class WildResampler(LinearResampler):
             if self.clustered
             else "Errors may differ in variance, so each row's residual gets a random weight"
         )
-        self.reason = f"{setting}; the bootstrap-t is then {_ACCURACY[self.scheme.weights]}."
+        self.reason = (
+            reason or f"{setting}; the bootstrap-t is then {_ACCURACY[self.scheme.weights]}."
+        )
 
     def _typical_leverage(self) -> float:
         """That of the rows which carry the median term: k / n if all rows are alike."""

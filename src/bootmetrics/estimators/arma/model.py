@@ -13,6 +13,7 @@ from ...data import sample as samples
 from ...data.sample import Sample
 from ...data.time import check_consecutive
 from ...dependence.options import covariance_kind
+from ...dependence.structure import Dependence
 from ...diagnostics.design import check_values, identified
 from ...models.base import Model
 from .fit import Problem
@@ -150,7 +151,7 @@ class ARMA(Model):
         return ArmaResults(
             self._with(sample),
             estimate,
-            None,
+            Dependence(),
             tuple(map(warn, warnings)),
             _fit=fit,
             _units=units,

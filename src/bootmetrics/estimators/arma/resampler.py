@@ -11,10 +11,9 @@ from ..._errors import InputError
 from ..._typing import Floats, Ints
 from ...engine.batch import Batch
 from ...inference.estimate import Estimate
-from ...inference.resampler import Resampler
+from ...inference.resampler import Resampler, Traits
 from ...numerics.autoregression import burn_in
-from ...resampling.least_squares import REFINED
-from ...resampling.least_squares_in_time import NO_BCA
+from ...resampling.reasons import NO_BCA, REFINED
 from ...schemes import Parametric, Residual, Wild
 from ...schemes.indices import index_stream
 from .fit import ArmaFit
@@ -51,7 +50,7 @@ class ArmaResampler(Resampler):
         self.drawing = replace(scheme, impose_null=False)
         self._draw_from(fit)
         self.scheme = replace(self.prepared, impose_null=imposed)
-        self.refits_each_null = bool(imposed)
+        self.traits = Traits(refits_each_null=bool(imposed))
         cells = n * (problem.size + 2)
         self.stride = int(np.clip(2**19 // cells, 1, _WIDEST))
         joined = 4 if self.stride < 16 else 1  # streams of random numbers in a batch, to fill lanes
@@ -99,7 +98,7 @@ class ArmaResampler(Resampler):
             e[:, :given] = (problem.y - mean)[:given]
             e[:, given:] = drawn(lambda part: scheme._row_errors(part, self.pool))
             return mean + problem.loops.colour(point, e), e
-        if self.refits_each_null and isinstance(scheme, Residual) and self.stride == _WIDEST:
+        if self.traits.refits_each_null and isinstance(scheme, Residual) and self.stride == _WIDEST:
             e = drawn(lambda part: self.pool.take(_picks(part, n)[-burn - n :, part.part]))
         else:
             e = drawn(lambda part: scheme._errors(part, self.pool)(_LONGEST_BURN + n)[-burn - n :])

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._checks import strict_keywords, whole_number
+from ..._checks import whole_number
 from ..._errors import InputError
 from ..._typing import Floats
 from ...data.time import following
 from ...diagnostics import tails
 from ...inference.draws import Draws
 from ...inference.estimate import Estimate
+from ...inference.notes import Notes
 from ...inference.results import BootstrapResults
-from ...models.base import Results
+from ...models.results import Results, result_class
 from ...numerics.covariance import matrix_root
 from ...resampling.choice import SchemeChoice
 from .fit import ArmaFit
@@ -72,7 +73,7 @@ class Units:
         )
 
 
-@strict_keywords
+@result_class
 class ArmaResults(Results):
     """An ARMA fit, with the numbers of statsmodels' ARIMA.
 
@@ -202,5 +203,5 @@ class ArmaResults(Results):
             "wild" if self._robust else "residual", builders, keeps_rows=flaw, ordered=True
         )
 
-    def _bootstrap_results(self, draws: Draws) -> BootstrapResults:
-        return ArmaBootstrapResults(draws, self)
+    def _bootstrap_results(self, draws: Draws, notes: Notes) -> BootstrapResults:
+        return ArmaBootstrapResults(draws, self, notes)

@@ -12,6 +12,7 @@ from ..._errors import InputError, counted, listed, warn
 from ..._typing import Floats, Ints
 from ...data import sample as samples
 from ...data.sample import Sample
+from ...dependence.structure import Dependence
 from ...diagnostics.design import check_values
 from ...models.base import Model
 from ...numerics.cells import Cells
@@ -141,7 +142,7 @@ class LocalPolynomial(Model):
         return CurveResults(
             self._with(sample),
             curve.estimate(curve.level),
-            None,
+            Dependence(),
             tuple(map(warn, [*warnings, *_warnings(fit)])),
             _curve=curve,
             _degree=degree,

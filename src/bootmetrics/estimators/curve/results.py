@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..._checks import strict_keywords
 from ...inference.draws import Draws
-from ...models.base import Results
+from ...inference.notes import Notes
+from ...models.results import Results, result_class
 from ...resampling.choice import SchemeChoice
 from .bands import CurveBootstrapResults
+from .curve import Curve
 from .resampler import CurveResampler
 from .view import CurveView
 
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@strict_keywords
+@result_class
 class CurveResults(CurveView, Results):
     """A local polynomial fit. ``params`` is the curve on a grid, indexed by the regressor.
 
@@ -31,6 +32,9 @@ class CurveResults(CurveView, Results):
     (0.5, 'x', 101)
     """
 
+    _curve: Curve
+    _degree: int
+    _unbiased: bool
     _kernel: str
     _bandwidth_rule: str
 
@@ -130,7 +134,7 @@ class CurveResults(CurveView, Results):
             keeps_rows="draws of rows cannot show the smoothing bias",
         )
 
-    def _bootstrap_results(self, draws: Draws) -> CurveBootstrapResults:
-        results = CurveBootstrapResults(draws, self)
+    def _bootstrap_results(self, draws: Draws, notes: Notes) -> CurveBootstrapResults:
+        results = CurveBootstrapResults(draws, self, notes)
         vars(results).update(_curve=self._curve, _degree=self._degree, _unbiased=self._unbiased)
         return results

@@ -8,6 +8,7 @@ from ..._typing import Floats, Ints, Mask
 from ...fits.user_function import RowFunction, differences
 from ...numerics import newton
 from ...numerics.batched import positive_inverse
+from ...numerics.scores import by_unit
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ class Estimator:
         weights = self.by_row(counts)
         rows = rows - (weights[:, None] @ rows) / weights.sum(axis=1)[:, None, None]
         if self.codes is not None:
-            rows, weights = newton.by_unit(rows, self.codes), counts
+            rows, weights = by_unit(rows, self.codes), counts
         later = rows / 2
         for lag in range(1, self.lags + 1):
             later[:, :-lag] += (1 - lag / (self.lags + 1)) * rows[:, lag:]

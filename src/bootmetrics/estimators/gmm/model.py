@@ -1,6 +1,7 @@
 """The GMM model."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -92,7 +93,9 @@ class GMM(UserModel):
         if isinstance(cov_kwds, dict) and {"use_correction", "df_correction"} & set(cov_kwds):
             raise InputError("GMM has no small-sample factor, so cov_kwds cannot ask for one.")
         cov_type = "robust" if cov_type == "HC0" else cov_type
-        options = read_covariance(self._sample.rows, cov_type, cov_kwds, cluster, ("robust", "HAC"))
+        options = read_covariance(
+            self._sample.rows, cov_type, cov_kwds, cluster, ("robust", "HAC"), 1
+        )
         function, clusters, sandwich = self._function, options.clusters, options.sandwich
         given = _weights(weight_matrix, function.columns or 0)
         point = _near_minimum(function, self._start, given)
@@ -137,9 +140,9 @@ class GMM(UserModel):
         )
         name = "clustered" if clusters else str(sandwich)
         estimate = Estimate(function.names, own.points[0], root, np.diag(sizes), name)
-        private = {"_estimator": estimator, "_own": own, "_ordered": sandwich.kind == "HAC"}
+        dependence = replace(options, sandwich=sandwich)
         warnings = (refusal,) if refusal else _first_step_warnings(estimator, own, ones)
-        return GMMResults(self, estimate, clusters, warnings, _refusal=refusal, **private)
+        return GMMResults(self, estimate, dependence, warnings, estimator, own, _refusal=refusal)
 
 
 def _first_step_warnings(estimator: Estimator, own: Solutions, ones: Floats) -> tuple[str, ...]:

@@ -6,16 +6,16 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._typing import Floats
-from ...diagnostics.design import SMALL_SAMPLE, few_cluster_warnings
+from ...diagnostics.design import SMALL_SAMPLE
 from ...engine.batch import Batch
 from ...inference.estimate import Estimate
 from ...inference.resampler import Resampler, skewness_of_sum
 from ...numerics import newton
 from ...numerics.covariance import matrix_root
-from ...resampling.least_squares import REFINED
-from ...resampling.least_squares_in_time import NO_BCA
+from ...numerics.scores import by_unit
 from ...resampling.means import MeansFit
 from ...resampling.means_in_time import BlockResampler
+from ...resampling.reasons import NO_BCA, REFINED
 from ...schemes import Block, Picking
 from .fit import Estimator, Solutions
 
@@ -39,7 +39,6 @@ class MomentResampler(Resampler):
         self.rows = rows = estimator.distance.rows(own.points[0])
         self.n_units = len(rows) if estimator.codes is None else int(estimator.codes.max()) + 1
         self.batch_size = int(np.clip(2**17 // rows.size, 1, 64))
-        self.warnings = few_cluster_warnings(None if estimator.codes is None else self.n_units)
         self.loadings = np.linalg.solve(
             own.jacobians[0].T @ own.matrices[0] @ own.jacobians[0],
             own.jacobians[0].T @ own.matrices[0],
@@ -130,5 +129,5 @@ class MomentResampler(Resampler):
     def acceleration(self, contrasts: Floats) -> Floats:
         if self.actual is not None:
             raise InputError(NO_BCA)
-        sums = newton.by_unit((self.rows - self.rows.mean(axis=0))[None], self.estimator.codes)[0]
+        sums = by_unit((self.rows - self.rows.mean(axis=0))[None], self.estimator.codes)[0]
         return skewness_of_sum(-sums @ (contrasts @ self.loadings).T) / 6

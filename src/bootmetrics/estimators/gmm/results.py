@@ -8,16 +8,17 @@ from ..._checks import strict_keywords
 from ..._errors import InputError
 from ...diagnostics import tails
 from ...inference.draws import Draws
+from ...inference.notes import Notes
 from ...inference.results import BootstrapResults
 from ...inference.testing import HypothesisTest, upper_tailed
-from ...models.base import Results
+from ...models.results import Results, result_class
 from ...numerics import distributions
 from ...resampling.choice import SchemeChoice
 from .fit import Estimator, Solutions
 from .resampler import MomentResampler
 
 
-@strict_keywords
+@result_class
 class GMMResults(Results):
     """A GMM fit.
 
@@ -29,7 +30,6 @@ class GMMResults(Results):
 
     _estimator: Estimator
     _own: Solutions
-    _ordered: bool
 
     @property
     def converged(self) -> bool:
@@ -65,13 +65,11 @@ class GMMResults(Results):
 
     def _schemes(self) -> SchemeChoice:
         build = partial(MomentResampler, self._estimator, self._own, self._estimate)
-        if not self._ordered:
-            return SchemeChoice("pairs", {"pairs": build})
-        flaw = "it treats the rows as independent, and this fit is of a time series"
-        return SchemeChoice("block", {"block": build, "pairs": build}, {"pairs": flaw})
+        names = ["block", "pairs"] if self._dependence.ordered else ["pairs"]
+        return SchemeChoice("pairs", dict.fromkeys(names, build))
 
-    def _bootstrap_results(self, draws: Draws) -> "GMMBootstrapResults":
-        return GMMBootstrapResults(draws, self)
+    def _bootstrap_results(self, draws: Draws, notes: Notes) -> "GMMBootstrapResults":
+        return GMMBootstrapResults(draws, self, notes)
 
 
 @strict_keywords

@@ -14,17 +14,20 @@ from ..._errors import InputError, warn
 from ..._typing import Floats
 from ...data import sample as samples
 from ...data.sample import Sample
+from ...dependence.structure import Dependence
 from ...diagnostics.design import identified
 from ...fits.newton import NewtonFit
-from ...models.base import Model, Results
+from ...models.base import Model
 from ...models.binary import BinaryModel
-from ...models.likelihood import LikelihoodResults, read_options
+from ...models.likelihood import LikelihoodResults, read_options, unconverged
 from ...models.likelihood_tails import of_selection
+from ...models.results import Results, result_class
 from ...numerics import families
 from ...numerics.index_likelihood import IndexLikelihood
+from ...numerics.starts import normal_start
 from ...resampling.choice import SchemeChoice
-from ..tobit import normal_start
-from .two_step import TwoStep, TwoStepResampler
+from ...resampling.reweighting import Reweighted
+from .two_step import TwoStep
 
 
 @strict_keywords
@@ -128,8 +131,9 @@ class Heckman(Model):
         if two_step and cov_type == "nonrobust":
             raise InputError("The two-step covariance is always a sandwich. Leave cov_type out.")
         options = read_options(self._sample.rows, cov_type, cov_kwds, cluster)
+        options = Dependence() if two_step and options.independent else options
         first = _Selection._of(replace(self._sample, endog_name=self._selected)).fit()
-        probit, selection = replace(first._fit, clusters=options.clusters), first.model._sample
+        probit, selection = first._fit.under(options), first.model._sample
         outcome, basis = identified(self._outcome)
         seen, model = (
             selection.endog > 0,
@@ -151,16 +155,17 @@ class Heckman(Model):
             raise InputError(f"A term cannot be called {' or '.join(last)}. Rename it.")
         to_params = linalg.block_diag(to_slopes, probit.to_params, np.eye(len(last)))
         warnings = [*outcome.notes, *_exclusion_warnings(x[seen], selection.exog[seen])]
-        steps = TwoStep(probit, x, y, to_params)
-        (point,), _, (worked,) = steps.refit(np.ones((1, probit.n_units)), 1e-18)
+        steps = TwoStep(probit, x, y, to_params, options)
+        (point,), _, (worked,) = steps.own
         if not worked:
             raise InputError(
                 "Selection does not vary apart from the outcome's terms, so its effect is not "
                 "identified. Add a regressor to the selection equation."
             )
         if two_step:
+            steps = replace(steps, dependence=options.with_lags(steps.influence()))
             estimate = steps.estimate((*names, *last), outcome.dropped_names)
-            return TwoStepResults(model, estimate, options.clusters, tuple(warnings), _steps=steps)
+            return TwoStepResults(model, estimate, steps.dependence, tuple(warnings), steps)
         assert isinstance(probit.criterion, IndexLikelihood)
         criterion = IndexLikelihood(families.Selected(), y, (x, *probit.criterion.designs), 2)
         plain, sigma = (
@@ -174,17 +179,18 @@ class Heckman(Model):
             (*names, *last),
             outcome.dropped_names,
             to_params,
-            options.clusters,
+            options,
             np.array(starts),
         )
         missing = "Drawing outcomes needs their regressors in every row. Use method='pairs'."
-        remedy = "If rho has run to 1 or -1, try method='two-step'."
-        return HeckmanResults._made(
+        stopped = unconverged(fit, "If rho has run to 1 or -1, try method='two-step'.")
+        return HeckmanResults(
             model,
+            fit.estimate(),
+            fit.dependence,
+            (*warnings, *stopped),
             fit,
-            options.sandwich,
-            warnings,
-            remedy,
+            _refusal=next(iter(stopped), None),
             _no_simulation=missing if everywhere is None else None,
         )
 
@@ -215,7 +221,7 @@ def _exclusion_warnings(x: Floats, z: Floats) -> list[str]:
     ]
 
 
-@strict_keywords
+@result_class
 class _SelectionResults(Results):
     _model: Heckman
 
@@ -257,16 +263,21 @@ class _SelectionResults(Results):
         return (("Selected", f"{len(model._outcome.endog):,} ({rule})"),)
 
 
+@result_class
 class HeckmanResults(_SelectionResults, LikelihoodResults):
     """Heckman's model by maximum likelihood."""
 
 
+@result_class
 class TwoStepResults(_SelectionResults):
     """Heckman's model in two steps."""
 
     _steps: TwoStep
 
     def _schemes(self) -> SchemeChoice:
-        weighted = partial(TwoStepResampler, self._steps, self._estimate)
-        smaller = self._subsampling(weighted, fewest=3 if self._clusters else 5 * len(self.params))
-        return SchemeChoice("pairs", {"pairs": weighted, "multiplier": weighted, **smaller})
+        fit = replace(self._steps, dependence=self._dependence.robust("HC0"))
+        one_way = replace(fit, dependence=fit.dependence.one_way())
+        estimate = one_way.estimate(self._estimate.names, self._estimate.dropped)
+        build, fewest = partial(Reweighted, one_way, estimate), 5 * len(self.params)
+        builders = self._solver_schemes(fit, build, fewest=3 if self._clusters else fewest)
+        return SchemeChoice("pairs", {**builders, "multiplier": build})

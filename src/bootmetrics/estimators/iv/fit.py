@@ -9,17 +9,18 @@ import numpy as np
 from ..._errors import InputError
 from ..._typing import Floats, Ints
 from ...data.rows import Clusters
-from ...diagnostics.design import few_cluster_warnings
+from ...dependence.structure import Dependence
 from ...engine.batch import Batch
 from ...engine.plan import Plan
 from ...inference.estimate import Estimate
-from ...inference.resampler import Resampler, UnderAnyNull, skewness_of_sum
+from ...inference.resampler import Resampler, Traits, UnderAnyNull, skewness_of_sum
 from ...numerics.absorb import indicator
 from ...numerics.batched import gram_inverse
-from ...numerics.covariance import Sandwich, matrix_root, meat
+from ...numerics.covariance import Sandwich, matrix_root
 from ...numerics.m_estimation import weighted_grams
+from ...numerics.scores import IndexScores
 from ...numerics.two_stage_sums import TwoStageSums
-from ...resampling.least_squares import REFINED
+from ...resampling.reasons import REFINED
 from ...schemes import Picking, Wild
 from .any_null import SummedNulls
 
@@ -53,9 +54,8 @@ class TwoStage:
         k, variance = len(self.names), self.residuals @ self.residuals / self.n
         middle = variance * np.eye(k)
         if sandwich.kind != "nonrobust":
-            middle = sandwich.factor(self.n, k, self.n_units) * meat(
-                self.fitted, self.residuals, self.codes
-            )
+            scores = IndexScores(self.fitted, self.residuals[None])
+            middle = Dependence(sandwich, self.clusters).meat(scores, self.n, k)[0]
         root, reference_root = (
             self.to_params @ matrix_root(middle),
             self.to_params * np.sqrt(variance),
@@ -87,7 +87,6 @@ class _TwoStageResampler(Resampler):
         self.fit = replace(self.fit, z=np.asfortranarray(self.fit.z))
         rows, width = self.fit.z.shape
         self.batch_size = int(np.clip(min(2**18 // rows, 2**19 // width**2), 1, 1024))
-        self.warnings = few_cluster_warnings(None if fit.clusters is None else fit.n_units)
 
     @cached_property
     def _summing(self) -> Floats | None:
@@ -153,10 +152,8 @@ class WildResampler(_TwoStageResampler):
         if scheme.residuals not in ("auto", "raw"):
             raise InputError("The wild bootstrap of instrumental variables has only raw residuals.")
         self.scheme = replace(scheme._resolved(fit.n_units, False), residuals="raw")
-        self.patterns, self.refits_each_null = (
-            self.scheme._patterns(fit.n_units, reps),
-            scheme.impose_null,
-        )
+        self.patterns = self.scheme._patterns(fit.n_units, reps)
+        self.traits = Traits(refits_each_null=bool(scheme.impose_null))
         self._set(self.fit.residuals)
 
     @cached_property

@@ -20,8 +20,10 @@ from ...dependence.options import read_covariance
 from ...diagnostics import tails
 from ...diagnostics.design import estimate_warnings, identified
 from ...inference.draws import Draws
+from ...inference.notes import Notes
 from ...models.base import Model
 from ...models.linear import LinearResults
+from ...models.results import result_class
 from ...numerics.basis import Basis, orthonormal_basis
 from ...numerics.covariance import Sandwich
 from ...resampling.choice import SchemeChoice
@@ -147,7 +149,7 @@ class IV(Model):
             _LINEARMODELS.get(str(cov_type).lower(), cov_type),
             ("HC0", "HC1", "nonrobust"),
         )
-        options = read_covariance(self._sample.rows, kind, cov_kwds, cluster, kinds)
+        options = read_covariance(self._sample.rows, kind, cov_kwds, cluster, kinds, 1)
         sandwich = replace(options.sandwich, corrected=bool((cov_kwds or {}).get("use_correction")))
         (sample, basis), (instruments, span) = (
             identified(self._sample),
@@ -169,10 +171,9 @@ class IV(Model):
         return IVResults(
             self._with(sample),
             estimate,
-            options.clusters,
+            replace(options, sandwich=sandwich),
             tuple(warnings),
             _fit=fit,
-            _sandwich=sandwich,
             _strengths=dict(zip(endogenous, each, strict=True)),
             _weak=not weakest >= _WEAK,
         )
@@ -228,7 +229,7 @@ def _spanned(x: Floats, z: Floats, span: Basis) -> Mask:
     return spanned
 
 
-@strict_keywords
+@result_class
 class IVResults(LinearResults):
     """A two-stage least squares fit.
 
@@ -239,7 +240,6 @@ class IVResults(LinearResults):
     """
 
     _fit: TwoStage
-    _sandwich: Sandwich
     _strengths: dict[str, float]
     _weak: bool
 
@@ -266,5 +266,5 @@ class IVResults(LinearResults):
         invalid = dict.fromkeys(["pairs", *smaller], flaw) if self._weak else {}
         return SchemeChoice("wild", {"wild": wild, "pairs": pairs, **smaller}, invalid)
 
-    def _bootstrap_results(self, draws: Draws) -> IVBootstrapResults:
-        return IVBootstrapResults(draws, self)
+    def _bootstrap_results(self, draws: Draws, notes: Notes) -> IVBootstrapResults:
+        return IVBootstrapResults(draws, self, notes)

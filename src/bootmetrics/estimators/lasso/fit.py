@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from ..._typing import Floats
-from ...diagnostics.design import single_unit_warnings
+from ...diagnostics.units import single_unit_warnings
 from ...engine.batch import Batch
 from ...fits.linear import LinearFit
 from ...inference.estimate import Estimate, selector
-from ...inference.resampler import Resampler, skewness_of_sum
+from ...inference.resampler import Resampler, Traits, skewness_of_sum
 from ...numerics.basis import Basis, orthonormal_basis
 from ...numerics.covariance import Sandwich, effective_df
 from ...schemes import Parametric, Residual, Wild
@@ -88,7 +88,7 @@ class LassoFit:
 class LassoResampler(Resampler):
     scheme: Residual | Parametric | Wild
     truth: Floats
-    hybrid = True  # a term that nearly all draws drop would otherwise get almost no width
+    traits = Traits(hybrid=True)  # else a term that nearly all draws drop gets almost no width
     failure_cause = "the lasso did not converge, or selected as many terms as there are rows"
 
     def __init__(

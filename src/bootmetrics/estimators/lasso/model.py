@@ -99,7 +99,7 @@ class AdaptiveLasso(Model):
         ['Intercept', 'x0', 'x1', 'x2', 'x9']
         """
         given = self._sample
-        sandwich = read_covariance(given.rows, cov_type, None, None, _COVARIANCES, False)
+        dependence = read_covariance(given.rows, cov_type, None, None, _COVARIANCES, 0)
         corrected = choice("statistic", statistic, ("corrected", "plain")) == "corrected"
         if penalty is not None:
             penalty = non_negative("penalty", penalty)
@@ -121,7 +121,7 @@ class AdaptiveLasso(Model):
                 "The lasso has no single solution that it can reach, as the terms that it selects "
                 "are collinear. Raise the penalties, or leave out redundant terms."
             )
-        estimate = fit.estimate(sandwich.sandwich, corrected=False)
+        estimate = fit.estimate(dependence.sandwich, corrected=False)
         warnings = estimate_warnings(estimate, fit.basis) if len(fit.estimated) else []
         warnings += _category_warnings(design.sample.names, estimate.fixed)
         if not size:
@@ -136,10 +136,9 @@ class AdaptiveLasso(Model):
         return AdaptiveLassoResults(
             self._with(design.sample),
             estimate,
-            None,
+            dependence,
             tuple(warnings),
             _fit=fit,
-            _sandwich=sandwich.sandwich,
             _corrected=corrected,
             _refusal=None
             if len(fit.estimated)

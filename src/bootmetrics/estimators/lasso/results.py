@@ -12,8 +12,10 @@ from ..._errors import InconsistentBootstrapError, InputError, listed
 from ..._typing import Floats
 from ...diagnostics import tails
 from ...inference.draws import Draws
+from ...inference.notes import Notes
 from ...inference.results import BootstrapResults, Terms
 from ...models.linear import LinearResults
+from ...models.results import result_class
 from ...numerics.covariance import Sandwich
 from ...report.summary import Column, numbers
 from ...resampling.choice import SchemeChoice
@@ -59,7 +61,7 @@ class FirstStage:
         )
 
 
-@strict_keywords
+@result_class
 class AdaptiveLassoResults(LinearResults):
     """An adaptive lasso fit. Terms not selected have a coefficient of 0 and no standard error.
 
@@ -73,7 +75,6 @@ class AdaptiveLassoResults(LinearResults):
     """
 
     _fit: LassoFit
-    _sandwich: Sandwich
     _corrected: bool
 
     @property
@@ -137,11 +138,11 @@ class AdaptiveLassoResults(LinearResults):
             default, builders, keeps_rows="the penalties are tied to the full design"
         )
 
-    def _bootstrap_results(self, draws: Draws) -> "LassoBootstrapResults":
+    def _bootstrap_results(self, draws: Draws, notes: Notes) -> "LassoBootstrapResults":
         statistic = "corrected; coef is OLS on the selected terms" if self._corrected else "plain"
         description = self._description().extended([("t statistic", statistic)])
         asymptotic = self._fit.estimate(self._sandwich, self._corrected)
-        return LassoBootstrapResults(draws, self, asymptotic, description)
+        return LassoBootstrapResults(draws, self, notes, asymptotic, description)
 
 
 @strict_keywords

@@ -8,7 +8,8 @@ import pandas as pd
 from ..._checks import choice, strict_keywords
 from ..._typing import Floats
 from ...data import sample as samples
-from ...models.base import Model, Results
+from ...models.base import Model
+from ...models.results import Results, result_class
 
 
 @strict_keywords
@@ -41,7 +42,7 @@ class BinaryIndexModel(Model):
         return model
 
 
-@strict_keywords
+@result_class
 class BinaryIndexResults(Results):
     @property
     def n_correct(self) -> int:

@@ -6,7 +6,9 @@ from functools import partial
 import numpy as np
 
 from ..._checks import strict_keywords
+from ...dependence.structure import Dependence
 from ...inference.estimate import Estimate
+from ...models.results import result_class
 from ...resampling.choice import SchemeChoice
 from .base import BinaryIndexModel, BinaryIndexResults
 from .identification import close_rival, identification_warnings
@@ -71,10 +73,16 @@ class MaxScore(BinaryIndexModel):
         unsure = close_rival(index, fit.sign, fit.point, rival)
         warnings = (*index.warnings, *identification_warnings(index, fit.sign, fit.point, unsure))
         return MaxScoreResults(
-            self._with(index.sample), estimate, None, warnings, _fit=fit, _refusal=index.separation
+            self._with(index.sample),
+            estimate,
+            Dependence(),
+            warnings,
+            _fit=fit,
+            _refusal=index.separation,
         )
 
 
+@result_class
 class MaxScoreResults(BinaryIndexResults):
     """A maximum score fit. ``bse``, ``pvalues`` and ``conf_int`` are NaN: use ``bootstrap``.
 

@@ -9,7 +9,7 @@ from ..._errors import InputError
 from ..._typing import Floats
 from ...engine.batch import Batch
 from ...inference.estimate import Estimate
-from ...inference.resampler import Resampler
+from ...inference.resampler import Resampler, Traits
 from ...numerics import distributions
 from ...numerics.starts import search_generator
 from ...numerics.step_search import Climb
@@ -21,7 +21,7 @@ _CONSTANT, _RATE = 1.3, 1 / 7  # the rate that minimises the curvature's mean sq
 
 
 class _ScoreResampler(Resampler):
-    studentised = False
+    traits = Traits(studentised=False)
     scheme: Picking
 
     def __init__(self, fit: ScoreFit, estimate: Estimate) -> None:

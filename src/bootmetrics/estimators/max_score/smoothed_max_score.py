@@ -9,6 +9,7 @@ from ..._checks import choice, flag, positive, strict_keywords
 from ..._errors import warn
 from ...data.rows import Clusters, read_clusters
 from ...diagnostics.design import estimate_warnings
+from ...models.results import result_class
 from ...models.smoothed import SmoothedResampler, SmoothedResults
 from ...schemes import Picking
 from .base import BinaryIndexModel, BinaryIndexResults
@@ -102,7 +103,7 @@ class SmoothedMaxScore(BinaryIndexModel):
             fit, width = _with_chosen_bandwidth(index, rule == "plug-in", clusters)
             bandwidth = width * index.unit / abs(fit.point[0])
         fit = fit.explored()
-        point = fit.in_sample.estimates[0]
+        point = fit.own.estimates[0]
         if rule == "given" and np.linalg.norm(fit.point) * abs(index.least_squares()[0]) > _RUNAWAY:
             fit = replace(fit, converged=False, remedy=_RUNAWAY_REMEDY)
         warnings = [
@@ -127,7 +128,7 @@ class SmoothedMaxScore(BinaryIndexModel):
         return SmoothedMaxScoreResults(
             self._with(index.sample),
             estimate,
-            clusters,
+            fit.dependence,
             tuple(warnings),
             _refusal=index.separation,
             _fit=fit,
@@ -153,6 +154,7 @@ def _with_chosen_bandwidth(
     return (fit if factor == 1 else fitted(factor * width)), factor * width
 
 
+@result_class
 class SmoothedMaxScoreResults(BinaryIndexResults, SmoothedResults):
     """A smoothed maximum score fit. The fixed term has no standard error or interval.
 
@@ -166,12 +168,13 @@ class SmoothedMaxScoreResults(BinaryIndexResults, SmoothedResults):
     _fit: SmoothedScoreFit
     _rate = (1 - _RATE) / 2
 
-    def _resampler(self, scheme: Picking) -> SmoothedResampler:
+    def _resampler(self, scheme: Picking, wider: float = 1) -> SmoothedResampler:
         fit, estimate, narrowed = self._fit, self._estimate, False
         if self._bandwidth_rule.startswith("undersmoothed"):
             fit = fit.steadied()
             estimate = fit.estimate(self._model._sample)
             narrowed = has_many_hills(fit)
+        fit = fit.widened(wider)
         _ = fit.pool  # once, and not in each worker
         return (NarrowedResampler if narrowed else SmoothedResampler)(fit, estimate, scheme)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._typing import Floats
 from ...inference.estimate import Estimate
+from ...inference.resampler import Traits
 from ...models.smoothed import SmoothedResampler
 from ...schemes import Picking
 from .smoothed_search import SmoothedScoreFit
@@ -27,7 +28,7 @@ def has_many_hills(fit: SmoothedScoreFit) -> bool:
 
 class NarrowedResampler(SmoothedResampler):
     fit: SmoothedScoreFit
-    percentile = True
+    traits = Traits(default="percentile")
 
     def __init__(self, fit: SmoothedScoreFit, estimate: Estimate, scheme: Picking) -> None:
         super().__init__(fit, estimate, scheme)

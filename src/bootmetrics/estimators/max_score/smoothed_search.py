@@ -8,7 +8,8 @@ import numpy as np
 
 from ..._typing import Floats, Ints, Mask
 from ...data.rows import Clusters
-from ...models.smoothed import Linearised, SmoothedFit
+from ...dependence.structure import Dependence
+from ...fits.smoothed import Linearised, SmoothedFit
 from ...numerics.losses import Search
 from ...numerics.m_estimation import breads, weighted_grams
 from ...numerics.smoothed_score import Pool, SmoothedScore
@@ -154,9 +155,7 @@ class SmoothedScoreFit(SmoothedFit):
 
     @property
     def bias(self) -> Floats:
-        return (self.in_sample.estimates - replace(self, bias_corrected=True).in_sample.estimates)[
-            0
-        ]
+        return (self.own.estimates - replace(self, bias_corrected=True).own.estimates)[0]
 
     def undersmoothing_factor(self) -> float:
         """The multiple of this fit's bandwidth that leaves its bias well below its standard error.
@@ -192,7 +191,13 @@ def maximise_smoothed(
     (best,), _, (converged,) = last.minimise(once)
     offset = index.offset(1 if best[0] > 0 else -1)
     return SmoothedScoreFit(
-        score, best, bool(converged), Search(pool), offset, index.to_params, clusters
+        score,
+        best,
+        bool(converged),
+        Search(pool),
+        offset,
+        index.to_params,
+        Dependence.within(clusters),
     )
 
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import strict_keywords
 from ..._typing import Floats
 from ...data.rows import Clusters
 from ...data.sample import Sample
@@ -13,6 +12,7 @@ from ...diagnostics import tails
 from ...diagnostics.design import check_values, without_redundant
 from ...fits.linear import LinearFit
 from ...inference.estimate import NEGLIGIBLE, Estimate
+from ...models.results import result_class
 from ...numerics.absorb import indicator
 from ...numerics.covariance import Sandwich, matrix_root
 from ...numerics.dummies import DummyBasis
@@ -120,7 +120,7 @@ class DummyFit(LinearFit):
         return level_clusters(self.basis, self.residuals, codes, sizes, homes)
 
 
-@strict_keywords
+@result_class
 class DummyResults(OLSResults):
     __doc__ = OLSResults.__doc__
     _fit: DummyFit

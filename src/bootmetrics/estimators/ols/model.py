@@ -14,23 +14,18 @@ from ...data import sample as samples
 from ...data.formula import absorbed_in
 from ...data.rows import Clusters
 from ...data.sample import Sample
-from ...dependence.options import read_covariance, two_ways
+from ...dependence.options import read_covariance
 from ...diagnostics.design import estimate_warnings, identified
 from ...fits.fixed_effects import FixedEffects
 from ...fits.linear import LinearFit
 from ...models.base import Model
 from ...numerics.least_squares import least_squares
 from ...numerics.rounding import is_perfect
-from ...resampling.projected_wild import Groupings
 from .dummies import DummyFit, DummyResults
 from .panel import PanelResults
 from .results import PERFECT_FIT, OLSResults
 
 _COVARIANCES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC")
-_INDEFINITE = (
-    "The two-way covariance is not positive definite. A term or combination with a negative "
-    "variance has no standard error or test, and others may be too small."
-)
 
 
 @strict_keywords
@@ -126,38 +121,25 @@ class OLS(Model):
         >>> res.bse.round(3).to_dict()
         {'Intercept': 18.136, 'value': 0.016, 'capital': 0.085}
         """
-        given = self._sample
-        effects, (cluster, second) = self._effects, two_ways(given.rows, cluster)
+        given, effects = self._sample, self._effects
         kinds = _COVARIANCES if effects is None else _COVARIANCES[:3]
-        options = read_covariance(given.rows, cov_type, cov_kwds, cluster, kinds)
-        use_t = options.sandwich.kind == "nonrobust" if use_t is None else flag("use_t", use_t)
-        results = OLSResults if effects is None and second is None else PanelResults
-        solve = self._solve
-        if given.split is not None and second is None:
-            results, solve = DummyResults, DummyFit.of
-        sample, fit, perfect = solve(given, options.clusters)
+        dependence = read_covariance(given.rows, cov_type, cov_kwds, cluster, kinds)
+        use_t = dependence.sandwich.kind == "nonrobust" if use_t is None else flag("use_t", use_t)
+        plain = effects is None and dependence.second is None
+        dummies = plain and given.split is not None
+        sample, fit, perfect = (DummyFit.of if dummies else self._solve)(given, dependence.clusters)
+        fit = replace(fit, second=dependence.second)
         absorbed = 0 if effects is None else effects.absorber.rank
-        sandwich = replace(options.sandwich, absorbed=absorbed)
-        sandwich = sandwich.with_lags(fit.influence) if sandwich.kind == "HAC" else sandwich
+        dependence = replace(dependence, sandwich=replace(dependence.sandwich, absorbed=absorbed))
+        dependence = dependence.with_lags(fit.influence) if dependence.ordered else dependence
         spare = len(fit.residuals) - len(fit.params) - absorbed
-        estimate = fit.estimate(sandwich, options.df(spare) if use_t else None)
-        warnings = []
-        if second is not None:
-            estimate = Groupings.of(fit, sandwich, second).estimate(fit, estimate)
-            warnings = [] if estimate.negative is None else [warn(_INDEFINITE)]
-            warnings += second.warnings
-        warnings += [warn(PERFECT_FIT)] if perfect else estimate_warnings(estimate, fit.basis)
-        return results(
-            self._with(sample),
-            estimate,
-            options.clusters,
-            tuple(warnings),
-            _fit=fit,
-            _sandwich=sandwich,
-            _perfect=perfect,
-            _effects=effects,
-            _second=second,
-        )
+        estimate = fit.estimate(dependence.sandwich, dependence.df(spare) if use_t else None)
+        warnings = [warn(PERFECT_FIT)] if perfect else estimate_warnings(estimate, fit.basis)
+        common = self._with(sample), estimate, dependence, tuple(warnings), fit, perfect
+        if not plain:
+            return PanelResults(*common, effects)
+        results: type[OLSResults] = DummyResults if dummies else OLSResults
+        return results(*common)
 
     def _solve(self, given: Sample, clusters: Clusters | None) -> tuple[Sample, LinearFit, bool]:
         """The sample without redundant terms, the fit, and whether it is perfect."""

@@ -6,22 +6,21 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from ..._checks import strict_keywords
 from ..._errors import InputError
 from ..._typing import Floats
-from ...data.rows import Clusters
 from ...fits.fixed_effects import FixedEffects
 from ...inference.resampler import Resampler
+from ...models.results import result_class
 from ...numerics.absorb import Absorber
-from ...resampling.choice import Builders, SchemeChoice
+from ...resampling.choice import SchemeChoice
 from ...resampling.least_squares import PairsResampler
-from ...resampling.projected_wild import Groupings, ProjectedWild
+from ...resampling.projected_wild import ProjectedWild
 from ...resampling.wild import WildResampler
 from ...schemes import Picking, Wild
 from .results import OLSResults
 
 
-@strict_keywords
+@result_class
 class PanelResults(OLSResults):
     """As for OLS. Absorbed levels count as terms, so every figure equals that with dummies.
 
@@ -33,7 +32,6 @@ class PanelResults(OLSResults):
     """
 
     _effects: FixedEffects | None
-    _second: Clusters | None  # the way of clustering that has more clusters
 
     @property
     def df_resid(self) -> int:
@@ -81,12 +79,7 @@ class PanelResults(OLSResults):
         return super()._constant if self._effects is None else np.empty(0)
 
     def _facts(self) -> tuple[tuple[str, str], ...]:
-        facts = [] if self._second is None else [("Also by", str(self._second))]
-        return (
-            *facts,
-            *super()._facts(),
-            *[("Absorbed", str(self._effects))] * bool(self._effects),
-        )
+        return (*super()._facts(), *[("Absorbed", str(self._effects))] * bool(self._effects))
 
     def _fit_statistics(self) -> tuple[tuple[str, str], ...]:
         within = [("Within R-squared", f"{self.rsquared_within:.4f}")] * bool(self._effects)
@@ -94,27 +87,17 @@ class PanelResults(OLSResults):
 
     def _schemes(self) -> SchemeChoice:
         self._refuse_if_perfect()
-        flaw = "it keeps one way of clustering and breaks up the other"
-        builders: Builders = {"wild": self._wild, "pairs": self._pairs}
-        return SchemeChoice("wild", builders, {"pairs": flaw} if self._second else {})
-
-    @property
-    def _robust(self) -> tuple[Any, Any, Any]:
-        if self.cov_type != "nonrobust":
-            return self._fit, self._sandwich, self._estimate
-        sandwich = replace(self._sandwich, kind="HC1")
-        return self._fit, sandwich, self._fit.estimate(sandwich)
+        return SchemeChoice("wild", {"wild": self._wild, "pairs": self._pairs})
 
     def _wild(self, scheme: Wild, reps: int) -> Resampler:
         (fit, sandwich, estimate), effects = self._robust, self._effects
         explicit = None
-        if effects is not None and self._second is None:
+        if effects is not None and fit.second is None:
             explicit = effects.as_dummies(fit, sandwich, keep_rows=scheme.residuals == "leverage")
         if explicit is not None:
             return WildResampler(*explicit, estimate, scheme, reps)
         absorber = Absorber(()) if effects is None else effects.absorber
-        groupings = Groupings.of(fit, sandwich, self._second)
-        return ProjectedWild(fit, absorber, groupings, estimate, scheme, reps)
+        return ProjectedWild(fit, absorber, sandwich, estimate, scheme, reps)
 
     def _pairs(self, scheme: Picking, reps: int) -> Resampler:
         """Effects within clusters are cleared once, so a cluster drawn twice is two entities."""
@@ -125,10 +108,5 @@ class PanelResults(OLSResults):
                 "Too many absorbed levels cut across the resampled units. Cluster by the entity "
                 "whose effects are absorbed, or use method='wild'."
             )
-        return PairsResampler(
-            explicit[0],
-            explicit[1],
-            fit.estimate(sandwich) if self._second else estimate,
-            scheme,
-            reps,
-        )
+        one_way = estimate if fit.second is None else replace(fit, second=None).estimate(sandwich)
+        return PairsResampler(*explicit, one_way, scheme, reps)

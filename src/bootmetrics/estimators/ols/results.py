@@ -6,16 +6,17 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ..._checks import strict_keywords
 from ..._errors import InputError
 from ..._typing import Floats
 from ...fits.linear import LinearFit
+from ...inference.estimate import Estimate
 from ...inference.hypotheses import Hypotheses, whitened
 from ...inference.testing import HypothesisTest
 from ...models.linear import LinearResults
+from ...models.results import result_class
 from ...numerics import distributions
 from ...numerics.covariance import Sandwich
-from ...resampling.choice import SchemeChoice
+from ...resampling.choice import Builders, SchemeChoice
 from ...resampling.information_matrix import of_least_squares, plan_for
 from ...resampling.least_squares import ErrorResampler, PairsResampler
 from ...resampling.least_squares_in_time import BlockResampler, ProcessResampler
@@ -24,7 +25,7 @@ from ...resampling.wild import WildResampler
 PERFECT_FIT = "The fit is perfect: residuals are rounding error, so no inference is possible."
 
 
-@strict_keywords
+@result_class
 class OLSResults(LinearResults):
     """A least squares fit, with the attributes and numbers of statsmodels'.
 
@@ -37,7 +38,6 @@ class OLSResults(LinearResults):
 
     _default_reps = 9999
     _fit: LinearFit
-    _sandwich: Sandwich
     _perfect: bool
 
     @property
@@ -175,27 +175,31 @@ class OLSResults(LinearResults):
     def _tail_warnings(self) -> tuple[str, ...]:
         return self._fit.tail_warnings(self._estimate, self._model._sample)
 
+    def _regression(self) -> LinearFit:
+        return self._fit
+
     def _schemes(self) -> SchemeChoice:
         self._refuse_if_perfect()
-        own = (self._fit, self._sandwich, self._estimate)
-        robust = own
-        if self.cov_type in ("nonrobust", "HAC"):  # the first is no pivot where variances differ
-            robust = (self._fit, Sandwich("HC1"), self._fit.estimate(Sandwich("HC1")))
-            own = robust if self.cov_type == "HAC" else own
-        flaw = "it draws each row's error on its own, which breaks up the fit's clusters"
-        offered = SchemeChoice(
-            default="wild",
-            builders={
-                "wild": partial(WildResampler, *robust),
-                "pairs": partial(PairsResampler, *robust),
-                "residual": partial(ErrorResampler, *own),
-                "parametric": partial(ErrorResampler, *own),
-                **self._subsampling(partial(PairsResampler, *robust)),
-            },
-            invalid={} if self._clusters is None else {"residual": flaw, "parametric": flaw},
-        )
-        process = partial(ProcessResampler, self._fit, self._model._sample, self._sandwich)
-        block = partial(BlockResampler, self._fit)
-        return self._with_series(
-            offered, block, process, "block" if self.cov_type == "HAC" else None
+        fit, own = self._fit, (self._fit, self._sandwich, self._estimate)
+        robust = self._robust
+        errors = partial(ErrorResampler, *(robust if self._dependence.ordered else own))
+        pairs = partial(PairsResampler, *robust)
+        process = partial(ProcessResampler, fit, self._model._sample, self._sandwich)
+        builders: Builders = {
+            "wild": partial(WildResampler, *robust),
+            "pairs": pairs,
+            **dict.fromkeys(["residual", "parametric"], errors),
+            **self._subsampling(pairs),
+            "block": partial(BlockResampler, fit),
+            **dict.fromkeys(["sieve", "markov"], process),
+        }
+        return SchemeChoice("wild", builders)
+
+    @property
+    def _robust(self) -> tuple[LinearFit, Sandwich, Estimate]:
+        fit, sandwich = self._fit, self._dependence.robust("HC1").sandwich
+        return (
+            fit,
+            sandwich,
+            self._estimate if sandwich == self._sandwich else fit.estimate(sandwich),
         )

@@ -11,8 +11,10 @@ from ..._checks import choice, positive, probability, strict_keywords
 from ..._errors import InputError, counted, warn
 from ..._typing import Floats, Ints
 from ...data.rows import read_clusters
+from ...dependence.structure import Dependence
 from ...diagnostics.design import estimate_warnings, identified
 from ...models.base import Model
+from ...models.results import result_class
 from ...models.smoothed import SmoothedResults
 from ...numerics.check_loss import CheckLoss
 from ...numerics.losses import EPANECHNIKOV, Search, Smoothing
@@ -104,7 +106,7 @@ class QuantileModel(Model, ABC):
             for_draws,
             to_params @ pilot,
             to_params * unit,
-            clusters,
+            Dependence.within(clusters),
         )
         estimate = fit.estimate(sample)
         warnings = [
@@ -112,10 +114,10 @@ class QuantileModel(Model, ABC):
             *self._warnings(fit),
             *fit.warnings(),
         ]
-        return self._results(
+        return self._results_class(
             self._with(sample),
             estimate,
-            clusters,
+            fit.dependence,
             (*warnings, *estimate_warnings(estimate, basis)),
             _fit=fit,
             _bandwidth=width or unit,
@@ -148,8 +150,9 @@ class QuantileModel(Model, ABC):
     def _warnings(self, fit: QuantileFit) -> list[str]:
         return []
 
-    def _results(self, *args: Any, **private: Any) -> "QuantileResults":
-        return QuantileResults(*args, **private)
+    @property
+    def _results_class(self) -> type["QuantileResults"]:
+        return QuantileResults
 
 
 def convex_stages(width: float) -> tuple[Smoothing, ...]:
@@ -180,7 +183,7 @@ def _data_warnings(y: Floats, n_rows: int, tied: bool, q: float, n_terms: int) -
     return [warn(warning) for warning in warnings]
 
 
-@strict_keywords
+@result_class
 class QuantileResults(SmoothedResults):
     """A smoothed quantile fit.
 
@@ -219,8 +222,8 @@ class QuantileResults(SmoothedResults):
         """
         return self.fittedvalues if exog is None else self._predicted(exog, self._quantile)
 
-    def _resampler(self, scheme: Picking) -> QuantileResampler:
-        return QuantileResampler(self._fit, self._estimate, scheme)
+    def _resampler(self, scheme: Picking, wider: float = 1) -> QuantileResampler:
+        return QuantileResampler(self._fit.widened(wider), self._estimate, scheme)
 
     def _quantile(self, design: Floats) -> Floats:
         return design @ self._estimate.params

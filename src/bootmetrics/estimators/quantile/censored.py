@@ -10,6 +10,7 @@ from ..._errors import InputError, counted, listed, warn
 from ..._typing import Floats, Ints
 from ...data import sample as samples
 from ...data.sample import Sample
+from ...models.results import result_class
 from ...numerics.basis import orthonormal_basis
 from ...numerics.check_loss import CheckLoss
 from ...numerics.losses import EPANECHNIKOV, Search, Smoothing
@@ -173,14 +174,15 @@ class CensoredLAD(QuantileModel):
             )
         ]
 
-    def _results(self, *args: Any, **private: Any) -> "CensoredResults":
-        return CensoredResults(*args, **private)
+    @property
+    def _results_class(self) -> type[QuantileResults]:
+        return CensoredResults
 
 
 _SCATTER = [0, 0.5, 0.5, 1, 1, 2, 2, 4]  # of the starts around each guess, in typical residuals
 
 
-@strict_keywords
+@result_class
 class CensoredResults(QuantileResults):
     """A censored quantile fit. Its fitted values and predictions are never below the limit.
 

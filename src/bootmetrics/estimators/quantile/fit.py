@@ -7,10 +7,12 @@ from typing import Self
 import numpy as np
 
 from ..._typing import Floats, Ints, Mask
-from ...models.smoothed import Linearised, SmoothedFit
+from ...fits.smoothed import Linearised, SmoothedFit
 from ...numerics.check_loss import CheckLoss
 from ...numerics.m_estimation import breads, weighted_grams
 from ...numerics.near_rows import NearRows, is_nearly_quadratic
+
+_JOINED_CELLS = 2**20  # draws times rows
 
 
 @dataclass(frozen=True)
@@ -19,7 +21,13 @@ class QuantileFit(SmoothedFit):
     close_draws: bool = True  # whether draws fall as near the estimate as its covariance says
 
     def widened(self, factor: float) -> Self:
-        return replace(super().widened(factor), close_draws=False)
+        return self if factor == 1 else replace(super().widened(factor), close_draws=False)
+
+    @property
+    def batch_sizes(self) -> tuple[int, int]:
+        """The shortcut's matrix products gain from more draws at once."""
+        stride, most = super().batch_sizes[0], min(_JOINED_CELLS // self.n_rows, 32)
+        return stride, stride * (1 if self.near is None else max(most // stride, 1))
 
     @property
     def rows_inside(self) -> int:

@@ -5,6 +5,7 @@ import numpy as np
 from ..._errors import listed
 from ..._typing import Floats
 from ...inference.estimate import Estimate
+from ...inference.resampler import Traits
 from ...models.smoothed import SmoothedResampler
 from ...schemes import Picking
 from .fit import QuantileFit
@@ -15,19 +16,15 @@ _WIDEST = 1.6  # the factor for a single one
 _TOO_FEW = {0.1: 5, 0.25: 2}  # by the share of rows beyond: no widening makes up for fewer
 
 _NARROWING = {0.025: 1, 0.06: 0.9}  # by terms over rows; measured by "A4" and "LAD controls"
-_JOINED_CELLS = 2**20  # draws times rows
 
 
 class QuantileResampler(SmoothedResampler):
     fit: QuantileFit
-    percentile = True
+    traits = Traits(default="percentile")
 
     def __init__(self, fit: QuantileFit, estimate: Estimate, scheme: Picking) -> None:
         super().__init__(fit, estimate, scheme)
         self.tail = min(fit.objective.q, 1 - fit.objective.q)
-        if fit.near is not None:  # its matrix products gain from more draws at once
-            self.stride, most = self.batch_size, min(_JOINED_CELLS // len(fit.objective.target), 32)
-            self.batch_size *= max(most // self.stride, 1)
         self.reason = (
             "A quantile's standard error rests on a density, too noisy to divide by, so "
             f"percentiles of resampled {'rows' if fit.clusters is None else 'clusters'} give "

@@ -1,26 +1,22 @@
 """Random effects fits from each entity's means and its products within."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ..._typing import Floats
 from ...data.rows import Clusters
-from ...diagnostics.design import few_cluster_warnings
-from ...engine.batch import Batch
-from ...inference.estimate import Estimate
-from ...inference.resampler import Resampler, skewness_of_sum
+from ...dependence.structure import Dependence
+from ...fits.solver import Solution, Solver
 from ...numerics.absorb import indicator
 from ...numerics.basis import Basis
 from ...numerics.batched import gram_inverse
-from ...numerics.covariance import Sandwich
+from ...numerics.covariance import matrix_root
 from ...numerics.m_estimation import weighted_grams
-from ...resampling.least_squares import REFINED
-from ...schemes import Picking
+from ...numerics.scores import DenseScores
 
-CV1 = Sandwich("cluster")
 _CONSTANT = 1e-14  # times the design's condition: a smaller length within entities is rounding
 _ALWAYS_VARYING = 3e-8  # a length within entities that counts, whatever the condition
 _CANCELLED = 1e-6  # a smaller share of a sum of squares is found again, without the larger part
@@ -142,38 +138,53 @@ class Panel:
             moves, breads, scores, variances, np.where(known & defined[:, None], 1, np.nan)
         )
 
-    def clustered(self, refits: Refits, counts: Floats, sandwich: Sandwich) -> Floats:
-        factors = sandwich.factor(counts @ self.sizes, self.means.shape[1] - 1, counts.sum(axis=1))
-        meats = (refits.scores * counts[:, None]) @ refits.scores.transpose(0, 2, 1)
-        return refits.breads @ meats @ refits.breads * factors[:, None, None]
 
+@dataclass(frozen=True)
+class Entities(Solver):
+    """Resampling whole entities, where each is one row of scores. Both variances are refitted."""
 
-class EntityResampler(Resampler):
-    scheme: Picking
-    failure_cause = "the draw had too few distinct entities to identify the term or the variances"
-    reason = (
-        "Resampling whole entities, with a repeated one counted as two, assumes only that they are "
-        f"independent; both variances and the clustered t are recomputed, so {REFINED}."
+    panel: Panel
+    dependence: Dependence
+
+    failure_cause: ClassVar[str] = (
+        "the draw had too few distinct entities to identify the term or the variances"
     )
 
-    def __init__(self, panel: Panel, estimate: Estimate, scheme: Picking, reps: int) -> None:
-        self.panel, self.estimate, self.scheme = panel, estimate, scheme
-        self.own = panel.refit(np.ones((1, len(panel.sizes))), panel.to_params)
-        cells = max(panel.means.size, panel.within[0].size)
-        least = np.clip(2**21 // cells, 1, 8)  # a batch reads every entity's products twice
-        self.batch_size = int(np.clip(2**19 // cells, least, 512))
-        self.warnings = few_cluster_warnings(len(panel.sizes))
+    @classmethod
+    def of(cls, panel: Panel, entities: Clusters) -> "Entities":
+        return cls(panel, Dependence.within(replace(entities, codes=np.arange(entities.count))))
 
-    def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
-        panel = self.panel
-        counts = self.scheme._counts(batch, len(panel.sizes)).astype(float)
+    @property
+    def n_rows(self) -> int:
+        return int(self.panel.sizes.sum())
+
+    @property
+    def n_params(self) -> int:
+        return len(self.panel.start)
+
+    @property
+    def batch_sizes(self) -> tuple[int, int]:
+        cells = max(self.panel.means.size, self.panel.within[0].size)
+        least = np.clip(2**21 // cells, 1, 8)  # a batch reads every entity's products twice
+        size = int(np.clip(2**19 // cells, least, 512))
+        return size, size
+
+    @cached_property
+    def own(self) -> Refits:
+        return self.panel.refit(np.ones((1, self.n_units)), self.panel.to_params)
+
+    def solve(self, counts: Floats, contrasts: Floats | None) -> Solution:
+        panel, counts = self.panel, counts.astype(float)
         directions = panel.to_params if contrasts is None else contrasts @ panel.to_params
         with np.errstate(all="ignore"):
             refits = panel.refit(counts, directions)
-        half = directions @ panel.clustered(refits, counts, CV1)
         errors = refits.known * ((refits.moves - self.own.moves) @ directions.T)
-        return errors, half @ directions.T if joint else (half * directions).sum(axis=2)
+        scores = DenseScores(refits.scores.transpose(0, 2, 1))
+        return Solution(errors, directions @ refits.breads, scores, counts)
 
-    def acceleration(self, contrasts: Floats) -> Floats:
-        influence = self.own.scores[0].T @ self.own.breads[0] @ (contrasts @ self.panel.to_params).T
-        return skewness_of_sum(influence) / 6
+    @property
+    def root(self) -> Floats:
+        """Of the clustered covariance."""
+        (bread,), scores = self.own.breads, self.in_sample.scores
+        meat = self.dependence.meat(scores, self.n_rows, self.n_params)[0]
+        return self.panel.to_params @ matrix_root(bread @ meat @ bread)

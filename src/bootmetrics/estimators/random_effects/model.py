@@ -14,14 +14,17 @@ from ...data import sample as samples
 from ...data.rows import Clusters, read_clusters
 from ...data.sample import Sample
 from ...dependence.options import read_covariance
+from ...dependence.structure import Dependence
 from ...diagnostics import tails
 from ...diagnostics.design import estimate_warnings, identified
 from ...inference.estimate import Estimate
 from ...models.base import Model
 from ...models.linear import LinearResults
+from ...models.results import result_class
 from ...numerics.covariance import matrix_root
 from ...resampling.choice import SchemeChoice
-from .fit import CV1, EntityResampler, Panel
+from ...resampling.reweighting import Reweighted
+from .fit import Entities, Panel
 
 
 @strict_keywords
@@ -81,7 +84,7 @@ class RandomEffects(Model):
         """
         clustered = cov_type == "cluster" and cluster is None
         if not clustered:
-            given = read_covariance(self._sample.rows, cov_type, None, cluster, ("nonrobust",))
+            given = read_covariance(self._sample.rows, cov_type, None, cluster, ("nonrobust",), 1)
             clustered = given.clusters is not None
             if given.clusters is not None and not _alike(given.clusters, self._entities):
                 raise InputError(
@@ -90,8 +93,8 @@ class RandomEffects(Model):
                 )
         (sample, basis), entities = identified(self._sample), self._entities
         panel, scale = Panel.of(sample.endog, basis, entities)
-        ones = np.ones((1, entities.count))
-        refit = panel.refit(ones, panel.to_params)
+        fit = Entities.of(panel, entities)
+        refit, dependence = fit.own, Dependence.within(entities)
         if np.isnan(refit.known).any():
             raise InputError(
                 "The two variances cannot be estimated from "
@@ -101,16 +104,16 @@ class RandomEffects(Model):
             )
         params, noise = panel.start + panel.to_params @ refit.moves[0], refit.variances[0]
         plain = panel.to_params @ matrix_root(refit.breads[0] * noise[2])
-        root = panel.to_params @ matrix_root(panel.clustered(refit, ones, CV1)[0])
-        robust = Estimate(sample.names, params, root, plain, str(CV1), None, sample.dropped_names)
+        root, name = fit.root, str(dependence)
+        robust = Estimate(sample.names, params, root, plain, name, None, sample.dropped_names)
         estimate = robust if clustered else replace(robust, root=plain, covariance_name="nonrobust")
         warnings = estimate_warnings(estimate, basis)
         if noise[1] == 0:
             warnings.append(
                 warn("The effects' variance is estimated as zero, so this is pooled OLS.")
             )
-        own = {"_panel": panel, "_robust": robust, "_variances": noise[:2] * scale**2}
-        return RandomEffectsResults(self._with(sample), estimate, entities, tuple(warnings), **own)
+        own = fit, robust, noise[:2] * scale**2
+        return RandomEffectsResults(self._with(sample), estimate, dependence, tuple(warnings), *own)
 
 
 def _alike(first: Clusters, second: Clusters) -> bool:
@@ -118,7 +121,7 @@ def _alike(first: Clusters, second: Clusters) -> bool:
     return first.count == second.count == len(pairs)
 
 
-@strict_keywords
+@result_class
 class RandomEffectsResults(LinearResults):
     """A random effects fit. Fitted values leave out the effects.
 
@@ -129,7 +132,7 @@ class RandomEffectsResults(LinearResults):
     """
 
     _default_reps = 9999
-    _panel: Panel
+    _fit: Entities
     _robust: Estimate
     _variances: Floats
 
@@ -146,7 +149,7 @@ class RandomEffectsResults(LinearResults):
         return tails.of_regression(errors, sample.exog, self._robust, self._clusters, sample)
 
     def _schemes(self) -> SchemeChoice:
-        build = partial(EntityResampler, self._panel, self._robust)
+        build = partial(Reweighted, self._fit, self._robust)
         return SchemeChoice(
             "pairs", {"pairs": build, **self._subsampling(build, fewest=len(self.params) + 2)}
         )

@@ -13,25 +13,26 @@ _BOUNDED, _FEWEST_IF_BOUNDED = 2.0, 20
 _SMOOTH = 12  # distinct jackknife values; a quantile or a maximum has two or three
 
 
-def add_influence_warnings(resampler: Resampler) -> None:
+def influence_warnings(resampler: Resampler) -> tuple[str, ...]:
     """Only where the intervals need the jackknife anyway, as it calls the user's function."""
     own = resampler.parent if isinstance(resampler, Wrapper) else resampler
     if resampler.scheme.name != "pairs" or not isinstance(own, PickedResampler):
-        return
+        return ()
     if own.se is not None and own.se.method != "jackknife":
-        return
+        return ()
     try:
         values = own.left_out
     except Exception:  # a function that needs all n rows still has its percentile intervals
-        return
+        return ()
     influence, units = np.nan_to_num(values[0] - values), own.data.n_units
     bounded = all(tails.Shape.of(column).kurtosis < _BOUNDED for column in influence.T)
-    if resampler.bca and not (bounded and units >= _FEWEST_IF_BOUNDED):
-        resampler.warnings += small_sample_warnings(
+    few: tuple[str, ...] = ()
+    if resampler.traits.default == "bca" and not (bounded and units >= _FEWEST_IF_BOUNDED):
+        few = small_sample_warnings(
             units,
             own.data.codes is not None,
             "BCa intervals",
             "A bootstrap-t does better for a smooth statistic: give Statistic se='jackknife'",
         )
     smooth = [len(np.unique(column)) > _SMOOTH for column in influence.T]
-    resampler.warnings += tails.of_means(influence * smooth, own.estimate.names, None, squares=True)
+    return few + tails.of_means(influence * smooth, own.estimate.names, None, squares=True)

@@ -16,16 +16,18 @@ from ...data.observations import Observations
 from ...data.rows import Rows
 from ...data.sample import Sample
 from ...dependence.options import read_covariance
-from ...diagnostics.pile_up import add_pile_up_warnings
+from ...diagnostics.pile_up import pile_up_warnings
 from ...inference.draws import Draws
 from ...inference.estimate import Estimate
+from ...inference.notes import Notes
 from ...inference.results import BootstrapResults
-from ...models.base import Model, Results
+from ...models.base import Model
+from ...models.results import Results, result_class
 from ...numerics.starts import search_generator
-from ...resampling.choice import SchemeChoice
+from ...resampling.choice import Builders, SchemeChoice
 from .errors import StandardErrors, studentised
 from .function import DataFunction
-from .influence_checks import add_influence_warnings
+from .influence_checks import influence_warnings
 from .jackknife import jackknife
 from .resamplers import PickedResampler, SimulatedResampler, StatisticFit
 from .series import BlockResampler, ProcessResampler
@@ -117,7 +119,7 @@ class Statistic(Model, Portable):
         {'between': 193.0}
         """
         data, statistic, se = self._data, self._statistic, self._se
-        options = read_covariance(self._sample.rows, cov_type, None, cluster, ("robust", "HAC"))
+        options = read_covariance(self._sample.rows, cov_type, None, cluster, ("robust", "HAC"), 1)
         clusters, warnings = options.clusters, list[str]()
         if clusters is not None:
             data, warnings = _clustered(data, statistic, self._sample.rows, cluster, clusters.codes)
@@ -140,7 +142,7 @@ class Statistic(Model, Portable):
                         "so the jackknife standard error is invalid. Use se='bootstrap', or none."
                     )
                 )
-        return StatisticResults(self, estimate, clusters, tuple(warnings), _data=data, _se=se)
+        return StatisticResults(self, estimate, options, tuple(warnings), _data=data, _se=se)
 
 
 def _usable(
@@ -224,7 +226,7 @@ def _too_rough(statistic: DataFunction, data: Observations) -> bool:
     return any(len(np.unique(values)) <= few for values in jackknife(statistic, data).T)
 
 
-@strict_keywords
+@result_class
 class StatisticResults(Results):
     """A statistic's value. With no ``se``, its ``bse``, ``pvalues`` and ``conf_int`` are NaN.
 
@@ -260,33 +262,25 @@ class StatisticResults(Results):
         picked, rate, invalid = partial(PickedResampler, parts), model._rate, {}
         # Draws are centred at an estimate that errs too, which matters most for a one-sided law.
         small = {} if self._se else {"powers": (0.3, 0.6)}
-        if self._clusters:
-            invalid["parametric"] = "it draws each row on its own, which breaks up the clusters"
         if callable(rate) and abs(np.log(rate(4 * self.nobs) / rate(self.nobs) / 2)) > 0.02:
             invalid["pairs"] = "it needs a statistic that converges at the rate sqrt(n)"
-        offered = SchemeChoice(
-            "pairs" if rate is None else "subsample",
-            {
-                "pairs": picked,
-                "parametric": partial(SimulatedResampler, parts),
-                **self._subsampling(picked, fewest=2, rate=rate or "estimate", **small),
-            },
-            invalid,
-        )
         se = self._se and self._se.for_series(self._data)
-        series = StatisticFit(
-            model._statistic, se, replace(self._data, ordered=True), self._estimate
-        )
-        default = ("block" if rate is None else "subsample") if self._data.ordered else None
-        block, process = (partial(build, series) for build in (BlockResampler, ProcessResampler))
-        return self._with_series(offered, block, process, default)
+        series = parts._replace(se=se, data=replace(self._data, ordered=True))
+        builders: Builders = {
+            "pairs": picked,
+            "parametric": partial(SimulatedResampler, parts),
+            **self._subsampling(picked, fewest=2, rate=rate or "estimate", **small),
+            "block": partial(BlockResampler, series),
+            **dict.fromkeys(["sieve", "markov"], partial(ProcessResampler, series)),
+        }
+        return SchemeChoice("pairs" if rate is None else "subsample", builders, invalid)
 
-    def _add_warnings(self, draws: Draws) -> None:
-        add_influence_warnings(draws.resampler)
-        add_pile_up_warnings(draws)
+    def _diagnose(self, draws: Draws) -> tuple[str, ...]:
+        own = (*influence_warnings(draws.resampler), *pile_up_warnings(draws))
+        return (*super()._diagnose(draws), *own)
 
-    def _bootstrap_results(self, draws: Draws) -> BootstrapResults:
+    def _bootstrap_results(self, draws: Draws, notes: Notes) -> BootstrapResults:
         asymptotic = (
             self._estimate if self._se is None or self._se.has_covariances else draws.estimate
         )
-        return BootstrapResults(draws, self, asymptotic)
+        return BootstrapResults(draws, self, notes, asymptotic)

@@ -11,12 +11,11 @@ import numpy as np
 from ..._errors import InputError
 from ..._typing import Floats, Ints
 from ...data.observations import Observations
-from ...diagnostics.design import few_cluster_warnings
 from ...engine.batch import Batch
 from ...inference.estimate import Estimate
-from ...inference.resampler import Resampler, skewness_of_sum
+from ...inference.resampler import Resampler, Traits, skewness_of_sum
 from ...resampling.fitted_law import FittedLaw
-from ...resampling.least_squares import REFINED
+from ...resampling.reasons import REFINED
 from ...schemes import Parametric, Picking
 from .errors import StandardErrors
 from .function import DataFunction
@@ -31,17 +30,18 @@ class StatisticFit(NamedTuple):
 
 
 class StatisticResampler(Resampler):
-    replayable = False
     failure_cause = "the function or its standard error was not a finite number"
     influence: Floats | None = None  # of each unit, where that shortens a draw's jackknife
 
     def __init__(self, fit: StatisticFit) -> None:
         self.statistic, self.se, self.data, self.estimate = statistic, se, data, _ = fit
-        self.studentised = se is not None
-        self.has_covariances = se is None or se.has_covariances
+        self.traits = Traits(
+            studentised=se is not None,
+            replayable=False,
+            has_covariances=se is None or se.has_covariances,
+        )
         most = 512 if statistic.stacking and not (se and isinstance(se.method, str)) else 50
         self.batch_size = int(np.clip(2**20 // np.size(data.data), 1, most))
-        self.warnings = few_cluster_warnings(None if data.codes is None else data.n_units)
 
     def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
         try:
@@ -82,7 +82,9 @@ class PickedResampler(StatisticResampler):
     def __init__(self, fit: StatisticFit, scheme: Picking, reps: int) -> None:
         _, se, data, _ = fit
         super().__init__(fit)
-        self.scheme, self.bca = scheme, se is None
+        self.scheme = scheme
+        if se is None and scheme.name != "block":
+            self.traits = replace(self.traits, default="bca")
         if se is not None and scheme.name == "pairs":
             self.influence = se.influence(data)
         drawn = f"Resampling {'rows' if data.codes is None else 'whole clusters'}"

@@ -19,9 +19,9 @@ from ...engine.batch import Batch, Seed
 from ...numerics import distributions, long_run
 from ...resampling import means_in_time as means
 from ...resampling.fitted_law import settled_value
-from ...resampling.least_squares_in_time import NO_BCA
 from ...resampling.means import MeansFit
-from ...resampling.series_law import BLOCK_REASON, SeriesLaw
+from ...resampling.reasons import BLOCK_REASON, NO_BCA
+from ...resampling.series_law import SeriesLaw
 from ...schemes import Block
 from ...schemes.processes import Autoregression, Fitting
 from .errors import columns_used, dependence_of, numeric_part, studentised
@@ -50,7 +50,7 @@ class BlockResampler(PickedResampler):
             se = replace(se, block=replace(scheme, length=scheme._used)) if se.block else se
             estimate = studentised(estimate.params, se, own)
         super().__init__(fit._replace(se=se, estimate=estimate), scheme, reps)
-        self.bca, self.facts, self.warnings = False, (fact,), warnings
+        self.facts, self.warnings = (fact,), warnings
         self.linear = None
         few = n < _BLOCKS_WITHOUT_SE * scheme._size and (se is None or se.block is not None)
         if few and (linear := _linear_part(statistic, data, scheme, reps)) is not None:
@@ -58,7 +58,7 @@ class BlockResampler(PickedResampler):
             heavy = tails.of_means(influence, names, None, squares=True)
             self.warnings += heavy or _short_series_warnings(influence, names, scheme._size)
             if se is None:
-                self.linear, self.studentised = linear, True
+                self.linear, self.traits = linear, replace(self.traits, studentised=True)
                 self.estimate = replace(linear.estimate, params=estimate.params)
         elif few and se is None:
             self.warnings += (
@@ -73,7 +73,7 @@ class BlockResampler(PickedResampler):
         )
         self.reason = BLOCK_REASON + (
             "; with no standard error the interval is valid to first order alone."
-            if not self.studentised
+            if not self.traits.studentised
             else "; each draw is studentised by its blocks' sums of the rows' influence."
             if se is None
             else "; the t statistic is recomputed in each draw."

@@ -1,0 +1,310 @@
+"""What the results of every fit have."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Literal, TypeVar, dataclass_transform
+
+import numpy as np
+import pandas as pd
+
+from .. import _limits
+from .._checks import choice, flag, probability, strict_keywords, whole_number
+from .._errors import InputError, counted, warn
+from .._typing import Floats
+from ..data.rows import Clusters
+from ..data.time import check_consecutive, order_warnings
+from ..dependence.structure import Dependence
+from ..diagnostics.design import INDEFINITE
+from ..diagnostics.units import few_cluster_warnings, single_unit_warnings
+from ..engine.batch import Seed
+from ..engine.plan import Plan
+from ..fits.linear import LinearFit
+from ..fits.solver import Solver
+from ..inference.automatic_reps import with_enough_reps
+from ..inference.draws import Draws
+from ..inference.estimate import Estimate
+from ..inference.hypotheses import term_positions
+from ..inference.making import make_draws
+from ..inference.notes import Facts, Notes
+from ..inference.resampler import Resampler
+from ..inference.results import BootstrapResults, Terms
+from ..inference.streamed import STORED_CELLS, StreamedDraws
+from ..inference.subsampling import Subsampling
+from ..inference.view import EstimateView
+from ..numerics.covariance import Sandwich
+from ..report.summary import Description, Summarised, Summary, abridged, fit_summary
+from ..resampling.choice import IN_TIME, Builder, Builders, SchemeChoice
+from ..resampling.score_wild import score_wild
+from ..schemes import Scheme, Wild
+from .base import Model
+
+_Class = TypeVar("_Class", bound=type)
+
+
+@dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(field,))
+def result_class(cls: _Class) -> _Class:
+    """A frozen dataclass of its annotated fields, with ``strict_keywords`` and our own errors."""
+    made: Any = dataclass(frozen=True, eq=False, repr=False, match_args=False)(strict_keywords(cls))
+    del made.__setattr__
+    return made
+
+
+@result_class
+class Results(EstimateView, Summarised):
+    """A fitted model, with statsmodels' names. Immutable and picklable."""
+
+    _default_reps: ClassVar[int] = 999
+    _model: Model
+    _estimate: Estimate
+    _dependence: Dependence
+    _warnings: tuple[str, ...]
+    _refusal: str | None = field(default=None, kw_only=True)  # why no scheme can run
+    _origin: str | None = field(default=None, kw_only=True)  # of a fit from another package's
+
+    def __post_init__(self) -> None:
+        model, settle = self._model._estimating(self._estimate.names), object.__setattr__
+        settle(self, "_model", model)
+        if model._positive:
+            settle(self, "_estimate", replace(self._estimate, positive=model._positive))
+        if self._estimate.negative is not None and INDEFINITE not in self._warnings:
+            settle(self, "_warnings", (warn(INDEFINITE), *self._warnings))
+
+    @abstractmethod
+    def _schemes(self) -> SchemeChoice:
+        """The schemes that the estimator can run. The fit's dependence then rules some out."""
+
+    def _regression(self) -> LinearFit | None:
+        """A regression whose terms rest on the same rows as the fit's, for the diagnostics."""
+        return None
+
+    @property
+    def _clusters(self) -> Clusters | None:
+        return self._dependence.clusters
+
+    @property
+    def _sandwich(self) -> Sandwich:
+        return self._dependence.sandwich
+
+    @property
+    def _offered(self) -> SchemeChoice:
+        return self._schemes().respecting(self._dependence)
+
+    def _facts(self) -> tuple[tuple[str, str], ...]:
+        """Lines for the summaries, after the counts of rows and clusters."""
+        return ()
+
+    def _fit_statistics(self) -> tuple[tuple[str, str], ...]:
+        """Lines for the fit's own summary alone."""
+        return ()
+
+    @property
+    def model(self) -> Any:
+        """The model that was fitted, without any terms that were dropped."""
+        return self._model
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows in the sample."""
+        return len(self._model._sample.endog)
+
+    @property
+    def df_resid(self) -> int:
+        """Rows less estimated terms."""
+        return self.nobs - len(self._estimate.names)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Asymptotic two-sided p-values for zero."""
+        return self._series(self._estimate.pvalues())
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Asymptotic intervals, with the lower limit in column 0 and the upper in column 1.
+
+        Examples
+        --------
+        >>> bm.ols("invest ~ value", grunfeld).fit().conf_int().round(3).loc["value"].tolist()
+        [0.13, 0.152]
+        """
+        return pd.DataFrame(self._estimate.interval(probability("alpha", alpha)), index=self._index)
+
+    def summary(self, alpha: float = 0.05, *, terms: Terms = None) -> Summary:
+        """The estimates with asymptotic inference, as text, HTML or LaTeX.
+
+        A category of over 20 levels is folded into one line, unless ``terms`` names it.
+
+        Examples
+        --------
+        >>> "R-squared" in str(bm.ols("invest ~ value", grunfeld).fit().summary())
+        True
+        """
+        estimate, limits = self._estimate, self.conf_int(alpha)
+        table = pd.DataFrame(
+            {
+                "estimate": self.params,
+                "std_err": self.bse,
+                "t": self.tvalues,
+                "pvalue": self.pvalues,
+            }
+        ).assign(lower=limits[0], upper=limits[1])
+        facts = (("Std. errors", estimate.covariance_name), *self._fit_statistics())
+        statistic = "z" if estimate.df is None else "t"
+        description = self._description().extended(facts)
+        shown, notes = description.folded(estimate.names) if terms is None else (terms, [])
+        table = table.iloc[term_positions(shown, estimate, description.categories)]
+        if terms is None:
+            table, hidden = abridged(self._for_summary(table), estimate.marks)
+            notes += hidden
+        else:
+            table = table.set_axis(table.index.map(str))
+        return fit_summary(description, table, alpha, statistic, estimate.marks, notes)
+
+    def bootstrap(
+        self,
+        method: str | Scheme = "auto",
+        *,
+        reps: int | Literal["auto"] | None = None,
+        rng: Any = None,
+        n_jobs: int | None = None,
+        progress: bool | Literal["auto"] = "auto",
+        force: bool = False,
+    ) -> BootstrapResults:
+        """Bootstrap the fit, for intervals and tests that are more accurate than asymptotic ones.
+
+        Parameters
+        ----------
+        method : str or scheme object
+            ``"auto"`` picks a valid scheme, and the result's ``reason`` says why. A clustered fit
+            is resampled by cluster.
+        reps : int or "auto", optional
+            Draws: by default 9,999 where a refit has a closed form, and 999 elsewhere. ``"auto"``
+            adds draws until Monte Carlo error cannot carry any of ``pvalues`` across 0.01, 0.05
+            or 0.1, up to ten times the default.
+        rng : int or numpy.random.Generator, optional
+            Anything that ``numpy.random.default_rng`` takes. One seed gives the same draws for any
+            ``n_jobs``. Without it, a seed is drawn and the summary prints it.
+        n_jobs : int, optional
+            joblib workers, or -1 for all cores. By default only long runs use workers.
+        progress : bool or "auto"
+            ``"auto"`` shows a bar after two seconds, in a terminal or notebook.
+        force : bool
+            Run a scheme that is known to be invalid for the fit. The summary says that it is.
+
+        Raises
+        ------
+        InconsistentBootstrapError
+            If the scheme is invalid for the fit and ``force`` is not set.
+
+        Examples
+        --------
+        >>> res = bm.ols("invest ~ value + capital", grunfeld).fit(cluster="firm")
+        >>> res.bootstrap("pairs", reps=999, rng=1).draws.shape
+        (999, 3)
+        """
+        automatic = isinstance(reps, str) and choice("reps", reps, ["auto"])
+        wanted = self._default_reps if automatic or reps is None else reps
+        plan = Plan(
+            Seed.from_rng(rng), whole_number("reps", wanted, 1, _limits.REPS), 1, n_jobs, progress
+        )
+        if self._refusal is not None:
+            raise InputError(self._refusal)
+        offered = self._offered
+        scheme = offered.chosen(method, flag("force", force))
+        disorder = self._order_warnings(scheme)
+
+        def draw(plan: Plan) -> Draws:
+            return _draws(offered.builders[scheme.name](scheme, plan.reps), plan)
+
+        def results(draws: Draws, facts: Facts = ()) -> BootstrapResults:
+            warnings = (*disorder, *self._diagnose(draws))
+            notes = offered.notes(draws.resampler).extended(facts, warnings)
+            return self._bootstrap_results(draws, notes)
+
+        if not automatic:
+            return results(draw(plan))
+        cap = min(10 * self._default_reps + 9, _limits.STORED_DRAWS // len(self._estimate.names))
+        return results(*with_enough_reps(draw, results, plan, cap))
+
+    def _order_warnings(self, scheme: Scheme) -> tuple[str, ...]:
+        rows = self._model._sample.rows
+        if scheme.name in IN_TIME:
+            return check_consecutive(rows)
+        in_runs = getattr(scheme, "contiguous", False) and self._clusters is None
+        return order_warnings(rows, "contiguous subsamples") if in_runs else ()
+
+    def _diagnose(self, draws: Draws) -> tuple[str, ...]:
+        """The warnings of every bootstrap. A model may add its own."""
+        warnings = few_cluster_warnings(self._clusters)
+        if draws.estimate.covariance_name != "nonrobust" and (linear := self._regression()):
+            units, absorbed = linear.shared_units, bool(self._sandwich.absorbed)
+            warnings += single_unit_warnings(
+                units, linear.basis.to_params, draws.estimate, absorbed
+            )
+        return (*warnings, *self._tail_warnings())
+
+    def _tail_warnings(self) -> tuple[str, ...]:
+        """A model with unbounded scores calls a function of tails.py."""
+        return ()
+
+    def _bootstrap_results(self, draws: Draws, notes: Notes) -> Any:
+        return BootstrapResults(draws, self, notes)
+
+    def _subsampling(self, build: Builder, **options: Any) -> Builders:
+        """The subsampling schemes, from a builder of resamplers for any scheme that picks units."""
+        n_units = self._dependence.n_units(self.nobs)
+        options.setdefault("fewest", 2 if self._clusters else len(self._estimate.names) + 1)
+        return Subsampling(build, n_units, self._clusters is not None, **options).builders
+
+    def _solver_schemes(self, fit: Solver, build: Builder, **subsampling: Any) -> Builders:
+        """What every ``Solver`` gets. ``build`` makes its resampler for a scheme that reweights."""
+
+        def wild(scheme: Wild, reps: int) -> Resampler:
+            return score_wild(fit.working_regression(self._estimate), fit.dependence, scheme, reps)
+
+        smaller = self._subsampling(build, **subsampling)
+        return {"pairs": build, "wild": wild, "block": build, **smaller}
+
+    def _description(self) -> Description:
+        sample = self._model._sample
+        rows = f"{self.nobs:,}"
+        if sample.rows.n_dropped:
+            cause = "a missing value" + (" or zero weight" if sample.weights is not None else "")
+            rows += f" ({counted(sample.rows.n_dropped, 'row')} dropped for {cause})"
+        facts = [("Observations", rows)]
+        if self._origin is not None:
+            facts.insert(0, ("From", self._origin))
+        if self._clusters is not None:
+            facts.append(("Clusters", str(self._clusters)))
+        if (second := self._dependence.second) is not None:
+            facts.append(("Also by", str(second)))
+        title = f"{self._model._title}: {sample.endog_name}"
+        spelling = (w for way in (self._clusters, second) if way for w in way.warnings)
+        warnings = tuple(dict.fromkeys((*sample.notes, *spelling, *self._warnings)))
+        facts += self._facts()
+        large = sample.design.large_categories(self._estimate.names) if sample.design else {}
+        return Description(title, self.nobs, self.df_resid, tuple(facts), warnings, large)
+
+    @property
+    def _unfolded(self) -> list[str]:
+        return self._description().folded(self._estimate.names)[0] or list(self._estimate.names)
+
+    def _by_row(self, values: Floats) -> pd.Series:
+        return pd.Series(values, index=self._model._sample.rows.labels, copy=True)
+
+    def _predicted(self, data: Any, func: Callable[[Floats], Floats]) -> pd.Series:
+        """Apply a function of the design to new rows; an incomplete row gives NaN."""
+        exog, index = self._model._sample.new_exog(data)
+        return pd.Series(np.where(np.isnan(exog).any(axis=1), np.nan, func(exog)), index=index)
+
+
+def _draws(resampler: Resampler, plan: Plan) -> Draws:
+    plan = plan.sized(resampler.patterns or plan.reps, resampler.batch_size)
+    terms = len(resampler.estimate.names)
+    if resampler.traits.separable and plan.reps * terms > STORED_CELLS and terms > 100:
+        return StreamedDraws(resampler, plan)
+    if plan.reps * terms > _limits.STORED_DRAWS:
+        raise InputError(
+            f"reps={plan.reps:,} for {terms:,} terms would store more than the "
+            f"limit of {_limits.STORED_DRAWS:,} draws. Lower reps."
+        )
+    return make_draws(resampler, plan)

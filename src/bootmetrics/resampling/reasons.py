@@ -1,0 +1,8 @@
+"""Phrases that several schemes share."""
+
+REFINED = "its error falls faster with the sample size than the asymptotic one"
+BLOCK_REASON = (
+    "Blocks of neighbouring rows keep the dependence within them, and assume only a stationary "
+    "series"
+)
+NO_BCA = "BCa needs independent rows, and these are a time series. Use the default kind."
