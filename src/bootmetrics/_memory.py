@@ -1,7 +1,9 @@
 """The memory that this process can still use, and the refusal of a design that needs more."""
 
+import gc
 import sys
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from ._errors import InputError
@@ -57,3 +59,15 @@ def _room_in_groups() -> Iterator[int]:
                 yield int((folder / file).read_text()) - int(words[words.index(key) + 1])
             except (OSError, ValueError):  # not visible from here, or "max"
                 continue
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """For importing and compiling, which make many lasting objects: sweeps take a quarter of it."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()

@@ -21,7 +21,7 @@ _MOST_PICKED = 0.5  # of the draws; one that is picked out costs about two in a 
 
 
 class _PartlyExact(Pivot):
-    """One term. It answers only the questions for which no draw is in doubt."""
+    """One term. It answers only the questions for which no draw is undecided."""
 
     def __init__(self, bounds: Bounds, counting: Counting) -> None:
         self.bounds, self.counting = bounds, counting
@@ -36,31 +36,31 @@ class _PartlyExact(Pivot):
     ) -> Pieces:
         return self.sets[alpha, alternative]
 
-    def warnings_of_test(self, t: float, alternative: str, widen: float = 1.0) -> Mask:
+    def undecided_in_test(self, t: float, alternative: str, widen: float = 1.0) -> Mask:
         return self.rough & self.bounds.may_equal(t, t, alternative == "two-sided", widen)
 
-    def warnings_of_set(self, alpha: float, alternative: str, at_zero: float) -> Mask:
+    def undecided_in_set(self, alpha: float, alternative: str, at_zero: float) -> Mask:
         """The draws that could move a limit, or else change a verdict on the inversion's grid."""
-        warnings = np.zeros_like(self.rough)
+        undecided = np.zeros_like(self.rough)
         if (alpha, alternative) in self.sets:
-            return warnings
+            return undecided
         pieces = CurvePivot(self.curves, self.counting).accepted(alpha, alternative, at_zero)
         limits = [t for piece in pieces for t in piece if np.isfinite(t)]
-        if any(self.warnings_of_test(t, alternative).any() for t in limits):
+        if any(self.undecided_in_test(t, alternative).any() for t in limits):
             nulls = [*limits, at_zero]  # the p-value's draws can share the pass
-            return np.any([self.warnings_of_test(t, alternative, _WIDEN) for t in nulls], axis=0)
-        needed, grid = self.counting.needed(alpha, len(warnings)), np.append(GRID, at_zero)
+            return np.any([self.undecided_in_test(t, alternative, _WIDEN) for t in nulls], axis=0)
+        needed, grid = self.counting.needed(alpha, len(undecided)), np.append(GRID, at_zero)
         low, high = self.bounds.of_rank(needed, oriented(self.bounds.a, alternative), grid)
         sizes = oriented(grid, alternative)
         for t in grid[(low <= sizes) & (sizes <= high)].tolist():
-            unsure = self.warnings_of_test(t, alternative)
+            unsure = self.undecided_in_test(t, alternative)
             reaching = oriented(self.draws(t), alternative) >= less_tie(oriented(t, alternative))
             sure = np.count_nonzero(reaching & ~unsure)
             if sure < needed <= sure + np.count_nonzero(unsure):
-                warnings |= unsure
-        if not warnings.any():
+                undecided |= unsure
+        if not undecided.any():
             self.sets[alpha, alternative] = pieces
-        return warnings
+        return undecided
 
 
 @dataclass
@@ -71,15 +71,15 @@ class ScreenedDraws(Draws):
 
     def zero_tests(self, terms: Sequence[int]) -> Iterator[Tail]:
         t = self.estimate.tvalues
-        pivots = self._settled(terms, lambda j, pivot: pivot.warnings_of_test(t[j], "two-sided"))
+        pivots = self._decided(terms, lambda j, pivot: pivot.undecided_in_test(t[j], "two-sided"))
         return self._tails(pivots, terms, "two-sided")
 
     def pivots_to_invert(
         self, terms: Sequence[int], alpha: float, alternative: str
     ) -> Iterable[Pivot]:
         t = self.estimate.tvalues
-        return self._settled(
-            terms, lambda j, pivot: pivot.warnings_of_set(alpha, alternative, t[j])
+        return self._decided(
+            terms, lambda j, pivot: pivot.undecided_in_set(alpha, alternative, t[j])
         )
 
     @property
@@ -90,14 +90,14 @@ class ScreenedDraws(Draws):
     def _in_errors(self, terms: Sequence[int]) -> Floats:
         return self.selector(terms) / self.estimate.se[terms][:, None]
 
-    def _settled(
-        self, terms: Sequence[int], warnings: Callable[[int, _PartlyExact], Mask]
+    def _decided(
+        self, terms: Sequence[int], undecided: Callable[[int, _PartlyExact], Mask]
     ) -> list[Pivot]:
         pivots, open_terms = self._partly_exact, [j for j in terms if self.estimate.se[j] > 0]
         if new := [j for j in open_terms if j not in pivots]:
             found = self._screen.bounds(self.plan, self._in_errors(new))
             pivots.update(zip(new, (_PartlyExact(b, self.counting) for b in found), strict=True))
-        while wanted := {j: own for j in open_terms if (own := warnings(j, pivots[j])).any()}:
+        while wanted := {j: own for j in open_terms if (own := undecided(j, pivots[j])).any()}:
             open_terms = list(wanted)
             self._make_exact(wanted)
         undefined = FixedPivot(np.full(self.plan.reps, np.nan), self.counting)

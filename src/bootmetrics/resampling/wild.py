@@ -26,7 +26,7 @@ from .least_squares import LinearResampler
 from .wild_screen import RowScreen
 
 # These choose between routes to the same result. Work is units times terms times draws.
-_ROWS_PER_TERM, _WORTH_SCREENING = 30, 5e7  # with fewer rows, the bounds leave most draws in doubt
+_ROWS_PER_TERM, _WORTH_SCREENING = 30, 5e7  # with fewer rows, the bounds leave most undecided
 _TABLE_UNITS, _WORTH_TABLES = 1000, 3e8  # the work that repays building the tables' machine code
 _SCREENED_ROWS = 2500  # with fewer, and no tables, the second pass costs more than it saves
 _SCREENED_DUMMIES = 100  # the bounds need a column for each; at 200 they saved nothing

@@ -10,11 +10,14 @@ import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.extending import intrinsic
-
+from ..._memory import collector_paused
 from ..._typing import Floats, Mask
-from ._compiler import for_compiled_callers, for_python
+
+with collector_paused():
+    import numba
+    from numba.extending import intrinsic
+
+    from ._compiler import for_compiled_callers, for_python
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 

@@ -5,7 +5,6 @@ caller. Here that is done once, in the function that Python calls. Every use of 
 is in this file, and most replace a method on one object, so that a renamed one only costs time.
 """
 
-import gc
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +12,7 @@ import numba
 from numba.core.compiler import Compiler
 from numba.core.runtime import rtsys
 
+from ..._memory import collector_paused
 from ..._waiting import say_once
 
 _KEPT = "bootmetrics is compiling this method for your machine. It is a one-off: the code is kept."
@@ -34,7 +34,8 @@ def for_python(function: Callable[..., Any], options: dict[str, Any]) -> Any:
         """Machine code needs the runtime, but not the compiler's many modules."""
         bare = context.subtarget()
         bare.refresh = lambda: rtsys.initialize(context)
-        return load(signature, bare)
+        with collector_paused():
+            return load(signature, bare)
 
     dispatcher._cache.load_overload = load_alone
     return dispatcher
@@ -55,13 +56,8 @@ class _Whole(Compiler):  # type: ignore[misc]
 
     def compile_extra(self, function: Any) -> Any:
         say_once(self.notice)
-        collecting = gc.isenabled()
-        gc.disable()  # its sweeps take a tenth of the time
-        try:
+        with collector_paused():
             return super().compile_extra(function)
-        finally:
-            if collecting:
-                gc.enable()
 
 
 class _WholeAndLost(_Whole):
