@@ -6,7 +6,7 @@ import inspect
 import math
 import numbers
 from collections.abc import Callable, Collection, Iterable
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar, Unpack, cast, get_args, get_origin
 
 import numpy as np
 
@@ -111,7 +111,8 @@ def strict_function(function: _Function) -> _Function:
 
 
 def _public(method: Callable[..., Any], title: str) -> Callable[..., Any]:
-    parameters = inspect.signature(method).parameters.values()
+    signature = _spelt_out(inspect.signature(method))
+    parameters = signature.parameters.values()
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
     known = [parameter.name for parameter in parameters if parameter.name not in ("self", "cls")]
 
@@ -119,12 +120,26 @@ def _public(method: Callable[..., Any], title: str) -> Callable[..., Any]:
     def checked(*args: Any, **keywords: Any) -> Any:
         for keyword in () if takes_any else keywords:
             if keyword not in known:
+                called = type(args[0]).__name__ if method.__name__ == "__init__" else title
                 raise UnknownKeywordError(
-                    f"{title}() has no option '{keyword}'. {suggestion(keyword, known)}"
+                    f"{called}() has no option '{keyword}'. {suggestion(keyword, known)}"
                 )
         # Results keep the setting of the bootstrap that made them.
         kept = getattr(args[0], "__dict__", {}).get("_progress", "auto") if args else "auto"
         with waiting(title, keywords.get("progress", kept)):
             return method(*args, **keywords)
 
+    checked.__signature__ = signature  # type: ignore[attr-defined]
     return checked
+
+
+def _spelt_out(signature: inspect.Signature) -> inspect.Signature:
+    """With ``**options: Unpack[Options]`` as the keywords that it stands for, None by default."""
+    parameters = list(signature.parameters.values())
+    if parameters and get_origin(parameters[-1].annotation) is Unpack:
+        (options,) = get_args(parameters.pop().annotation)
+        parameters += [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+            for name, kind in options.__annotations__.items()
+        ]
+    return signature.replace(parameters=parameters)

@@ -127,6 +127,8 @@ def in_flags(message: str) -> str:
         (r"For one side, write '=' and pass .*", "Write '='; one-sided tests need Python."),
         (r"^cov_type\b", "--cov-type"),
         (r"(^|(?<=Raise )|(?<=Lower ))reps\b", "--reps"),
+        (r"\bfreq_weights=?", "--freq-weights"),
+        (r"\b(weights|absorb|offset|exposure)=(?!['\w])", r"--\1"),
         (r"\bforce=True", "--force"),
         (r"\b(sheet|encoding|decimal|delimiter)=(?=')", r"--\1 "),
         (r"\b(sheet|encoding|member)=", r"--\1"),

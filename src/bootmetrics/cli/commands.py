@@ -1,7 +1,7 @@
 """Each model's command: its options and an example."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from inspect import signature
 from typing import Any
 
 from .. import (
@@ -25,17 +25,45 @@ from .. import (
 Options = dict[str, dict[str, Any]]  # a keyword of the Python call, and its argparse settings
 
 
+# Every command whose model takes one of these offers it. A row below may give its own help.
+_ROWS: Options = {
+    "weights": {"metavar": "COLUMN", "help": "column of weights"},
+    "freq_weights": {"metavar": "COLUMN", "help": "column that counts each row's repeats"},
+    "absorb": {
+        "action": "append",
+        "metavar": "COLUMN",
+        "help": "fixed effects, as in 'y ~ x | firm'; repeatable",
+    },
+    "offset": {"metavar": "COLUMN", "help": "column added to the index"},
+}
+_COVARIANCE: Options = {
+    "cluster": {"action": "append", "metavar": "COLUMN", "help": "of clusters; twice for two-way"},
+    "cov_type": {"metavar": "NAME", "help": "of the standard errors, such as HAC"},
+}
+
+
 @dataclass(frozen=True)
 class Command:
-    build: Callable[..., Any]
+    build: Any  # a model's from_formula
     about: str
     example: str
-    model_options: Options
-    fit_options: Options
+    own_model_options: Options
+    own_fit_options: Options
     curve: bool = False
     forecasts: bool = False
     effects: bool = False
     instruments: bool = False
+
+    @property
+    def model_options(self) -> Options:
+        taken = {name: o for name, o in _ROWS.items() if not self.build.__self__._refusal(name)}
+        return taken | self.own_model_options
+
+    @property
+    def fit_options(self) -> Options:
+        keywords = signature(self.build.__self__.fit).parameters
+        taken = {name: o for name, o in _COVARIANCE.items() if name in keywords}
+        return taken | self.own_fit_options
 
 
 def _number_or_name(text: str) -> Any:
@@ -46,37 +74,23 @@ def _number_or_name(text: str) -> Any:
         return parts or text
 
 
-_CLUSTER: Options = {
-    "cluster": {"action": "append", "metavar": "COLUMN", "help": "column of cluster labels"}
-}
 _QUANTILE: Options = {
     "q": {"type": float, "help": "the quantile (default: 0.5)"},
     "bandwidth": {"type": float, "metavar": "H", "help": "in the outcome's units"},
     "smoothing": {"metavar": "NAME", "help": "horowitz (default) or convolution"},
-    **_CLUSTER,
 }
 _NORMALIZE: Options = {"normalize": {"metavar": "TERM", "help": "the term fixed at +1 or -1"}}
 _BIAS_CORRECTION: Options = {
     "bias_correction": {"action": "store_const", "const": True, "help": "subtract the bias"}
 }
-_LIKELIHOOD = _CLUSTER | {"cov_type": {"metavar": "NAME", "help": "nonrobust (default) or HC0"}}
+_LIKELIHOOD = {"cov_type": {"metavar": "NAME", "help": "nonrobust (default) or HC0"}}
 COMMANDS = {
     "ols": Command(
         OLS.from_formula,
         "least squares",
         '"invest ~ value + capital" --dataset grunfeld --cluster firm --seed 1',
-        {
-            "weights": {"metavar": "COLUMN", "help": "column of weights"},
-            "absorb": {
-                "action": "append",
-                "metavar": "COLUMN",
-                "help": "fixed effects, as in 'y ~ x | firm'; repeatable",
-            },
-        },
-        {
-            "cluster": {"action": "append", "metavar": "COLUMN", "help": "twice for two-way"},
-            "cov_type": {"metavar": "NAME", "help": "nonrobust, HC0 to HC3, or HAC"},
-        },
+        {},
+        {"cov_type": {"metavar": "NAME", "help": "nonrobust, HC0 to HC3, or HAC"}},
     ),
     "smoothed_lad": Command(
         SmoothedLAD.from_formula,
@@ -100,7 +114,6 @@ COMMANDS = {
         {
             "bandwidth": {"type": _number_or_name, "metavar": "H", "help": "a number, or plug-in"},
             **_BIAS_CORRECTION,
-            **_CLUSTER,
         },
     ),
     "adaptive_lasso": Command(
@@ -182,7 +195,7 @@ COMMANDS = {
         "two-stage least squares",
         '"invest ~ [value ~ capital]" --dataset grunfeld --anderson-rubin --seed 1',
         {},
-        _CLUSTER | {"cov_type": {"metavar": "NAME", "help": "HC0 (default), HC1 or nonrobust"}},
+        {"cov_type": {"metavar": "NAME", "help": "HC0 (default), HC1 or nonrobust"}},
         instruments=True,
     ),
     "heckman": Command(

@@ -22,7 +22,7 @@ from .rows import Rows
 
 Levels = tuple[Any, ...]
 MANY_LEVELS = 20  # a category with more is taken for fixed effects
-ABSORB = "Use coarser categories, or in ols absorb them as fixed effects: 'y ~ x | g' or absorb=."
+ABSORB = "Use coarser categories, or absorb them as fixed effects: 'y ~ x | g' or absorb=."
 
 
 @dataclass(frozen=True)
@@ -41,13 +41,10 @@ class Values:
         assert self.numbers is not None
         return np.asarray(np.isnan(self.numbers).any(axis=1) | self.unknown)
 
-    def __getitem__(self, rows: Mask) -> "Values":
-        if rows.all():
-            return self
+    def in_sample(self, rows: Rows) -> "Values":
         if self.category is not None:
-            return Values(category=replace(self.category, data=self.category.data[rows]))
-        assert self.numbers is not None
-        return Values(self.numbers[rows])
+            return Values(category=replace(self.category, data=rows.take(self.category.data)))
+        return Values(rows.take(self.numbers))
 
 
 def values_of(factor: Factor, rows: Rows) -> Values:
@@ -97,11 +94,12 @@ def evaluate_all(factors: list[Factor], rows: Rows) -> tuple[dict[str, Values], 
                 )
             )
         kept &= ~undefined
-    values = {label: value[kept] for label, value in values.items()}
+    rows = replace(rows, kept=kept)
+    values = {label: value.in_sample(rows) for label, value in values.items()}
     for factor in factors:
         if factor.label not in values and kept.any():
             names = [*(name for name, _ in factor.columns), *factor.replaced]
-            inputs = frame.loc[kept, list(dict.fromkeys(names))]
+            inputs = rows.take(frame[list(dict.fromkeys(names))])
             if factor.training is None:
                 factor.training = inputs
             values[factor.label] = values_of(factor, Rows.of(inputs.index, True, inputs))
@@ -110,7 +108,7 @@ def evaluate_all(factors: list[Factor], rows: Rows) -> tuple[dict[str, Values], 
                 raise InputError(
                     f"The term '{factor.label}' is undefined. Compute it as a column first."
                 )
-    return values, replace(rows, kept=kept), warnings
+    return values, rows, warnings
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from .. import _limits
 from .._errors import InputError, calling_frame, listed, warn
 from .bar import Split, crossed, split_at_bar
 from .binding import column_factor, expression_factor, spellings
-from .columns import as_frame, column_named, plain
+from .columns import column_named, plain
 from .factors import Factor
 from .labels import group_codes, spelling_warnings
 
@@ -30,16 +30,7 @@ class Formula:
     outcome: Factor
     terms: tuple[tuple[Factor, ...], ...]  # the intercept is the empty product
     warnings: tuple[str, ...] = ()
-
-
-def absorbed_in(formula: object, data: Any) -> list[pd.Series]:
-    """The labels of each fixed effect that is written after a bar."""
-    frame = as_frame(data)
-    reader, effects = _Reader(frame), []
-    for names in reader.split(_as_text(formula)).effects:
-        columns = [column_named(frame, reader.names.get(name, name)) for name in names]
-        effects.append(columns[0] if len(names) == 1 else crossed(columns, "^".join(names)))
-    return effects
+    effects: tuple[pd.Series, ...] = ()  # the labels of each fixed effect after a bar
 
 
 def _as_text(formula: object) -> str:
@@ -56,10 +47,10 @@ def _as_text(formula: object) -> str:
     return formula
 
 
-def parse(formula: object, frame: pd.DataFrame, absorbs: bool = False) -> Formula:
-    """A model that ``absorbs`` gets the effects after a bar from ``absorbed_in``."""
+def parse(formula: object, frame: pd.DataFrame, no_bar: str | None = None) -> Formula:
+    """``no_bar`` says why the model cannot absorb fixed effects, if it cannot."""
     reader = _Reader(frame)
-    formula = reader.without_effects(_as_text(formula), absorbs)
+    formula = reader.without_effects(_as_text(formula), no_bar)
     depth = sys.getrecursionlimit()
     sys.setrecursionlimit(depth + 4 * sum(map(formula.count, "+-*:/(")))  # patsy recurses per term
     try:
@@ -92,6 +83,7 @@ class _Reader(Evaluator):  # type: ignore[misc]
         self.scope = ChainMap(dict(caller.f_locals), caller.f_globals, {"np": np})
         self.frame, self.columns = frame, list(frame.columns)
         self.warnings: list[str] = []
+        self.effects: list[pd.Series] = []
         self.dotted = False
         self.names = spellings(frame)
         self.backticked: dict[str, str] = {}
@@ -112,14 +104,14 @@ class _Reader(Evaluator):  # type: ignore[misc]
             return None
         return plain(pd.Series(value)) if np.ndim(value) == 1 else None
 
-    def without_effects(self, formula: str, absorbs: bool) -> str:
+    def without_effects(self, formula: str, no_bar: str | None) -> str:
         split = self.split(formula)
         names = [name for effect in split.effects for name in effect]
-        if names and not absorbs:
+        if names and no_bar:
             dummies = " + ".join(":".join(f"C({n})" for n in effect) for effect in split.effects)
             raise InputError(
-                f"The bar asks to absorb {listed(names)} as fixed effects, which only ols can do. "
-                f"In this model, add dummies: {dummies}."
+                f"The bar asks to absorb {listed(names)} as fixed effects. {no_bar} As dummies "
+                f"they are {dummies}."
                 + (f" For an or, write I({split.ambiguous})." if split.ambiguous else "")
             )
         if split.ambiguous:
@@ -132,6 +124,9 @@ class _Reader(Evaluator):  # type: ignore[misc]
         for name in (name for effect in split.effects if len(effect) > 1 for name in effect):
             column = column_named(self.frame, self.names.get(name, name))
             self.warnings += spelling_warnings(group_codes(column, f"'{name}'")[1], f"'{name}'")
+        for effect in split.effects:
+            columns = [column_named(self.frame, self.names.get(name, name)) for name in effect]
+            self.effects.append(crossed(columns, "^".join(effect)) if effect[1:] else columns[0])
         self.columns = [name for name in self.columns if str(name) not in names]
         return split.formula
 
@@ -155,7 +150,7 @@ class _Reader(Evaluator):  # type: ignore[misc]
         right = self.eval(tree.args[1])
         terms = [term.factors for term in right.terms]
         terms = terms if right.intercept_removed else [(), *terms]
-        return Formula(outcome, tuple(terms), tuple(self.warnings))
+        return Formula(outcome, tuple(terms), tuple(self.warnings), tuple(self.effects))
 
     def _stand_in(self, match: re.Match[str]) -> str:
         if match[1]:

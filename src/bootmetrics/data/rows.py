@@ -20,6 +20,9 @@ class Rows:
     labelled: bool  # False where the index is only a count, so that a Series cannot be matched
     frame: pd.DataFrame | None
     kept: Mask
+    frequencies: Ints | None = None  # how often the sample repeats each given row, if it is kept
+    causes: tuple[str, ...] = ("a missing value",)  # for which rows may have been dropped
+    subset: tuple[pd.Index, Ints] | None = None  # the whole data's index, and these rows' places
 
     @classmethod
     def of(cls, index: pd.Index, labelled: bool, frame: pd.DataFrame | None = None) -> "Rows":
@@ -27,11 +30,40 @@ class Rows:
 
     @property
     def labels(self) -> pd.Index:
-        return self.index if self.kept.all() else self.index[self.kept]
+        """Of the sample's rows."""
+        return self.take(self.index)
+
+    @property
+    def nobs(self) -> int:
+        return int((self.kept if self.frequencies is None else self.frequencies[self.kept]).sum())
 
     @property
     def n_dropped(self) -> int:
         return len(self.kept) - int(np.count_nonzero(self.kept))
+
+    def in_sample(self, values: Any, what: str) -> pd.Series:
+        """A user's column, by name or as values, in the sample's rows."""
+        return self.take(self.column(values, what))
+
+    def take(self, values: Any) -> Any:
+        """From an array or pandas object with one entry for each given row, the sample's rows."""
+        if self.frequencies is None and self.kept.all():
+            return values
+        return values.take(self.repeated(np.flatnonzero(self.kept)), axis=0)
+
+    def repeated(self, values: Any) -> Any:
+        """From one entry for each kept row, as results report, to the sample's rows."""
+        values = np.asarray(values)
+        if self.frequencies is None:
+            return values
+        return np.repeat(values, self.frequencies[self.kept], axis=0)
+
+    def by_row(self, values: Any) -> pd.Series:
+        """From the sample's rows to one labelled entry for each kept row."""
+        if self.frequencies is None:
+            return pd.Series(values, index=self.labels, copy=True)
+        last = np.cumsum(self.frequencies[self.kept]) - 1
+        return pd.Series(np.asarray(values)[last], index=self.index[self.kept])
 
     def column(self, values: Any, what: str) -> pd.Series:
         """One value for each given row, from a column's name, a Series or an array."""
@@ -45,8 +77,14 @@ class Rows:
         column = as_series(values, what)
         if self.labelled and isinstance(values, pd.Series | pd.DataFrame):
             return self.matched(column, what)
+        if self.subset is not None and len(column) == len(self.subset[0]):
+            column = column.iloc[self.subset[1]]
         self.check_length(len(column), what)
         return column.set_axis(self.index)
+
+    def has_length(self, length: int) -> bool:
+        """Whether so many values are one for each row, of the subset or of the whole data."""
+        return length in (len(self.index), len(self.subset[0] if self.subset else self.index))
 
     def check_length(self, length: int, what: str) -> None:
         if length != len(self.index):
@@ -60,6 +98,8 @@ class Rows:
         """Put a pandas object in the order of the data, by index label."""
         if values.index.equals(self.index):
             return values
+        if self.subset is not None and values.index.equals(self.subset[0]):
+            return values.iloc[self.subset[1]]
         if not (values.index.is_unique and self.index.is_unique):
             self.check_length(len(values), what)
             raise InputError(
@@ -67,7 +107,7 @@ class Rows:
                 "them ambiguous. Make it a column of the data, or pass .to_numpy() if it is in "
                 "the same order."
             )
-        absent = self.labels[~self.labels.isin(values.index)]
+        absent = self.index[self.kept & ~self.index.isin(values.index)]
         if len(absent):
             raise InputError(
                 f"{what} has length {len(values):,} and lacks the index labels of "
@@ -109,7 +149,7 @@ class Clusters:
 
 
 def read_clusters(rows: Rows, cluster: Any, what: str = "cluster") -> Clusters:
-    names_only = isinstance(cluster, list | tuple) and len(cluster) != len(rows.index)
+    names_only = isinstance(cluster, list | tuple) and not rows.has_length(len(cluster))
     if names_only and cluster and all(isinstance(name, str) for name in cluster):
         if len(cluster) == 1:
             cluster = cluster[0]
@@ -117,10 +157,10 @@ def read_clusters(rows: Rows, cluster: Any, what: str = "cluster") -> Clusters:
             raise InputError(
                 f"{what} has too many columns: clusters have two ways at most, and entities one."
             )
-    column = rows.column(cluster, what)
+    column = rows.in_sample(cluster, what)
     name = None if column.name is None else str(column.name)
     whose = f"'{name}'" if name else f"the {what}"
-    codes, labels = group_codes(column if rows.kept.all() else column[rows.kept], whose)
+    codes, labels = group_codes(column, whose)
     if labels.dtype.kind == "O" and len(labels):
         text = pd.Series([str(label).strip() for label in labels], dtype=object)
         codes[np.isin(codes, np.flatnonzero(text == ""))] = -1

@@ -14,7 +14,7 @@ from .. import _limits
 from .._checks import suggestion
 from .._errors import BootstrapWarning, InputError, counted, listed
 from .._memory import FIT_COPIES, check_memory
-from .._typing import Floats, Ints
+from .._typing import Floats, Ints, Mask
 from ..numerics.dummies import SplitDesign
 from .columns import as_frame, as_numbers, as_series, column_named, is_polars, plain
 from .design import Design, evaluate_all, factors_in, values_of
@@ -22,6 +22,7 @@ from .dummies import split_design
 from .factors import Factor
 from .formula import parse
 from .labels import as_binary
+from .options import Absorbed, RowOptions, RowValues, check_repeats, in_subset
 from .rows import Rows
 from .time import lag_warnings
 
@@ -29,10 +30,23 @@ _NO_TERMS = "The model has no terms. Add a regressor or an intercept."
 
 
 @dataclass(frozen=True)
+class Needs:
+    """How a model wants its sample read."""
+
+    binary: bool = False  # the outcome has two values, and is coded as 0 and 1
+    copies: float = FIT_COPIES  # the memory that the fit will need, in arrays of the design's size
+    may_be_empty: bool = False  # of terms
+    splits: bool = False  # the model can use ``Sample.split``
+    offset: bool = False  # the model uses ``Sample.offset``
+
+
+@dataclass(frozen=True)
 class Sample:
+    """Its n rows are the kept ones, each repeated as often as ``freq_weights`` says."""
+
     endog: Floats  # (n,)
     exog: Floats  # (n, k)
-    weights: Floats | None  # (n,), all positive
+    weights: Floats | None  # (n,), all positive: the user's weights=, and nothing else
     endog_name: str
     given_names: tuple[str, ...]  # every column of the design, before any was dropped
     columns: Ints  # the positions in given_names of the columns of exog
@@ -42,6 +56,8 @@ class Sample:
     notes: tuple[str, ...] = ()
     modelled_level: str | None = None  # of a binary outcome: the value coded as 1
     outcome: Factor | None = None  # of a formula
+    offset: Floats | None = None  # (n,): the offset plus the log of the exposure
+    absorbed: Absorbed | None = None
 
     @property
     def split(self) -> SplitDesign | None:
@@ -80,6 +96,24 @@ class Sample:
     def with_columns(self, kept: Ints, *notes: str) -> "Sample":
         notes = (*self.notes, *notes)
         return replace(self, exog=self.exog[:, kept], columns=self.columns[kept], notes=notes)
+
+    def with_rows(self, kept: Mask, cause: str, *notes: str) -> "Sample":
+        """Without some of its rows. The summary will say that rows were dropped for ``cause``."""
+        rows, effects = self.rows, self.absorbed
+        mask = rows.kept.copy()
+        mask[rows.kept] = rows.by_row(kept)
+        if effects is not None:
+            effects = replace(effects, codes=tuple(pd.factorize(c[kept])[0] for c in effects.codes))
+        return replace(
+            self,
+            endog=self.endog[kept],
+            exog=self.exog[kept],
+            weights=None if self.weights is None else self.weights[kept],
+            offset=None if self.offset is None else self.offset[kept],
+            absorbed=effects,
+            rows=replace(rows, kept=mask, causes=(*rows.causes, cause)),
+            notes=(*self.notes, *notes),
+        )
 
     def new_exog(self, data: Any) -> tuple[Floats, pd.Index]:
         """The design for new rows and their index. An incomplete row is all NaN."""
@@ -141,24 +175,31 @@ class _SplitSample(Sample):
 def from_formula(
     formula: object,
     data: Any,
-    weights: Any = None,
-    binary: bool = False,
-    may_be_empty: bool = False,
-    absorbs: bool = False,
+    options: RowOptions,
+    needs: Needs,
+    *,
+    no_bar: str | None = None,
+    exposure: Any = None,
+    within: Mask | None = None,
     selects: Any = None,
-    copies: float = FIT_COPIES,
-    splits: bool = False,
 ) -> Sample:
-    """``selects`` is another outcome, which is seen in the rows where this binary one is 1.
+    """``within`` marks the given rows that the sample may use. ``no_bar`` is as for ``parse``.
 
-    ``copies`` is the memory that the fit will need, in arrays of the design's size. ``splits``
-    says that the model can use ``Sample.split``.
+    ``selects`` is another outcome, which is seen in the rows where this binary one is 1.
     """
-    frame = as_frame(data)
-    parsed = parse(formula, frame, absorbs)
-    rows, weights = _weighted(Rows.of(frame.index, isinstance(data, pd.DataFrame), frame), weights)
+    rows = _rows_of(data, options)
+    frame, copies = rows.frame, needs.copies
+    assert frame is not None
+    parsed = parse(formula, frame, no_bar)
+    if parsed.effects:
+        if options.get("absorb") is not None:
+            raise InputError("Give the fixed effects once: after the bar, or as absorb=.")
+        options = {**options, "absorb": list(parsed.effects)}
+    given = RowValues.read(rows, options, exposure, within)
     factors = factors_in(((parsed.outcome,), *parsed.terms))
-    values, rows, warnings = evaluate_all(factors, rows)
+    check_repeats(given.rows, len(factors) + 1, copies)
+    values, rows, warnings = evaluate_all(factors, given.rows)
+    given.check_missing(rows)
     if not rows.kept.any():
         gaps = {factor.label: int(factor.missing_inputs(frame).sum()) for factor in factors}
         raise _no_rows(rows, max(gaps, key=gaps.__getitem__) if any(gaps.values()) else None)
@@ -168,17 +209,21 @@ def from_formula(
     else:
         assert outcome.numbers is not None
         column = as_series(outcome.numbers, f"The outcome '{name}'")
-    endog, level, unsure = _outcome(column, name, binary, rows, selects)
+    endog, level, unsure = _outcome(column, name, needs.binary, rows, selects)
     design = Design.learn(parsed.terms, values)
-    if split := splits and split_design(design, values, len(endog), copies):
+    if (
+        split := needs.splits
+        and not given.effects
+        and split_design(design, values, len(endog), copies)
+    ):
         exog, names = split[0].others, split[1]
         _check_finite(exog, [names[column] for column in split[0].other_columns], rows.labels)
     else:
         exog, names = design.matrix(values, len(endog), copies)
-    if not names and not may_be_empty:
+    if not names and not needs.may_be_empty:
         raise InputError(_NO_TERMS)
     sample = replace(
-        _sample(endog, exog, weights, name, names, rows, bool(split)),
+        _sample(endog, exog, name, names, rows, bool(split)),
         design=design,
         outcome=parsed.outcome,
         notes=(
@@ -186,21 +231,38 @@ def from_formula(
             *warnings,
             *unsure,
             *design.warnings(),
-            *lag_warnings(factors, rows),
+            *lag_warnings(factors, replace(rows, frequencies=None)),
         ),
         modelled_level=level,
     )
+    sample = _with_options(sample, given)
     return _SplitSample.of(sample, split[0]) if split else sample
 
 
-def outcome_of(formula: object, data: Any) -> pd.Series:
-    """A formula's outcome in every row, complete or not."""
+def _rows_of(data: Any, options: RowOptions) -> Rows:
     frame = as_frame(data)
+    rows = Rows.of(frame.index, isinstance(data, pd.DataFrame), frame)
+    return in_subset(rows, options.get("subset"))
+
+
+def _with_options(sample: Sample, given: RowValues) -> Sample:
+    rows = sample.rows
+    weights, offset = (None if v is None else rows.take(v) for v in (given.weights, given.offset))
+    absorbed, warnings = given.absorbed(rows)
+    notes = (*sample.notes, *warnings)
+    return replace(sample, weights=weights, offset=offset, absorbed=absorbed, notes=notes)
+
+
+def outcome_of(formula: object, data: Any, options: RowOptions) -> pd.Series:
+    """A formula's outcome in every row, complete or not."""
+    rows = _rows_of(data, options)
+    frame = rows.frame
+    assert frame is not None
     with catch_warnings(action="ignore", category=BootstrapWarning):  # the sample warns
         outcome = parse(formula, frame).outcome
         if outcome.learns:
             outcome.training = frame[~outcome.missing_inputs(frame)]
-        values = values_of(outcome, Rows.of(frame.index, isinstance(data, pd.DataFrame), frame))
+        values = values_of(outcome, rows)
     given = values.numbers if values.category is None else values.category.data
     column = as_series(given, f"The outcome '{outcome.label}'").set_axis(frame.index)
     return column.where(~outcome.missing_inputs(frame))
@@ -213,7 +275,7 @@ def _outcome(
     if not binary:
         return as_numbers(column, name), None, ()
     if selects is not None:
-        selects = plain(rows.column(selects, "endog"))[rows.kept].astype(object)
+        selects = plain(rows.in_sample(selects, "endog")).astype(object)
         selects = pd.to_numeric(selects, errors="coerce").to_numpy(dtype=float)
     return as_binary(column, name, selects)
 
@@ -221,10 +283,12 @@ def _outcome(
 def from_arrays(
     endog: Any,
     exog: Any,
-    weights: Any = None,
-    binary: bool = False,
+    options: RowOptions,
+    needs: Needs,
+    *,
+    exposure: Any = None,
+    within: Mask | None = None,
     selects: Any = None,
-    copies: float = FIT_COPIES,
 ) -> Sample:
     """Rows are matched by index where both sides have one, and otherwise by position."""
     if isinstance(endog, str):
@@ -236,26 +300,29 @@ def from_arrays(
     if not matrix.shape[1]:
         raise InputError(_NO_TERMS)
     remedy = "Use fewer rows or columns; OLS can absorb dummies."
-    check_memory(len(matrix), matrix.shape[1], copies - 1, remedy)
+    check_memory(len(matrix), matrix.shape[1], needs.copies - 1, remedy)
     if index is None and isinstance(endog, pd.Series | pd.DataFrame) and len(endog) == len(matrix):
         index = endog.index
     rows = Rows.of(pd.RangeIndex(len(matrix)) if index is None else index, index is not None)
+    rows = in_subset(rows, options.get("subset"))
+    matrix = matrix if rows.subset is None else matrix[rows.subset[1]]
     column = rows.column(endog, "endog")
     name = "y" if column.name is None else str(column.name)
-    outcome, level, unsure = _outcome(column, name, binary, rows, selects)
-    rows, weights = _weighted(rows, weights)
-    kept = rows.kept & ~np.isnan(outcome)
+    outcome, level, unsure = _outcome(column, name, needs.binary, rows, selects)
+    given = RowValues.read(rows, options, exposure, within)
+    kept = given.rows.kept & ~np.isnan(outcome)
     finite = _all_finite(matrix)
     if not finite:
         kept &= ~np.isnan(matrix).any(axis=1)
-    rows = replace(rows, kept=kept)
+    rows = replace(given.rows, kept=kept)
+    given.check_missing(rows)
     if not kept.any():
         raise _no_rows(rows, None)
-    matrix = matrix if kept.all() else matrix[kept]
-    sample = _sample(
-        outcome[kept], matrix, weights, name, names or _names_for(matrix), rows, finite
-    )
-    return replace(sample, named=names is not None, modelled_level=level, notes=unsure)
+    check_repeats(rows, matrix.shape[1] + 1, needs.copies)
+    matrix, outcome = rows.take(matrix), np.array(rows.take(outcome))
+    sample = _sample(outcome, matrix, name, names or _names_for(matrix), rows, finite)
+    sample = replace(sample, named=names is not None, modelled_level=level, notes=unsure)
+    return _with_options(sample, given)
 
 
 def from_columns(data: Any) -> Sample:
@@ -276,13 +343,12 @@ def from_columns(data: Any) -> Sample:
     names = names or [f"x{number + 1}" for number in range(matrix.shape[1])]
     matrix = matrix if rows.kept.all() else matrix[rows.kept]
     title = names[0] if len(names) == 1 else counted(len(names), "column")
-    return _sample(matrix[:, 0], matrix, None, names[0], names, rows, title=title)
+    return _sample(matrix[:, 0], matrix, names[0], names, rows, title=title)
 
 
 def _sample(
     endog: Floats,
     exog: Floats,
-    weights: Floats | None,
     endog_name: str,
     names: list[str],
     rows: Rows,
@@ -295,10 +361,7 @@ def _sample(
     _check_finite(endog[:, None], [endog_name], rows.labels)
     if not known_finite:
         _check_finite(exog, names, rows.labels)
-    weights = None if weights is None else weights[rows.kept]
-    return Sample(
-        endog, exog, weights, title or endog_name, tuple(names), np.arange(len(names)), rows
-    )
+    return Sample(endog, exog, None, title or endog_name, tuple(names), np.arange(len(names)), rows)
 
 
 def _as_matrix(
@@ -348,20 +411,6 @@ def _names_for(matrix: Floats) -> list[str]:
     if constant is not None:
         names.insert(constant, "const")
     return names
-
-
-def _weighted(rows: Rows, weights: Any) -> tuple[Rows, Floats | None]:
-    """Read the weights, and drop the rows where they are missing or zero."""
-    if weights is None:
-        return rows, None
-    values = as_numbers(rows.column(weights, "weights"), "weights")
-    bad = (values < 0) | np.isinf(values)
-    if bad.any():
-        raise InputError(
-            f"weights are negative or infinite in {counted(int(bad.sum()), 'row')}, the first at "
-            f"{rows.index[bad][0]}. Give weights of zero or more."
-        )
-    return replace(rows, kept=values > 0), values
 
 
 def _all_finite(matrix: Floats) -> bool:

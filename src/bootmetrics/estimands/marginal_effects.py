@@ -69,7 +69,7 @@ def _of_columns(sample: Sample) -> Iterator[Change]:
 
 def _of_variables(sample: Sample) -> Iterator[Change]:
     assert sample.design is not None and sample.rows.frame is not None
-    frame, levels = sample.rows.frame[sample.rows.kept], sample.design.levels
+    frame, levels = sample.rows.take(sample.rows.frame), sample.design.levels
     uses: dict[Any, list[Any]] = {}
     for factor in factors_in(sample.design.terms):
         for name, as_labels in factor.columns:

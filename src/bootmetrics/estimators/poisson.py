@@ -1,14 +1,14 @@
 """Poisson regression."""
 
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import numpy as np
 
 from .._checks import strict_keywords
 from .._errors import InputError, counted
 from .._typing import Floats
-from ..data import sample as samples
-from ..data.sample import Sample
+from ..data.options import RowOptions
+from ..data.sample import Needs, Sample
 from ..fits.newton import NewtonFit
 from ..models.index import IndexModel
 from ..numerics import families
@@ -35,30 +35,37 @@ class Poisson(IndexModel):
     """
 
     _title = "Poisson"
+    _needs = Needs(offset=True)
     _runaway = (
         "The outcome is zero in all the rows that {} picks out, so no finite estimate exists. "
         "For a category, that may be its baseline level. Drop the term, or those rows."
     )
 
-    def __init__(self, endog: Any, exog: Any, *, exposure: Any = None) -> None:
-        self._sample = _counts(samples.from_arrays(endog, exog, exposure))
+    def __init__(
+        self, endog: Any, exog: Any, *, exposure: Any = None, **options: Unpack[RowOptions]
+    ) -> None:
+        self._sample = _counts(self._read_arrays(endog, exog, options, exposure=exposure))
 
     @classmethod
-    def from_formula(cls, formula: str, data: Any, *, exposure: Any = None) -> Self:
+    def from_formula(
+        cls, formula: str, data: Any, *, exposure: Any = None, **options: Unpack[RowOptions]
+    ) -> Self:
         """Build the model from a patsy formula; also called as ``bm.poisson``.
+
+        ``subset``, ``missing`` and the other options are as for ``bm.ols``.
 
         Examples
         --------
         >>> bm.poisson("invest ~ np.log(value)", grunfeld, exposure="capital").fit().nobs
         220
         """
-        return cls._of(_counts(samples.from_formula(formula, data, exposure)))
+        return cls._of(_counts(cls._read_formula(formula, data, options, exposure=exposure)))
 
     def _family(self) -> families.Family:
-        return families.Counts(1.0 if self._sample.weights is None else self._sample.weights)
+        return families.Counts(1.0 if self._sample.offset is None else np.exp(self._sample.offset))
 
     def _start(self, design: Floats, y: Floats) -> Floats:
-        exposure = np.ones(len(y)) if self._sample.weights is None else self._sample.weights
+        exposure = np.ones(len(y)) if self._sample.offset is None else np.exp(self._sample.offset)
         return np.log((y / exposure + y.sum() / exposure.sum()) / 2) @ design / len(y)
 
     def _constant(self) -> float:
@@ -75,7 +82,7 @@ class Poisson(IndexModel):
         return misfit if far else None
 
     def _facts(self) -> tuple[tuple[str, str], ...]:
-        return () if self._sample.weights is None else (("Exposure", "yes"),)
+        return () if self._sample.offset is None else (("Exposure", "yes"),)
 
 
 def _counts(sample: Sample) -> Sample:

@@ -1,15 +1,16 @@
 """The tobit model."""
 
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import numpy as np
 
 from .._checks import number, strict_keywords
 from .._errors import InputError, counted, warn
 from .._typing import Floats
-from ..data import sample as samples
+from ..data.options import RowOptions
 from ..data.sample import Sample
+from ..models.base import INCIDENTAL, UNWEIGHTED
 from ..models.index import IndexModel
 from ..numerics import families
 from ..numerics.starts import normal_start
@@ -36,21 +37,36 @@ class Tobit(IndexModel):
 
     _title = "Tobit"
     _scalars = _positive = ("sigma",)
+    _refuses = {"weights": UNWEIGHTED, "absorb": INCIDENTAL}
     _runaway = (
         "The outcome is censored in all the rows that {} picks out, or is fitted exactly, so no "
         "finite estimate exists. Drop the term, or those rows."
     )
 
     def __init__(
-        self, endog: Any, exog: Any, *, left: float | None = 0, right: float | None = None
+        self,
+        endog: Any,
+        exog: Any,
+        *,
+        left: float | None = 0,
+        right: float | None = None,
+        **options: Unpack[RowOptions],
     ) -> None:
-        self._set(samples.from_arrays(endog, exog), left, right)
+        self._censor(self._read_arrays(endog, exog, options), left, right)
 
     @classmethod
     def from_formula(
-        cls, formula: str, data: Any, *, left: float | None = 0, right: float | None = None
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        left: float | None = 0,
+        right: float | None = None,
+        **options: Unpack[RowOptions],
     ) -> Self:
         """Build the model from a patsy formula; also called as ``bm.tobit``.
+
+        ``subset``, ``missing`` and the other options are as for ``bm.ols``.
 
         Examples
         --------
@@ -58,10 +74,10 @@ class Tobit(IndexModel):
         235
         """
         model = cls.__new__(cls)
-        model._set(samples.from_formula(formula, data), left, right)
+        model._censor(cls._read_formula(formula, data, options), left, right)
         return model
 
-    def _set(self, sample: Sample, left: float | None, right: float | None) -> None:
+    def _censor(self, sample: Sample, left: float | None, right: float | None) -> None:
         low = -np.inf if left is None or left == -np.inf else number("left", left)
         high = np.inf if right is None or right == np.inf else number("right", right)
         y = sample.endog

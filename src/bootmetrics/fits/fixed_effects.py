@@ -1,16 +1,11 @@
-"""Fixed effects: reading them, clearing them from a sample, and restoring a few as dummies."""
+"""Fixed effects: clearing them from a sample, and restoring a few as dummies."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._errors import InputError, counted, listed, warn
 from .._typing import Floats, Ints
-from ..data.columns import as_numbers
-from ..data.labels import group_codes, spelling_warnings
 from ..data.rows import Clusters
 from ..data.sample import Sample
 from ..numerics.absorb import Absorber
@@ -33,43 +28,10 @@ class FixedEffects:
     absorber: Absorber
 
     @classmethod
-    def read(
-        cls, build: Callable[[Any], Sample], weights: Any, absorb: Any
-    ) -> tuple[Sample, "FixedEffects"]:
-        """``build`` makes the sample from weights. A row with no label is dropped."""
-        sample = build(weights)
-        if isinstance(absorb, pd.DataFrame) or (
-            isinstance(absorb, np.ndarray) and absorb.ndim == 2
-        ):
-            absorb = (
-                [column for _, column in absorb.items()]
-                if isinstance(absorb, pd.DataFrame)
-                else list(absorb.T)
-            )
-        several = isinstance(absorb, list | tuple) and len(absorb) != len(sample.rows.index)
-        columns = [
-            sample.rows.column(given, "absorb") for given in (absorb if several else [absorb])
-        ]
-        if not columns:
-            raise InputError("absorb is empty. Name at least one column, or leave it out.")
-        labelled = np.all([column.notna() for column in columns], axis=0)
-        if not labelled[sample.rows.kept].all():
-            given = (
-                1.0
-                if weights is None
-                else as_numbers(sample.rows.column(weights, "weights"), "weights")
-            )
-            sample = build(given * labelled)
-            sample = replace(sample, weights=None) if weights is None else sample
-        names = tuple(
-            f"effect {j + 1}" if c.name is None else str(c.name) for j, c in enumerate(columns)
-        )
-        kept, codes = sample.rows.kept, []
-        for column, name in zip(columns, names, strict=True):
-            numbers, labels = group_codes(column if kept.all() else column[kept], f"'{name}'")
-            sample = replace(sample, notes=(*sample.notes, *spelling_warnings(labels, f"'{name}'")))
-            codes.append(numbers)
-        return sample, cls(names, tuple(codes), Absorber.of(codes, sample.weights))
+    def of(cls, sample: Sample) -> "FixedEffects | None":
+        if (given := sample.absorbed) is None:
+            return None
+        return cls(given.names, given.codes, Absorber.of(list(given.codes), sample.weights))
 
     def __str__(self) -> str:
         pairs = zip(self.names, self.codes, strict=True)

@@ -1,12 +1,25 @@
 """What every model has."""
 
+from collections.abc import Mapping
 from types import SimpleNamespace
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self, Unpack
 
-from .._errors import counted
+from .._checks import strict_keywords
+from .._errors import InputError, counted
 from .._portable import Versioned
-from .._typing import Floats
-from ..data.sample import Sample
+from .._typing import Floats, Mask
+from ..data import sample as samples
+from ..data.options import RowOptions
+from ..data.sample import Needs, Sample
+
+# Reasons that several models share, each with its remedy.
+UNWEIGHTED = "it has no weighted form. If they count repeated rows, pass them as freq_weights=."
+UNABSORBED = "it cannot clear fixed effects. Add them as dummies, with C()."
+INCIDENTAL = (
+    "no transformation clears fixed effects from it, and estimating many from a few rows each "
+    "biases every slope (incidental parameters). If each level has many rows, add dummies with C()."
+)
+_NO_OFFSET = "it has no offset. In a linear model, subtract it from the outcome: I(y - z) ~ x."
 
 
 class Model(Versioned):
@@ -69,6 +82,105 @@ class Model(Versioned):
         rows, terms = len(self._sample.endog), len(self._sample.columns)
         size = f"{counted(rows, 'row')}, {counted(terms, 'term')}"
         return f"<{type(self).__name__} of {self.endog_names}: {size}; call .fit()>"
+
+
+@strict_keywords
+class FormulaModel(Model):
+    """A model of an outcome and terms, from arrays or a formula.
+
+    One with arguments of its own overrides both constructors, and hands ``options`` to
+    ``_read_arrays`` and ``_read_formula``.
+    """
+
+    _needs: ClassVar[Needs] = Needs()
+    # For each option that the model does not take, the reason and the remedy.
+    _refuses: ClassVar[Mapping[str, str]] = {"weights": UNWEIGHTED, "absorb": UNABSORBED}
+
+    def __init__(self, endog: Any, exog: Any, **options: Unpack[RowOptions]) -> None:
+        self._set(self._read_arrays(endog, exog, options))
+
+    @classmethod
+    def from_formula(cls, formula: str, data: Any, **options: Unpack[RowOptions]) -> Self:
+        """Build the model from a patsy formula; also called in lower case, as ``bm.ols``.
+
+        An option that gives a value for each row takes a column's name, a Series or an array. A
+        model refuses, with the reason, any option that it has no theory for.
+
+        Parameters
+        ----------
+        formula : str
+            ``y ~ .`` means every other column, and ``y ~ x | firm + year`` absorbs what follows the
+            bar. A formula is Python: never run a stranger's.
+        data : data frame or dict
+        weights : str or array-like, optional
+            For OLS as in statsmodels' WLS, and elsewhere sampling weights. A zero drops the row.
+        freq_weights : str or array-like, optional
+            Whole numbers. The fit and its bootstrap are those of the rows repeated so often.
+        absorb : str or list of str, optional
+            Columns whose fixed effects are removed without dummies. They replace the intercept.
+        offset : str or array-like, optional
+            Added to the linear index, with a coefficient of one.
+        subset : array-like, optional
+            True or False for each row, or row labels. The model sees ``data.loc[subset]``.
+        missing : {"drop", "raise", "none"}, optional
+            By default a row with a missing value is dropped. The other two make it an error.
+
+        Examples
+        --------
+        >>> late = grunfeld["year"] > 1944
+        >>> bm.ols("invest ~ value | firm", grunfeld, weights="capital", subset=late).fit().nobs
+        110
+        """
+        return cls.__new__(cls)._set(cls._read_formula(formula, data, options))
+
+    def _set(self, sample: Sample) -> Self:
+        """Take the sample. A model may first check it."""
+        self._sample = sample
+        return self
+
+    @classmethod
+    def _refusal(cls, option: str) -> str | None:
+        reason = _NO_OFFSET if option == "offset" and not cls._needs.offset else None
+        reason = cls._refuses.get(option, reason)
+        return reason and f"{cls.__name__} does not take {option}=: {reason}"
+
+    @classmethod
+    def _check(cls, options: Mapping[str, Any]) -> None:
+        for option, value in options.items():
+            if value is not None and (refusal := cls._refusal(option)):
+                raise InputError(refusal)
+
+    @classmethod
+    def _read_arrays(
+        cls,
+        endog: Any,
+        exog: Any,
+        options: RowOptions,
+        *,
+        exposure: Any = None,
+        within: Mask | None = None,
+    ) -> Sample:
+        """``within`` marks the given rows that the sample may use."""
+        cls._check(options)
+        return samples.from_arrays(
+            endog, exog, options, cls._needs, exposure=exposure, within=within
+        )
+
+    @classmethod
+    def _read_formula(
+        cls,
+        formula: str,
+        data: Any,
+        options: RowOptions,
+        *,
+        exposure: Any = None,
+        within: Mask | None = None,
+    ) -> Sample:
+        cls._check(options)
+        no_bar = cls._refusal("absorb")
+        return samples.from_formula(
+            formula, data, options, cls._needs, no_bar=no_bar, exposure=exposure, within=within
+        )
 
 
 def _read_only(array: Floats) -> Floats:

@@ -1,40 +1,25 @@
 """What likelihoods of a binary outcome share."""
 
-from typing import Any, Self
-
 import numpy as np
 
 from .._checks import strict_keywords
 from .._typing import Floats
-from ..data import sample as samples
+from ..data.sample import Needs
 from ..numerics.basis import orthonormal_basis
 from ..numerics.separation import separating_direction
+from .base import INCIDENTAL, UNWEIGHTED
 from .index import IndexModel
 
 
 @strict_keywords
 class BinaryModel(IndexModel):
+    _needs = Needs(binary=True)
+    _refuses = {"weights": UNWEIGHTED, "absorb": INCIDENTAL}
     _runaway = (
         "The outcome is separated by {}: some of its values predict the outcome without fail, so "
         "no finite estimate exists. For a category, the baseline level may be the cause. Drop the "
         "term, or the rows that it predicts."
     )
-
-    def __init__(self, endog: Any, exog: Any) -> None:
-        self._sample = samples.from_arrays(endog, exog, binary=True)
-
-    @classmethod
-    def from_formula(cls, formula: str, data: Any) -> Self:
-        """Build the model from a patsy formula; also called as ``bm.logit`` or ``bm.probit``.
-
-        The outcome has two values. True, yes, or else the later in order, is modelled.
-
-        Examples
-        --------
-        >>> bm.probit("choice ~ cost", trips).exog_names
-        ['Intercept', 'cost']
-        """
-        return cls._of(samples.from_formula(formula, data, binary=True))
 
     def _has_finite_maximum(self, design: Floats) -> bool:
         """No direction moves some row towards its outcome and none away from it."""

@@ -21,7 +21,7 @@ from ..numerics.basis import Basis, orthonormal_basis
 from ..numerics.index_likelihood import IndexLikelihood
 from ..numerics.scale import pulled_in
 from ..resampling.information_matrix import information_matrix, plan_for
-from .base import Model
+from .base import FormulaModel
 from .likelihood import LikelihoodResults, read_options, unconverged
 from .results import result_class
 
@@ -29,7 +29,7 @@ _GLANCE = 1000  # rows that are enough to tell whether a column's ends lie far o
 
 
 @strict_keywords
-class IndexModel(Model, ABC):
+class IndexModel(FormulaModel, ABC):
     _scalars: ClassVar[tuple[str, ...]] = ()
     _runaway: ClassVar[str]  # what makes an estimate infinite, with a place for the terms
 
@@ -171,7 +171,7 @@ class IndexResults(LikelihoodResults):
     @property
     def resid(self) -> pd.Series:
         """The outcome less its expected value."""
-        return self._model._sample.endog - self.predict()
+        return self._observed - self.predict()
 
     @property
     def llnull(self) -> float:
@@ -206,11 +206,12 @@ class IndexResults(LikelihoodResults):
         if isinstance(family, families.Counts) and (exog is not None or exposure is not None):
             sample, sizes = self._model._sample, 1.0 if exposure is None else exposure
             if isinstance(sizes, str) or np.ndim(sizes):
-                index = sample.rows.labels if exog is None else sample.new_exog(exog)[1]
+                index = self._observed.index if exog is None else sample.new_exog(exog)[1]
                 frame = exog if isinstance(exog, pd.DataFrame) else None
                 sizes = as_numbers(
                     Rows.of(index, True, frame).column(sizes, "exposure"), "exposure"
                 )
+                sizes = sample.rows.repeated(sizes) if exog is None else sizes
             if np.any(np.less(sizes, 0)):
                 raise InputError("exposure must be zero or more.")
             family = families.Counts(sizes)
@@ -254,7 +255,11 @@ class IndexResults(LikelihoodResults):
 
     def _columns(self) -> tuple[Floats, ...]:
         sample = self._model._sample
-        return sample.endog, *sample.exog.T, *([] if sample.weights is None else [sample.weights])
+        return (
+            sample.endog,
+            *sample.exog.T,
+            *(c for c in (sample.weights, sample.offset) if c is not None),
+        )
 
     def _facts(self) -> tuple[tuple[str, str], ...]:
         return self._model._facts()

@@ -29,7 +29,7 @@ def of_likelihood(
         roots = np.sqrt(np.maximum(criterion.y - slopes, 1e-24 * criterion.y.mean()))
         errors, design = slopes / roots, sample.exog * roots[:, None]
         instead = "a cap on the counts"
-        if sample.weights is None:
+        if sample.offset is None:
             instead = f"{instead}, or OLS of np.log1p({sample.endog_name})"
         return tails.of_regression(errors, design, *common, instead=instead, transform=False)
     if isinstance(criterion.family, families.Censored):

@@ -17,7 +17,7 @@ class LinearResults(Results):
     @property
     def resid(self) -> pd.Series:
         """The outcome less the fitted values."""
-        return self._model._sample.endog - self.fittedvalues
+        return self._observed - self.fittedvalues
 
     def predict(self, exog: Any = None) -> pd.Series:
         """Fitted values for new data, or for the sample. An incomplete row gives NaN.

@@ -105,7 +105,7 @@ class Results(EstimateView, Summarised):
 
     @property
     def nobs(self) -> int:
-        """The number of rows in the sample."""
+        """The number of rows in the sample; with ``freq_weights``, their sum."""
         return len(self._model._sample.endog)
 
     @property
@@ -266,11 +266,13 @@ class Results(EstimateView, Summarised):
 
     def _description(self) -> Description:
         sample = self._model._sample
-        rows = f"{self.nobs:,}"
-        if sample.rows.n_dropped:
-            cause = "a missing value" + (" or zero weight" if sample.weights is not None else "")
-            rows += f" ({counted(sample.rows.n_dropped, 'row')} dropped for {cause})"
-        facts = [("Observations", rows)]
+        rows, count = sample.rows, f"{self.nobs:,}"
+        if rows.n_dropped:
+            count += f" ({counted(rows.n_dropped, 'row')} dropped for {' or '.join(rows.causes)})"
+        facts = [("Observations", count)]
+        if rows.frequencies is not None:
+            given = counted(int(rows.kept.sum()), "row")
+            facts.append(("Frequencies", f"{given}, each repeated by its count"))
         if self._origin is not None:
             facts.insert(0, ("From", self._origin))
         if self._clusters is not None:
@@ -280,6 +282,8 @@ class Results(EstimateView, Summarised):
         title = f"{self._model._title}: {sample.endog_name}"
         spelling = (w for way in (self._clusters, second) if way for w in way.warnings)
         warnings = tuple(dict.fromkeys((*sample.notes, *spelling, *self._warnings)))
+        if sample.weights is not None:
+            facts.append(("Weighted", "yes"))
         facts += self._facts()
         large = sample.design.large_categories(self._estimate.names) if sample.design else {}
         return Description(title, self.nobs, self.df_resid, tuple(facts), warnings, large)
@@ -289,7 +293,13 @@ class Results(EstimateView, Summarised):
         return self._description().folded(self._estimate.names)[0] or list(self._estimate.names)
 
     def _by_row(self, values: Floats) -> pd.Series:
-        return pd.Series(values, index=self._model._sample.rows.labels, copy=True)
+        """From the sample's rows to one entry for each given row that was kept."""
+        return self._model._sample.rows.by_row(values)
+
+    @property
+    def _observed(self) -> pd.Series:
+        """The outcome, as ``_by_row`` gives it."""
+        return self._by_row(self._model._sample.endog)
 
     def _predicted(self, data: Any, func: Callable[[Floats], Floats]) -> pd.Series:
         """Apply a function of the design to new rows; an incomplete row gives NaN."""

@@ -18,6 +18,7 @@ _USES_ORDER = re.compile(r"\.(shift|diff|pct_change|rolling|ewm|expanding|cumsum
 
 def check_consecutive(rows: Rows) -> tuple[str, ...]:
     """Refuse disorder and gaps, and return any warnings. Only rows at the ends may be dropped."""
+    _refuse_repeats(rows)
     kept = np.flatnonzero(rows.kept)
     inner = np.flatnonzero(np.diff(kept) > 1)
     if len(inner):
@@ -43,6 +44,14 @@ def check_consecutive(rows: Rows) -> tuple[str, ...]:
     )
 
 
+def _refuse_repeats(rows: Rows) -> None:
+    if rows.frequencies is not None:
+        raise InputError(
+            "freq_weights repeat rows, which then have no order in time, so HAC and the schemes "
+            "for time series do not apply. Give one row for each period."
+        )
+
+
 def lag_warnings(factors: Iterable[Factor], rows: Rows) -> tuple[str, ...]:
     """Warn if terms such as ``x.shift(1)`` take for neighbours rows that are not."""
     lagged = [f.label for f in factors if _USES_ORDER.search(f.label) and "groupby" not in f.label]
@@ -55,6 +64,7 @@ def lag_warnings(factors: Iterable[Factor], rows: Rows) -> tuple[str, ...]:
 
 def order_warnings(rows: Rows, user: str) -> tuple[str, ...]:
     """A fault in the dates, for a ``user`` of the rows' order that need not mean time by it."""
+    _refuse_repeats(rows)
     line = timeline(rows)
     fault = None if line is None or _may_be_closures(line) else _fault(line)
     return () if fault is None else (f"The rows' order stands for time in {user}. {fault}",)

@@ -2,20 +2,20 @@
 
 import itertools
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import numpy as np
 
 from ..._checks import choice, strict_keywords, whole_number
 from ..._errors import InputError, counted, listed, warn
 from ..._typing import Floats
-from ...data import sample as samples
-from ...data.sample import Sample
+from ...data.options import RowOptions
+from ...data.sample import Needs, Sample
 from ...data.time import check_consecutive
 from ...dependence.options import covariance_kind
 from ...dependence.structure import Dependence
 from ...diagnostics.design import check_values, identified
-from ...models.base import Model
+from ...models.base import FormulaModel
 from .fit import Problem
 from .future import Trend
 from .results import ArmaResults, Units
@@ -25,7 +25,7 @@ _LARGEST_ORDER, _LARGEST_SEARCHED = 50, 3
 
 
 @strict_keywords
-class ARMA(Model):
+class ARMA(FormulaModel):
     """A regression whose errors u follow ``u = ar.L1 * u[-1] + ... + e + ma.L1 * e[-1] + ...``.
 
     Parameters
@@ -50,14 +50,26 @@ class ARMA(Model):
     _title = "ARMA"
     _trend: Trend | None = None  # of a fit adapted from statsmodels
     _positive = ("sigma2",)
+    _needs = Needs(may_be_empty=True)
+    _refuses = {
+        "weights": "each row's error carries over to the next, so no row can be weighted alone. "
+        "For a variance that changes, use fit(cov_type='robust').",
+        "freq_weights": "a repeated row has no place in time. Give one row for each period.",
+        "absorb": "clearing fixed effects would change the errors' correlation in time. Add "
+        "seasons or regimes as dummies, with C().",
+    }
 
-    def __init__(self, endog: Any, exog: Any = None, *, order: Any = "bic") -> None:
+    def __init__(
+        self, endog: Any, exog: Any = None, *, order: Any = "bic", **options: Unpack[RowOptions]
+    ) -> None:
         if exog is None and not isinstance(endog, str):
             exog = np.ones(np.shape(endog)[:1])
-        self._set(samples.from_arrays(endog, exog), order)
+        self._specify(self._read_arrays(endog, exog, options), order)
 
     @classmethod
-    def from_formula(cls, formula: str, data: Any, *, order: Any = "bic") -> Self:
+    def from_formula(
+        cls, formula: str, data: Any, *, order: Any = "bic", **options: Unpack[RowOptions]
+    ) -> Self:
         """Build the model from a patsy formula; also called as ``bm.arma``.
 
         ``Intercept`` is the series' mean, not the constant of the difference equation.
@@ -68,10 +80,10 @@ class ARMA(Model):
         ['Intercept', 'unemp', 'ar.L1', 'sigma2']
         """
         model = cls.__new__(cls)
-        model._set(samples.from_formula(formula, data, may_be_empty=True), order)
+        model._specify(cls._read_formula(formula, data, options), order)
         return model
 
-    def _set(self, sample: Sample, order: Any) -> None:
+    def _specify(self, sample: Sample, order: Any) -> None:
         notes = (*sample.notes, *map(warn, check_consecutive(sample.rows)))
         self._sample, self._order = replace(sample, notes=notes), None
         if isinstance(order, str):

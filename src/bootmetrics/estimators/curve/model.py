@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,11 +10,10 @@ import pandas as pd
 from ..._checks import choice, flag, positive, probability, strict_keywords, whole_number
 from ..._errors import InputError, counted, listed, warn
 from ..._typing import Floats, Ints
-from ...data import sample as samples
 from ...data.sample import Sample
 from ...dependence.structure import Dependence
 from ...diagnostics.design import check_values
-from ...models.base import Model
+from ...models.base import UNWEIGHTED, FormulaModel
 from ...numerics.cells import Cells
 from ...numerics.smoother import FAR_RESPONSE, KERNELS, Smoother
 from .bandwidth import cross_validated, plugged_in, rate
@@ -36,7 +35,7 @@ _AT_EDGE = {
 
 
 @strict_keywords
-class LocalPolynomial(Model):
+class LocalPolynomial(FormulaModel):
     """The mean or a quantile of the outcome, as a smooth curve in one regressor or two.
 
     At each point ``x0`` it fits a polynomial in ``x - x0`` with weights ``K((x - x0) / h)``, and
@@ -60,20 +59,11 @@ class LocalPolynomial(Model):
     """
 
     _title = "Local polynomial"
-
-    def __init__(self, endog: Any, exog: Any) -> None:
-        self._sample = samples.from_arrays(endog, exog)
-
-    @classmethod
-    def from_formula(cls, formula: str, data: Any) -> Self:
-        """Build the model from ``y ~ x`` or ``y ~ x + z``; also called as ``bm.local_polynomial``.
-
-        Examples
-        --------
-        >>> bm.local_polynomial("foodexp ~ np.log(income)", engel).endog_names
-        'foodexp'
-        """
-        return cls._of(samples.from_formula(formula, data))
+    _refuses = {
+        "weights": UNWEIGHTED,
+        "absorb": "the curve of demeaned data is not the curve within groups. For a curve beside "
+        "fixed effects, use bm.ols with a spline: 'y ~ bs(x, df=5) | g'.",
+    }
 
     def fit(
         self,

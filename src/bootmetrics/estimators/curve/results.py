@@ -68,7 +68,7 @@ class CurveResults(CurveView, Results):
     @property
     def resid(self) -> pd.Series:
         """The outcome less the fitted values."""
-        return self._model._sample.endog - self.fittedvalues
+        return self._observed - self.fittedvalues
 
     def predict(self, exog: Any = None, derivative: Any = 0) -> pd.Series:
         """The curve or a derivative, at new points or in the sample's rows.

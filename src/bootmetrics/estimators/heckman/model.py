@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,12 @@ from ..._checks import choice, strict_keywords
 from ..._errors import InputError, warn
 from ..._typing import Floats
 from ...data import sample as samples
-from ...data.sample import Sample
+from ...data.options import RowOptions
+from ...data.sample import Needs, Sample
 from ...dependence.structure import Dependence
 from ...diagnostics.design import identified
 from ...fits.newton import NewtonFit
-from ...models.base import Model
+from ...models.base import INCIDENTAL, UNWEIGHTED, FormulaModel
 from ...models.binary import BinaryModel
 from ...models.likelihood import LikelihoodResults, read_options, unconverged
 from ...models.likelihood_tails import of_selection
@@ -29,9 +30,11 @@ from ...resampling.choice import SchemeChoice
 from ...resampling.reweighting import Reweighted
 from .two_step import TwoStep
 
+_BINARY = Needs(binary=True)
+
 
 @strict_keywords
-class Heckman(Model):
+class Heckman(FormulaModel):
     """A linear outcome, seen where a probit selects it; the two errors are jointly normal.
 
     Terms are the outcome's, then selection's as ``selection.name``, then the outcome's error scale
@@ -53,6 +56,7 @@ class Heckman(Model):
     """
 
     _title = "Heckman"
+    _refuses = {"weights": UNWEIGHTED, "absorb": INCIDENTAL}
 
     @property
     def _positive(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -60,16 +64,28 @@ class Heckman(Model):
 
     _outcome: Sample
 
-    def __init__(self, endog: Any, exog: Any, selected: Any, selection_exog: Any) -> None:
-        self._set(
-            partial(samples.from_arrays, endog, exog),
-            partial(samples.from_arrays, selected, selection_exog, binary=True, selects=endog),
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        selected: Any,
+        selection_exog: Any,
+        **options: Unpack[RowOptions],
+    ) -> None:
+        self._check(options)
+        self._select(
+            partial(self._read_arrays, endog, exog, options),
+            partial(samples.from_arrays, selected, selection_exog, options, _BINARY, selects=endog),
         )
         self._regressors = exog
 
     @classmethod
-    def from_formula(cls, formula: str, data: Any, *, selection: str | None = None) -> Self:
+    def from_formula(
+        cls, formula: str, data: Any, *, selection: str | None = None, **options: Unpack[RowOptions]
+    ) -> Self:
         """Build the model from two patsy formulas; also called as ``bm.heckman``.
+
+        ``subset``, ``missing`` and the other options are as for ``bm.ols``.
 
         Examples
         --------
@@ -79,25 +95,27 @@ class Heckman(Model):
         """
         if selection is None:
             raise InputError("Give the selection equation too, as selection='works ~ x + z'.")
-        model, outcome = cls.__new__(cls), samples.outcome_of(formula, data)
-        model._set(
-            partial(samples.from_formula, formula, data),
-            partial(samples.from_formula, selection, data, binary=True, selects=outcome),
+        cls._check(options)
+        model, outcome = cls.__new__(cls), samples.outcome_of(formula, data, options)
+        read = partial(samples.from_formula, selects=outcome, no_bar=cls._refusal("absorb"))
+        model._select(
+            partial(cls._read_formula, formula, data, options),
+            partial(read, selection, data, options, _BINARY),
         )
         model._regressors = model._outcome.rows.frame
         return model
 
-    def _set(self, outcome: Callable[..., Sample], selection: Callable[..., Sample]) -> None:
-        """A selected row needs both equations, and any other only its own. Weights mark rows."""
+    def _select(self, outcome: Callable[..., Sample], selection: Callable[..., Sample]) -> None:
+        """A selected row needs both equations, and any other only its own."""
         sample = selection()
-        chosen = np.zeros(len(sample.rows.kept))
-        chosen[sample.rows.kept] = sample.endog
-        self._outcome = outcome(weights=chosen)
+        chosen = sample.rows.kept.copy()
+        chosen[sample.rows.kept] = sample.rows.by_row(sample.endog) > 0
+        self._outcome = outcome(within=chosen)
         if not self._outcome.rows.index.equals(sample.rows.index):
             raise InputError("The two equations' rows differ in index or order. Align them.")
-        lacking = (chosen > 0) & ~self._outcome.rows.kept
-        sample = selection(weights=1.0 * ~lacking) if lacking.any() else sample
-        self._sample = replace(sample, weights=None, endog_name=self._outcome.endog_name)
+        lacking = chosen & ~self._outcome.rows.kept
+        sample = selection(within=~lacking) if lacking.any() else sample
+        self._sample = replace(sample, endog_name=self._outcome.endog_name)
         self._selected = sample.endog_name
 
     def fit(
@@ -196,9 +214,12 @@ class Heckman(Model):
 
     def _design_in_all_rows(self) -> Floats | None:
         try:
-            design = self._outcome.new_exog(self._regressors)[0][self._sample.rows.kept]
+            design, rows = self._outcome.new_exog(self._regressors)[0], self._sample.rows
         except InputError:
             return None
+        if rows.subset is not None and len(design) > len(rows.index):  # arrays are given whole
+            design = design[rows.subset[1]]
+        design = rows.take(design)
         return None if np.isnan(design).any() else design
 
 
@@ -229,12 +250,13 @@ class _SelectionResults(Results):
     def fittedvalues(self) -> pd.Series:
         """The outcome's index in the selected rows, with no correction for selection."""
         outcome = self._model._outcome
-        return pd.Series(outcome.exog @ self._slopes, index=outcome.rows.labels)
+        return outcome.rows.by_row(outcome.exog @ self._slopes)
 
     @property
     def resid(self) -> pd.Series:
         """The outcome less ``fittedvalues``. Selection makes their mean differ from zero."""
-        return self._model._outcome.endog - self.fittedvalues
+        outcome = self._model._outcome
+        return outcome.rows.by_row(outcome.endog) - self.fittedvalues
 
     def predict(self, exog: Any = None) -> pd.Series:
         """The outcome's mean in the whole population, selected or not.
@@ -251,7 +273,8 @@ class _SelectionResults(Results):
         return pd.Series(design @ self._slopes, index=index)
 
     def _tail_warnings(self) -> tuple[str, ...]:
-        return of_selection(self.resid.to_numpy(), self._estimate, self._model._outcome)
+        outcome = self._model._outcome
+        return of_selection(outcome.rows.repeated(self.resid), self._estimate, outcome)
 
     @property
     def _slopes(self) -> Floats:

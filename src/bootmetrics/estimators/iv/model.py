@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import numpy as np
 import pandas as pd
@@ -13,15 +13,15 @@ from ..._checks import strict_keywords
 from ..._errors import InputError, counted, listed, warn
 from ..._memory import TWO_STAGE_COPIES
 from ..._typing import Floats, Mask
-from ...data import sample as samples
+from ...data.options import RowOptions
 from ...data.rows import Clusters
-from ...data.sample import Sample
+from ...data.sample import Needs, Sample
 from ...dependence.options import read_covariance
 from ...diagnostics import tails
 from ...diagnostics.design import estimate_warnings, identified
 from ...inference.draws import Draws
 from ...inference.notes import Notes
-from ...models.base import Model
+from ...models.base import FormulaModel
 from ...models.linear import LinearResults
 from ...models.results import result_class
 from ...numerics.basis import Basis, orthonormal_basis
@@ -36,7 +36,7 @@ _LINEARMODELS = {"robust": "HC0", "unadjusted": "nonrobust", "clustered": "clust
 
 
 @strict_keywords
-class IV(Model):
+class IV(FormulaModel):
     """Two-stage least squares.
 
     Parameters
@@ -55,12 +55,17 @@ class IV(Model):
     """
 
     _title = "Two-stage least squares"
+    _needs = Needs(copies=TWO_STAGE_COPIES)
 
-    def __init__(self, endog: Any, exog: Any, instruments: Any) -> None:
-        self._set(*(partial(samples.from_arrays, endog, x) for x in (exog, instruments)))
+    def __init__(
+        self, endog: Any, exog: Any, instruments: Any, **options: Unpack[RowOptions]
+    ) -> None:
+        self._instrument(
+            *(partial(self._read_arrays, endog, x, options) for x in (exog, instruments))
+        )
 
     @classmethod
-    def from_formula(cls, formula: str, data: Any) -> Self:
+    def from_formula(cls, formula: str, data: Any, **options: Unpack[RowOptions]) -> Self:
         """Build the model from ``y ~ x + [w ~ z1 + z2]``; also called as ``bm.iv``.
 
         The brackets hold the endogenous terms and their excluded instruments. An intercept is
@@ -86,9 +91,9 @@ class IV(Model):
             formula[found[0].end() :],
             cls.__new__(cls),
         )
-        model._set(
+        model._instrument(
             *(
-                partial(samples.from_formula, f"{before}({found[0][j]}){after}", data)
+                partial(cls._read_formula, f"{before}({found[0][j]}){after}", data, options)
                 for j in (1, 2)
             )
         )
@@ -108,16 +113,16 @@ class IV(Model):
             )
             self._sample = replace(self._sample, notes=(*self._sample.notes, note))
 
-    def _set(self, regressors: Callable[..., Sample], instruments: Callable[..., Sample]) -> None:
-        """Both get the rows that are complete in each. Weights mark them."""
-        x, z = regressors(copies=TWO_STAGE_COPIES), instruments()
+    def _instrument(
+        self, regressors: Callable[..., Sample], instruments: Callable[..., Sample]
+    ) -> None:
+        """Both get the rows that are complete in each."""
+        x, z = regressors(), instruments()
         if not x.rows.index.equals(z.rows.index):
             raise InputError("The regressors' and instruments' rows differ in index or order.")
         if not np.array_equal(x.rows.kept, z.rows.kept):
-            both = 1.0 * (x.rows.kept & z.rows.kept)
-            x, z = (
-                replace(build(weights=both), weights=None) for build in (regressors, instruments)
-            )
+            both = x.rows.kept & z.rows.kept
+            x, z = regressors(within=both), instruments(within=both)
         if (z.exog == z.endog[:, None]).all(axis=0).any() and np.ptp(z.endog) > 0:
             raise InputError("The outcome is among the instruments, which it cannot be. Remove it.")
         self._sample, self._instruments = x, z

@@ -3,16 +3,14 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any, Self
 
 import numpy as np
 
 from ..._checks import choice, non_negative, strict_keywords
 from ..._errors import InputError, counted, listed, warn
-from ...data import sample as samples
 from ...dependence.options import read_covariance
 from ...diagnostics.design import estimate_warnings
-from ...models.base import Model
+from ...models.base import FormulaModel
 from .design import build_design
 from .fit import LassoFit
 from .results import AdaptiveLassoResults
@@ -26,7 +24,7 @@ _PERFECT_FIT = (
 
 
 @strict_keywords
-class AdaptiveLasso(Model):
+class AdaptiveLasso(FormulaModel):
     """Least squares that selects its terms, of which there may be more than rows.
 
     It minimises the sum of squared residuals plus ``penalty * sum(abs(params / first))``, where
@@ -49,20 +47,6 @@ class AdaptiveLasso(Model):
     """
 
     _title = "Adaptive lasso"
-
-    def __init__(self, endog: Any, exog: Any) -> None:
-        self._sample = samples.from_arrays(endog, exog)
-
-    @classmethod
-    def from_formula(cls, formula: str, data: Any) -> Self:
-        """Build the model from a patsy formula; also called as ``bm.adaptive_lasso``.
-
-        Examples
-        --------
-        >>> len(bm.adaptive_lasso("y ~ .", sparse).exog_names)
-        201
-        """
-        return cls._of(samples.from_formula(formula, data))
 
     def fit(
         self,

@@ -1,26 +1,34 @@
 """The constructors and predictions that both maximum score estimators have."""
 
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import numpy as np
 import pandas as pd
 
 from ..._checks import choice, strict_keywords
 from ..._typing import Floats
-from ...data import sample as samples
-from ...models.base import Model
+from ...data.options import RowOptions
+from ...data.sample import Needs
+from ...models.base import INCIDENTAL, UNWEIGHTED, FormulaModel
 from ...models.results import Results, result_class
 
 
 @strict_keywords
-class BinaryIndexModel(Model):
+class BinaryIndexModel(FormulaModel):
     _normalize: str | None
 
-    def __init__(self, endog: Any, exog: Any, *, normalize: str | None = None) -> None:
-        self._sample, self._normalize = samples.from_arrays(endog, exog, binary=True), normalize
+    _needs = Needs(binary=True)
+    _refuses = {"weights": UNWEIGHTED, "absorb": INCIDENTAL}
+
+    def __init__(
+        self, endog: Any, exog: Any, *, normalize: str | None = None, **options: Unpack[RowOptions]
+    ) -> None:
+        self._sample, self._normalize = self._read_arrays(endog, exog, options), normalize
 
     @classmethod
-    def from_formula(cls, formula: str, data: Any, *, normalize: str | None = None) -> Self:
+    def from_formula(
+        cls, formula: str, data: Any, *, normalize: str | None = None, **options: Unpack[RowOptions]
+    ) -> Self:
         """Build the model from a patsy formula: ``bm.max_score`` or ``bm.smoothed_max_score``.
 
         Parameters
@@ -31,13 +39,15 @@ class BinaryIndexModel(Model):
         normalize : str, optional
             The term whose coefficient is fixed at +1 or -1: a continuous regressor with a strong
             effect. By default, the continuous one with the largest t statistic in a linear fit.
+        **options
+            As for ``bm.ols``.
 
         Examples
         --------
         >>> bm.max_score("choice ~ cost + time", trips, normalize="cost").endog_names
         'choice'
         """
-        model = cls._of(samples.from_formula(formula, data, binary=True))
+        model = cls._of(cls._read_formula(formula, data, options))
         model._normalize = normalize
         return model
 
@@ -47,7 +57,7 @@ class BinaryIndexResults(Results):
     @property
     def n_correct(self) -> int:
         """The number of choices in the sample that the fit predicts."""
-        return int(np.count_nonzero(self.resid == 0))
+        return int(np.count_nonzero(self._model._sample.rows.repeated(self.resid) == 0))
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -57,7 +67,7 @@ class BinaryIndexResults(Results):
     @property
     def resid(self) -> pd.Series:
         """The choice less the predicted choice."""
-        return self._model._sample.endog - self.predict()
+        return self._observed - self.predict()
 
     def predict(self, exog: Any = None, which: str = "choice") -> pd.Series:
         """The predicted choice, 1 where the index is at least zero; or with "linear", the index.

@@ -1,24 +1,20 @@
 """The OLS model."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
 from ..._checks import flag, strict_keywords
-from ..._errors import InputError, warn
+from ..._errors import warn
 from ..._memory import LEAST_SQUARES_COPIES
-from ...data import sample as samples
-from ...data.formula import absorbed_in
 from ...data.rows import Clusters
-from ...data.sample import Sample
+from ...data.sample import Needs, Sample
 from ...dependence.options import read_covariance
 from ...diagnostics.design import estimate_warnings, identified
 from ...fits.fixed_effects import FixedEffects
 from ...fits.linear import LinearFit
-from ...models.base import Model
+from ...models.base import FormulaModel
 from ...numerics.least_squares import least_squares
 from ...numerics.rounding import is_perfect
 from .dummies import DummyFit, DummyResults
@@ -29,7 +25,7 @@ _COVARIANCES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC")
 
 
 @strict_keywords
-class OLS(Model):
+class OLS(FormulaModel):
     """Least squares: minimise the sum of ``weights * (endog - exog @ params) ** 2``.
 
     Parameters
@@ -41,6 +37,8 @@ class OLS(Model):
         As in statsmodels' WLS. Rows with a missing value or a zero weight are dropped.
     absorb : array-like or list of them, optional
         Labels whose fixed effects are removed without dummies.
+    **options
+        ``freq_weights``, ``subset`` and ``missing``, as for ``from_formula``.
 
     Examples
     --------
@@ -50,48 +48,12 @@ class OLS(Model):
     """
 
     _title = "OLS"
-    _effects: FixedEffects | None = None
+    _needs = Needs(copies=LEAST_SQUARES_COPIES, splits=True)
+    _refuses = {}
 
-    def __init__(self, endog: Any, exog: Any, *, weights: Any = None, absorb: Any = None) -> None:
-        self._set(
-            partial(samples.from_arrays, endog, exog, copies=LEAST_SQUARES_COPIES), weights, absorb
-        )
-
-    def _set(self, build: Callable[[Any], Sample], weights: Any, absorb: Any) -> None:
-        if absorb is None:
-            self._sample = build(weights)
-        else:
-            self._sample, self._effects = FixedEffects.read(build, weights, absorb)
-
-    @classmethod
-    def from_formula(
-        cls, formula: str, data: Any, *, weights: Any = None, absorb: Any = None
-    ) -> Self:
-        """Build the model from a patsy formula; also called as ``bm.ols``.
-
-        Parameters
-        ----------
-        formula : str
-            ``y ~ .`` means every other column, and ``y ~ x | firm + year`` absorbs what follows the
-            bar. A formula is Python: never run a stranger's.
-        data : data frame or dict
-        weights : str or array-like, optional
-            A column's name, or one weight for each row.
-        absorb : str or list of str, optional
-            Columns whose fixed effects are removed without dummies. They replace the intercept.
-
-        Examples
-        --------
-        >>> bm.ols("np.log(invest) ~ np.log(value)", grunfeld, weights="capital").fit().nobs
-        220
-        """
-        model, effects = cls.__new__(cls), absorbed_in(formula, data)
-        if effects and absorb is not None:
-            raise InputError("Give the fixed effects once: after the bar, or as absorb=.")
-        absorb = effects or absorb
-        build = partial(samples.from_formula, formula, data, absorbs=True, splits=absorb is None)
-        model._set(partial(build, copies=LEAST_SQUARES_COPIES), weights, absorb)
-        return model
+    def _set(self, sample: Sample) -> Self:
+        self._sample, self._effects = sample, FixedEffects.of(sample)
+        return self
 
     def fit(
         self,

@@ -53,7 +53,7 @@ class OLSResults(LinearResults):
     @property
     def fittedvalues(self) -> pd.Series:
         """The design times the coefficients."""
-        return self._model._sample.endog - self.resid
+        return self._observed - self.resid
 
     @property
     def ssr(self) -> float:
@@ -157,9 +157,6 @@ class OLSResults(LinearResults):
         coordinates = ones @ q
         spanned = np.linalg.norm(ones - q @ coordinates) < 1e-8 * np.linalg.norm(ones)
         return coordinates if spanned else None
-
-    def _facts(self) -> tuple[tuple[str, str], ...]:
-        return () if self._model._sample.weights is None else (("Weighted", "yes"),)
 
     def _fit_statistics(self) -> tuple[tuple[str, str], ...]:
         name = "R-squared" if self._constant is not None else "Uncentred R-squared"

@@ -13,7 +13,7 @@ from ..._typing import Floats, Ints
 from ...data.rows import read_clusters
 from ...dependence.structure import Dependence
 from ...diagnostics.design import estimate_warnings, identified
-from ...models.base import Model
+from ...models.base import INCIDENTAL, UNWEIGHTED, FormulaModel
 from ...models.results import result_class
 from ...models.smoothed import SmoothedResults
 from ...numerics.check_loss import CheckLoss
@@ -28,8 +28,10 @@ _FEWEST_IN_TAIL = 5
 
 
 @strict_keywords
-class QuantileModel(Model, ABC):
+class QuantileModel(FormulaModel, ABC):
     """The fit that both quantile models share: a pilot, a bandwidth from it, and a search."""
+
+    _refuses = {"weights": UNWEIGHTED, "absorb": INCIDENTAL}
 
     _bandwidth_share: ClassVar[float] = 1.0
 
@@ -209,7 +211,7 @@ class QuantileResults(SmoothedResults):
     @property
     def resid(self) -> pd.Series:
         """The outcome less the fitted values."""
-        return self._model._sample.endog - self.fittedvalues
+        return self._observed - self.fittedvalues
 
     def predict(self, exog: Any = None) -> pd.Series:
         """The outcome's quantile for new data, or for the sample. An incomplete row gives NaN.

@@ -1,14 +1,14 @@
 """Powell's censored least absolute deviations, smoothed."""
 
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import numpy as np
 
 from ..._checks import number, strict_keywords
 from ..._errors import InputError, counted, listed, warn
 from ..._typing import Floats, Ints
-from ...data import sample as samples
+from ...data.options import RowOptions
 from ...data.sample import Sample
 from ...models.results import result_class
 from ...numerics.basis import orthonormal_basis
@@ -53,12 +53,18 @@ class CensoredLAD(QuantileModel):
     _bandwidth_share = 0.55  # smoothing the second kink flattens the slopes
     _left: float
 
-    def __init__(self, endog: Any, exog: Any, *, left: float = 0) -> None:
-        self._censor(samples.from_arrays(endog, exog), left)
+    def __init__(
+        self, endog: Any, exog: Any, *, left: float = 0, **options: Unpack[RowOptions]
+    ) -> None:
+        self._censor(self._read_arrays(endog, exog, options), left)
 
     @classmethod
-    def from_formula(cls, formula: str, data: Any, *, left: float = 0) -> Self:
+    def from_formula(
+        cls, formula: str, data: Any, *, left: float = 0, **options: Unpack[RowOptions]
+    ) -> Self:
         """Build the model from a patsy formula; also called as ``bm.censored_lad``.
+
+        ``subset``, ``missing`` and the other options are as for ``bm.ols``.
 
         Examples
         --------
@@ -66,7 +72,7 @@ class CensoredLAD(QuantileModel):
         45
         """
         model = cls.__new__(cls)
-        model._censor(samples.from_formula(formula, data), left)
+        model._censor(cls._read_formula(formula, data, options), left)
         return model
 
     def _censor(self, sample: Sample, left: float) -> None:

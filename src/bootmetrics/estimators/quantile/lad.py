@@ -1,12 +1,9 @@
 """Smoothed least absolute deviations, at any quantile."""
 
-from typing import Any, Self
-
 import numpy as np
 
 from ..._checks import strict_keywords
 from ..._typing import Floats
-from ...data import sample as samples
 from ...numerics.check_loss import CheckLoss
 from ...numerics.losses import Search
 from ...numerics.quantile import quantile_regression
@@ -40,20 +37,6 @@ class SmoothedLAD(QuantileModel):
     """
 
     _title = "Smoothed LAD"
-
-    def __init__(self, endog: Any, exog: Any) -> None:
-        self._sample = samples.from_arrays(endog, exog)
-
-    @classmethod
-    def from_formula(cls, formula: str, data: Any) -> Self:
-        """Build the model from a patsy formula; also called as ``bm.smoothed_lad``.
-
-        Examples
-        --------
-        >>> bm.smoothed_lad("foodexp ~ income", engel).exog_names
-        ['Intercept', 'income']
-        """
-        return cls._of(samples.from_formula(formula, data))
 
     def _pilot(self, design: Floats, y: Floats, q: float, by_row: bool) -> Floats:
         return quantile_regression(design, y, q)

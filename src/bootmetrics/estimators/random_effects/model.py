@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ import pandas as pd
 from ..._checks import strict_keywords
 from ..._errors import InputError, counted, warn
 from ..._typing import Floats
-from ...data import sample as samples
+from ...data.options import RowOptions
 from ...data.rows import Clusters, read_clusters
 from ...data.sample import Sample
 from ...dependence.options import read_covariance
@@ -18,7 +18,7 @@ from ...dependence.structure import Dependence
 from ...diagnostics import tails
 from ...diagnostics.design import estimate_warnings, identified
 from ...inference.estimate import Estimate
-from ...models.base import Model
+from ...models.base import FormulaModel
 from ...models.linear import LinearResults
 from ...models.results import result_class
 from ...numerics.covariance import matrix_root
@@ -28,7 +28,7 @@ from .fit import Entities, Panel
 
 
 @strict_keywords
-class RandomEffects(Model):
+class RandomEffects(FormulaModel):
     """A linear model with a random effect for each entity, unrelated to the regressors.
 
     Parameters
@@ -48,13 +48,25 @@ class RandomEffects(Model):
     """
 
     _title = "Random effects"
+    _refuses = {
+        "weights": "the two variances need weights for entities and for rows apart, which one "
+        "column cannot give. Use bm.ols with weights=, clustered by entity.",
+        "absorb": "clearing fixed effects would clear the random ones, or mix them across "
+        "entities. Use bm.ols to absorb, or add a few effects as dummies with C().",
+    }
 
-    def __init__(self, endog: Any, exog: Any, *, entity: Any = None) -> None:
-        self._set(samples.from_arrays(endog, exog), entity)
+    def __init__(
+        self, endog: Any, exog: Any, *, entity: Any = None, **options: Unpack[RowOptions]
+    ) -> None:
+        self._group(self._read_arrays(endog, exog, options), entity)
 
     @classmethod
-    def from_formula(cls, formula: str, data: Any, *, entity: Any = None) -> Self:
+    def from_formula(
+        cls, formula: str, data: Any, *, entity: Any = None, **options: Unpack[RowOptions]
+    ) -> Self:
         """Build the model from a patsy formula; also called as ``bm.random_effects``.
+
+        ``subset``, ``missing`` and the other options are as for ``bm.ols``.
 
         Examples
         --------
@@ -62,10 +74,10 @@ class RandomEffects(Model):
         220
         """
         model = cls.__new__(cls)
-        model._set(samples.from_formula(formula, data), entity)
+        model._group(cls._read_formula(formula, data, options), entity)
         return model
 
-    def _set(self, sample: Sample, entity: Any) -> None:
+    def _group(self, sample: Sample, entity: Any) -> None:
         if entity is None:
             raise InputError("Name the column that identifies each entity, as entity='id'.")
         self._sample, self._entities = sample, read_clusters(sample.rows, entity, "entity")
@@ -145,7 +157,8 @@ class RandomEffectsResults(LinearResults):
         return (("Variances", "idiosyncratic {:.4g}, entity {:.4g}".format(*self._variances)),)
 
     def _tail_warnings(self) -> tuple[str, ...]:
-        errors, sample = self.resid.to_numpy(), self._model._sample
+        sample = self._model._sample
+        errors = sample.rows.repeated(self.resid)
         return tails.of_regression(errors, sample.exog, self._robust, self._clusters, sample)
 
     def _schemes(self) -> SchemeChoice:
