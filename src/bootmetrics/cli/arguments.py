@@ -129,6 +129,7 @@ def in_flags(message: str) -> str:
         (r"(^|(?<=Raise )|(?<=Lower ))reps\b", "--reps"),
         (r"\bfreq_weights=?", "--freq-weights"),
         (r"\b(weights|absorb|offset|exposure)=(?!['\w])", r"--\1"),
+        (r"(?<=not two\. )Give one column", "Give --cluster once"),
         (r"\bforce=True", "--force"),
         (r"\b(sheet|encoding|decimal|delimiter)=(?=')", r"--\1 "),
         (r"\b(sheet|encoding|member)=", r"--\1"),

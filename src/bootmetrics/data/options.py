@@ -49,7 +49,7 @@ class RowValues:
     def read(
         cls, rows: Rows, options: RowOptions, exposure: Any, within: Mask | None
     ) -> "RowValues":
-        missing = options.get("missing")
+        missing: Any = options.get("missing")
         missing = (
             "drop" if missing is None else choice("missing", missing, ("drop", "raise", "none"))
         )
@@ -85,7 +85,7 @@ class RowValues:
 
     def absorbed(self, rows: Rows) -> tuple[Absorbed | None, tuple[str, ...]]:
         """The fixed effects in the sample's rows, and warnings about their labels."""
-        names, codes, warnings = [], [], []
+        names, codes, warnings = [], [], list[str]()
         for number, column in enumerate(self.effects, 1):
             names.append(f"effect {number}" if column.name is None else str(column.name))
             levels, labels = group_codes(rows.take(column), f"'{names[-1]}'")
