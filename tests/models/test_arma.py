@@ -134,7 +134,7 @@ def slow_covariance(y, x, params):
 @pytest.mark.parametrize("method", ["residual", "parametric", bm.Wild(impose_null=False)])
 def test_draws_equal_statsmodels_refits(method):
     res = bm.arma("y ~ x", series(), order=(1, 1)).fit()
-    boot, x, scale = res.bootstrap(method, reps=3, rng=1), res.model.exog, res._units.scale
+    boot, x, scale = res.bootstrap(method, reps=3, rng=1), res.model.exog, res._scaling.scale
     drawn, shocks = (
         from_batches(boot, lambda b, j=j: boot._draws.resampler.series(b)[j]) for j in (0, 1)
     )
@@ -159,7 +159,7 @@ def test_restricted_fit_equals_statsmodels():
     res = bm.arma("y ~ x", series(ar=(0.9, -0.5)), order=(2, 1)).fit()
     contrast = np.eye(6)[[2]]
     world = res.bootstrap(reps=1)._draws.resampler.under(contrast, np.array([0.3]))
-    ours = res._units.offset + res._units.to_params @ world.fit.full
+    ours = res._scaling.offset + res._scaling.to_params @ world.fit.full
     model = ARIMA(res.model.endog, res.model.exog, order=(2, 0, 1), trend="n")
 
     def loss(free):

@@ -1,5 +1,7 @@
 """The compiled ARMA search, against dense matrices and general optimisers."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import linalg, optimize, signal
@@ -148,3 +150,15 @@ def test_draws_are_the_same_however_their_streams_are_kept_or_joined(n):
     rows = np.hstack([bm.Residual()._errors(batch, resampler.pool)(100 + n) for batch in streams])
     ours = np.vstack([resampler.series(batch)[1] for batch in draws.plan.batches()])
     assert (ours == rows[100:].T).all()
+
+
+@pytest.mark.parametrize("alternative", ["two-sided", "less"])
+def test_interpolated_draws_give_the_limits_of_a_pass_for_every_null(alternative):
+    with quietly():
+        res = bm.ARMA(simulated([1.2, -0.3], [0.4], 80, 1)[0].y, order=(2, 1)).fit()
+    passes = []
+    for pivot in res.bootstrap(reps=199, rng=1)._draws.term_pivots([1, 2, 3]):
+        slow = replace(pivot, costly=False, _seen={})
+        same(pivot.accepted(0.1, alternative, 9.0), slow.accepted(0.1, alternative, 9.0), 2e-3)
+        passes.append((len(pivot._seen), len(slow._seen)))
+    assert np.less(*np.sum(passes, axis=0))

@@ -222,8 +222,13 @@ class Draws:
         for row, contrast in enumerate(contrasts):
             if (key := contrast.tobytes()) not in self._refitted_pivots:
                 combined = self.estimate.combined(contrast[None], ("",))
-                run = partial(_under_null, self._shortcuts, contrasts[row:], combined)
-                self._refitted_pivots[key] = RefittedPivot(run, self.plan.reps, self.counting)
+                terms = chosen_terms(contrast[None])
+                plain = None if terms is None else self.t[:, terms[0]]
+                run = partial(_under_null, self._shortcuts, contrasts[row:], combined, plain)
+                costly = self.resampler.traits.costly_nulls
+                self._refitted_pivots[key] = RefittedPivot(
+                    run, self.plan.reps, self.counting, costly
+                )
         return [self._refitted_pivots[contrast.tobytes()] for contrast in contrasts]
 
     def _fixed(self, t: Floats, contrast: Floats) -> Pivot:
@@ -259,9 +264,12 @@ def _with_t(errors: Floats, variances: Floats, estimate: Estimate) -> Floats:
 
 
 def _under_null(
-    shortcuts: Shortcuts, contrasts: Floats, combined: Estimate, t: float
+    shortcuts: Shortcuts, contrasts: Floats, combined: Estimate, plain: Floats | None, t: float
 ) -> Floats | None:
-    """The t draws of the first contrast, whose estimate is ``combined``."""
+    """The t draws of the first contrast, whose estimate is ``combined``.
+
+    ``plain`` has those with no null, if they are stored.
+    """
     plan, contrast = replace(shortcuts.plan, progress=False), contrasts[:1]
     if np.isnan(t):
         return np.full(plan.reps, np.nan)
@@ -270,6 +278,8 @@ def _under_null(
     world = shortcuts.resampler.under(contrast, t * combined.se)
     if world is None:
         return None
+    if world is shortcuts.resampler and plain is not None:
+        return plain
     return plan.run(partial(_studentised, world, contrast, combined))[:, 1, 0]
 
 

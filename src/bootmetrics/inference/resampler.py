@@ -52,6 +52,7 @@ class Traits:
     separable: bool = False  # whether a few terms cost no more than their share; see streamed.py
     nonlinear: bool = False  # whether ``stretched`` is more than a multiple of the errors
     refits_each_null: bool = False  # whether each null gets a pass of its own, by ``under``
+    costly_nulls: bool = False  # whether those passes are worth saving, by interpolating draws
     hybrid: bool = False  # whether no critical value may fall below the asymptotic one
     cheap: bool = False  # whether refitting every draw takes only a moment
 

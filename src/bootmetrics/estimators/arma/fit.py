@@ -51,7 +51,7 @@ class Problem:
             np.abs(roots + 1).min(initial=np.inf)
         )
 
-    @property
+    @cached_property
     def loops(self) -> Loops:
         return Loops(self.x, self.p, self.q, self.exact)
 

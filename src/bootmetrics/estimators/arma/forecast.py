@@ -105,13 +105,13 @@ class ArmaBootstrapResults(BootstrapResults):
 
         Each is studentised by that draw's forecast standard error, and rescaled by the sample's.
         """
-        fit, units = self._results._fit, self._results._units
+        fit, scaling = self._results._fit, self._results._scaling
         steps, size, k = future.steps, fit.problem.size, len(fit.problem.x)
         changes = self._draws.errors[~np.isnan(self._draws.errors).any(axis=1)]
         changes = changes[: _MOST_CELLS // steps]
-        moves = np.linalg.solve(units.to_params, changes.T).T
-        own = units.scale * fit.problem.forecast(fit.point, steps)
-        drawn = units.scale * fit.problem.forecast(fit.point + moves[:, :size], steps)
+        moves = np.linalg.solve(scaling.to_params, changes.T).T
+        own = scaling.scale * fit.problem.forecast(fit.point, steps)
+        drawn = scaling.scale * fit.problem.forecast(fit.point + moves[:, :size], steps)
         slopes = self._results._estimate.params[None, :k]
         forecasts, spreads = _traced(future, slopes + changes[:, :k], drawn)
         scheme = Parametric() if self.scheme.name == "parametric" else Residual()

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +31,7 @@ class Loops:
     q: int
     exact: bool
 
-    @property
+    @cached_property
     def _size(self) -> int:
         return len(self.x) + self.p + self.q
 
@@ -102,7 +102,7 @@ class Loops:
         )
         return _unpacked(points, count), _unpacked(out[0], count), _unpacked(out[1], count)
 
-    @property
+    @cached_property
     def _lanes(self) -> tuple[int, ...]:
         """The last axis of every array, if there is more than one lane."""
         return (_width(),) if self.x.shape[1] * (self._size + 8) <= _MOST_CELLS else ()

@@ -18,7 +18,7 @@ from ...diagnostics.design import check_values, identified
 from ...models.base import FormulaModel
 from .fit import Problem
 from .future import Trend
-from .results import ArmaResults, Units
+from .results import ArmaResults, Scaling
 from .roots import ON_CIRCLE, root_warnings
 
 _LARGEST_ORDER, _LARGEST_SEARCHED = 50, 3
@@ -150,13 +150,13 @@ class ARMA(FormulaModel):
         names = (*sample.names, *_lags("ar", p), *_lags("ma", q), "sigma2")
         if len(set(names)) < len(names):
             raise InputError(f"Terms cannot be called {listed(names[len(x) :])}. Rename them.")
-        units = Units.of(names, sample.dropped_names, to_slopes, pilot, scale)
-        estimate, warnings = units.estimate(fit, cov_type), [] if fit.converged else [_UNFINISHED]
-        warnings += root_warnings(fit, units, cov_type == "robust")
+        scaling = Scaling.of(names, sample.dropped_names, to_slopes, pilot, scale)
+        estimate, warnings = scaling.estimate(fit, cov_type), [] if fit.converged else [_UNFINISHED]
+        warnings += root_warnings(fit, scaling, cov_type == "robust")
         # The scores vanish at a moving average unit root, which leaves their product to rounding.
         on_circle = cov_type == "opg" and fit.problem.roots(fit.point)[1] > ON_CIRCLE
         if on_circle or np.isnan(estimate.se).any():
-            estimate = units.estimate(fit, "gauss-newton")
+            estimate = scaling.estimate(fit, "gauss-newton")
             warnings.append(
                 f"The {cov_type} covariance is singular here, so Gauss-Newton's is shown."
             )
@@ -166,7 +166,7 @@ class ARMA(FormulaModel):
             Dependence(),
             tuple(map(warn, warnings)),
             _fit=fit,
-            _units=units,
+            _scaling=scaling,
             _robust=cov_type == "robust",
             _refusal=None if fit.converged else "The fit did not converge. Use a lower order.",
         )

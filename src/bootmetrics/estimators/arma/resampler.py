@@ -1,32 +1,23 @@
 """New series from a fitted ARMA model, or from its fit under a null."""
 
-import copy
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
 from ..._errors import InputError
-from ..._typing import Floats, Ints
+from ..._typing import Floats
 from ...engine.batch import Batch
 from ...inference.estimate import Estimate
 from ...inference.resampler import Resampler, Traits
 from ...numerics.autoregression import burn_in
 from ...resampling.reasons import NO_BCA, REFINED
 from ...schemes import Parametric, Residual, Wild
-from ...schemes.indices import index_stream
 from .fit import ArmaFit
 
 _NEAR_ONE = (30, 10)  # n (1 - root), for the autoregressive and the moving average part
 _LONGEST_BURN = 100
 _WIDEST = 125  # draws from one stream of random numbers
-
-
-@lru_cache(maxsize=8)  # the default draws, in 20 MB at most
-def _picks(batch: Batch, n: int) -> Ints:
-    """The residuals that each draw takes, which are the same under every null."""
-    return index_stream(batch, n)(_LONGEST_BURN + n, batch.size).astype(np.intp)
 
 
 class ArmaResampler(Resampler):
@@ -42,15 +33,17 @@ class ArmaResampler(Resampler):
         scheme: Residual | Parametric | Wild,
         reps: int,
     ) -> None:
-        self.to_params, self.estimate = to_params, estimate
+        self.fit, self.to_params, self.estimate = fit, to_params, estimate
         problem, n, self.wild = fit.problem, len(fit.problem.y), scheme.name == "wild"
         near = n * min(problem.gaps_to_unit_roots(fit.point)) < _NEAR_ONE[0]
         near |= bool(problem.q) and n * (1 - problem.roots(fit.point)[1]) < _NEAR_ONE[1]
         imposed = near if scheme.impose_null is None else scheme.impose_null
-        self.drawing = replace(scheme, impose_null=False)
-        self._draw_from(fit)
+        e, self.drawing = fit.innovations, replace(scheme, impose_null=False)
+        self.prepared, self.pool = self.drawing._on_rows(e, np.full(len(e), problem.size / len(e)))
+        self.burn = min(burn_in(problem.roots(fit.point)[0]), _LONGEST_BURN)
+        self.mean = problem.parts(fit.point)[0] @ problem.x
         self.scheme = replace(self.prepared, impose_null=imposed)
-        self.traits = Traits(refits_each_null=bool(imposed))
+        self.traits = Traits(refits_each_null=bool(imposed), costly_nulls=True)
         cells = n * (problem.size + 2)
         self.stride = int(np.clip(2**19 // cells, 1, _WIDEST))
         joined = 4 if self.stride < 16 else 1  # streams of random numbers in a batch, to fill lanes
@@ -71,15 +64,7 @@ class ArmaResampler(Resampler):
         )
         if restricted is None:
             return None
-        world = copy.copy(self)
-        world._draw_from(restricted)
-        return world
-
-    def _draw_from(self, fit: ArmaFit) -> None:
-        e, problem, self.fit = fit.innovations, fit.problem, fit
-        self.prepared, self.pool = self.drawing._on_rows(e, np.full(len(e), problem.size / len(e)))
-        self.burn = min(burn_in(problem.roots(fit.point)[0]), _LONGEST_BURN)
-        self.mean = problem.parts(fit.point)[0] @ problem.x
+        return ArmaResampler(restricted, self.to_params, self.estimate, self.drawing, 0)
 
     def series(self, batch: Batch) -> tuple[Floats, Floats]:
         """The draws (b, n) and their innovations.
@@ -98,10 +83,7 @@ class ArmaResampler(Resampler):
             e[:, :given] = (problem.y - mean)[:given]
             e[:, given:] = drawn(lambda part: scheme._row_errors(part, self.pool))
             return mean + problem.loops.colour(point, e), e
-        if self.traits.refits_each_null and isinstance(scheme, Residual) and self.stride == _WIDEST:
-            e = drawn(lambda part: self.pool.take(_picks(part, n)[-burn - n :, part.part]))
-        else:
-            e = drawn(lambda part: scheme._errors(part, self.pool)(_LONGEST_BURN + n)[-burn - n :])
+        e = drawn(lambda part: scheme._errors(part, self.pool)(_LONGEST_BURN + n)[-burn - n :])
         return mean + problem.loops.colour(point, e)[:, burn:], e[:, burn:]
 
     def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:

@@ -34,7 +34,7 @@ _MOST_STEPS = 10_000
 
 
 @dataclass(frozen=True)
-class Units:
+class Scaling:
     """The parameters are ``offset + to_params @ fit.full``."""
 
     names: tuple[str, ...]
@@ -51,7 +51,7 @@ class Units:
         to_slopes: Floats,
         pilot: Floats,
         scale: float,
-    ) -> "Units":
+    ) -> "Scaling":
         k, to_params, offset = len(pilot), np.eye(len(names)), np.zeros(len(names))
         to_params[:k, :k], to_params[-1, -1] = scale * to_slopes, scale**2
         offset[:k] = to_slopes @ pilot
@@ -85,7 +85,7 @@ class ArmaResults(Results):
     """
 
     _fit: ArmaFit
-    _units: Units
+    _scaling: Scaling
     _robust: bool
 
     @property
@@ -101,7 +101,9 @@ class ArmaResults(Results):
     @property
     def llf(self) -> float:
         """The Gaussian log-likelihood: exact, or given the first p rows."""
-        return float((self._fit.log_likelihoods(self._fit.full) - np.log(self._units.scale)).sum())
+        return float(
+            (self._fit.log_likelihoods(self._fit.full) - np.log(self._scaling.scale)).sum()
+        )
 
     @property
     def aic(self) -> float:
@@ -116,7 +118,7 @@ class ArmaResults(Results):
     @property
     def resid(self) -> pd.Series:
         """One-step forecast errors; zero in rows that are taken as given."""
-        errors = self._units.scale * self._fit.linear[0, 0] * self._fit.innovations
+        errors = self._scaling.scale * self._fit.linear[0, 0] * self._fit.innovations
         return self._by_row(np.append(np.zeros(self._fit.problem.given_rows), errors))
 
     @property
@@ -154,7 +156,9 @@ class ArmaResults(Results):
 
     def _forecast(self, future: Future) -> pd.Series:
         sample = self._model._sample
-        errors = self._units.scale * self._fit.problem.forecast(self._fit.point, future.steps)[:, 0]
+        errors = (
+            self._scaling.scale * self._fit.problem.forecast(self._fit.point, future.steps)[:, 0]
+        )
         values = future.outcomes(self._estimate.params[None, : len(sample.names)], errors)[0]
         if np.isnan(values).any():
             raise InputError(
@@ -193,8 +197,8 @@ class ArmaResults(Results):
 
     def _schemes(self) -> SchemeChoice:
         def builder(kind: str) -> Any:
-            estimate = self._units.estimate(self._fit, kind)
-            return partial(ArmaResampler, self._fit, self._units.to_params, estimate)
+            estimate = self._scaling.estimate(self._fit, kind)
+            return partial(ArmaResampler, self._fit, self._scaling.to_params, estimate)
 
         plain = builder("gauss-newton")
         builders = {"residual": plain, "parametric": plain, "wild": builder("robust")}

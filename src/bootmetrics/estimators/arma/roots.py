@@ -8,7 +8,7 @@ from ...engine.plan import Plan
 from ...schemes import Residual, Wild
 from .fit import ArmaFit
 from .resampler import ArmaResampler
-from .results import Units
+from .results import Scaling
 
 ON_CIRCLE = 0.999
 
@@ -19,10 +19,10 @@ _NEVER_REJECTED, _ALWAYS_REJECTED = 1.2, 4.5  # values of t that need no draws
 _WITHOUT_MEAN = 1.95  # Dickey and Fuller's 5% point
 
 
-def root_warnings(fit: ArmaFit, units: Units, robust: bool) -> list[str]:
+def root_warnings(fit: ArmaFit, scaling: Scaling, robust: bool) -> list[str]:
     problem, found = fit.problem, []
     _, ar, ma = problem.parts(fit.point)
-    if fit.near_random_walk and _accepts_unit_root(fit, units, robust):
+    if fit.near_random_walk and _accepts_unit_root(fit, scaling, robust):
         what = "An autoregressive root" if len(ar) == 1 else "The autoregressive coefficients' sum"
         found.append(
             f"{what} of {ar.sum():.3f} cannot be told from one, so the series may be a random "
@@ -42,7 +42,7 @@ def root_warnings(fit: ArmaFit, units: Units, robust: bool) -> list[str]:
     return found
 
 
-def _accepts_unit_root(fit: ArmaFit, units: Units, robust: bool) -> bool:
+def _accepts_unit_root(fit: ArmaFit, scaling: Scaling, robust: bool) -> bool:
     """By the default bootstrap's test that the autoregressive coefficients sum to one."""
     problem, kind = fit.problem, "robust" if robust else "gauss-newton"
     total = np.zeros((1, problem.size + 1))
@@ -54,7 +54,7 @@ def _accepts_unit_root(fit: ArmaFit, units: Units, robust: bool) -> bool:
     if problem.exact and np.sum(problem.x.mean(axis=1) ** 2) < 0.999:
         return bool(t < _WITHOUT_MEAN)  # no constant takes up the draws' distant start
     scheme = Wild() if robust else Residual()
-    resampler = ArmaResampler(fit, units.to_params, units.estimate(fit, kind), scheme, _DRAWS)
+    resampler = ArmaResampler(fit, scaling.to_params, scaling.estimate(fit, kind), scheme, _DRAWS)
     if (world := resampler.under(total, gap)) is None:
         return False
 
