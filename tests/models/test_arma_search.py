@@ -153,12 +153,14 @@ def test_draws_are_the_same_however_their_streams_are_kept_or_joined(n):
 
 
 @pytest.mark.parametrize("alternative", ["two-sided", "less"])
-def test_interpolated_draws_give_the_limits_of_a_pass_for_every_null(alternative):
+@pytest.mark.parametrize(("q", "tolerance"), [(0, 2e-3), (1, 0.01)])
+def test_interpolated_draws_give_the_limits_of_a_pass_for_every_null(alternative, q, tolerance):
+    """With a moving average, the passes' own critical value jumps by 0.01 between close nulls."""
     with quietly():
-        res = bm.ARMA(simulated([1.2, -0.3], [0.4], 80, 1)[0].y, order=(2, 1)).fit()
+        res = bm.ARMA(simulated([1.2, -0.3], [0.4], 80, 1)[0].y, order=(2, q)).fit()
     passes = []
     for pivot in res.bootstrap(reps=199, rng=1)._draws.term_pivots([1, 2, 3]):
         slow = replace(pivot, costly=False, _seen={})
-        same(pivot.accepted(0.1, alternative, 9.0), slow.accepted(0.1, alternative, 9.0), 2e-3)
+        same(pivot.accepted(0.1, alternative, 9.0), slow.accepted(0.1, alternative, 9.0), tolerance)
         passes.append((len(pivot._seen), len(slow._seen)))
     assert np.less(*np.sum(passes, axis=0))

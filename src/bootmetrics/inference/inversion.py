@@ -16,6 +16,7 @@ from .resampler import Resampler, UnderAnyNull
 _STEPS = (2.0, 3.0, 4.5, 7.0, 12.0, 25.0, 100.0)  # a null accepted at the last makes it unbounded
 _TOLERANCE = 2e-3  # standard errors; Monte Carlo error is many times this
 _REACH = 0.2  # as a share of t: how far from a pass its draws may be interpolated
+_NEAR, _DOUBT = 0.25, 2 * _TOLERANCE  # draws so near the statistic must all be so well foretold
 
 
 @dataclass
@@ -70,9 +71,13 @@ class RefittedPivot(Pivot):
         def margin(t: float) -> float:
             size = less_tie(oriented(t, alternative))
             if self.costly and t != at_zero and (guesses := _interpolated(passes, t)):
-                rough, fine = (critical(draws) - size for draws in guesses)
-                if abs(fine - rough) <= max(_TOLERANCE, abs(fine) / 2):  # far off, a sign will do
-                    return fine
+                line, parabola = guesses
+                found, doubts = critical(parabola) - size, np.abs(line - parabola)
+                near = np.abs(oriented(parabola, alternative) - size) < abs(found) + _NEAR + doubts
+                if doubts[near].max(initial=0) <= max(
+                    _DOUBT, abs(found) / 2
+                ):  # then a sign will do
+                    return found
             passes[t] = self._under(t)
             return critical(passes[t]) - size
 
@@ -110,8 +115,9 @@ class RefittedPivot(Pivot):
 def _interpolated(passes: dict[float, Floats | None], t: float) -> tuple[Floats, ...]:
     """Each draw at t by a line and by a parabola through the nearest passes, if one is close.
 
-    A draw is smooth in the null, though an order statistic of the draws is not. The gap between
-    the two curves is the line's error, and the parabola's is far less.
+    A draw is mostly smooth in the null, though an order statistic of the draws is not. The gap
+    between the curves is then the line's error, and the parabola's is far less. A draw that jumps
+    from one maximum to another shows a wide gap.
     """
     nodes: list[float] = []
     for node in sorted(passes, key=lambda node: abs(node - t)):
