@@ -40,6 +40,9 @@ MODELS = {
         (*WILD, "pairs"),
         ("residual", "parametric"),
     ),
+    "quantreg": Row(
+        lambda d: bm.quantreg("y ~ x + z", d).fit(0.4), ("pairs", "subsample"), tolerance=1e-6
+    ),
     "smoothed_lad": Row(
         lambda d: bm.smoothed_lad("y ~ x + z", d).fit(0.4), ("pairs", "subsample"), tolerance=1e-6
     ),

@@ -47,7 +47,7 @@ if TYPE_CHECKING:
     from .estimators.mle import MLE
     from .estimators.nls import NLS
     from .estimators.poisson import Poisson
-    from .estimators.quantile import CensoredLAD, SmoothedLAD
+    from .estimators.quantile import CensoredLAD, QuantReg, SmoothedLAD
     from .estimators.random_effects import RandomEffects
     from .estimators.statistic import Statistic
     from .estimators.tobit import Tobit
@@ -55,6 +55,7 @@ if TYPE_CHECKING:
     from .report.quantile_plot import plot_quantiles
     from .simulation import simulate
 
+    quantreg = QuantReg.from_formula
     smoothed_lad = SmoothedLAD.from_formula
     censored_lad = CensoredLAD.from_formula
     smoothed_max_score = SmoothedMaxScore.from_formula
@@ -85,7 +86,7 @@ _HOMES = {
     ".estimators.mle": ("MLE",),
     ".estimators.nls": ("NLS",),
     ".estimators.poisson": ("Poisson",),
-    ".estimators.quantile": ("CensoredLAD", "SmoothedLAD"),
+    ".estimators.quantile": ("CensoredLAD", "QuantReg", "SmoothedLAD"),
     ".estimators.random_effects": ("RandomEffects",),
     ".estimators.statistic": ("Statistic",),
     ".estimators.tobit": ("Tobit",),
@@ -138,6 +139,7 @@ __all__ = [
     "Parametric",
     "Poisson",
     "Probit",
+    "QuantReg",
     "RandomEffects",
     "Reshaped",
     "Residual",
@@ -162,6 +164,7 @@ __all__ = [
     "plot_quantiles",
     "poisson",
     "probit",
+    "quantreg",
     "random_effects",
     "read_data",
     "simulate",

@@ -283,9 +283,9 @@ def test_row_scales_follow_the_spread_and_ignore_noise():
     rng, rows = np.random.default_rng(0), np.arange(4000)
     design = np.column_stack([np.ones(4000), rng.uniform(-1, 1, (4000, 3))])
     errors = rng.standard_t(3, 4000)
-    assert (row_scales(design, errors, rows) == 1).all()
+    assert (row_scales(design, errors, np.ones(4000), rows) == 1).all()
     spread = np.exp(1.5 * design[:, 1])
-    same(row_scales(design, spread * errors, rows), spread, rtol=0.45)
+    same(row_scales(design, spread * errors, rng.uniform(1, 3, 4000), rows), spread, rtol=0.45)
 
 
 @pytest.mark.parametrize("cluster", [None, "g"])

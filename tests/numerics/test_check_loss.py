@@ -33,10 +33,13 @@ def convolved(u, h):
     ],
 )
 def test_losses_and_their_derivatives(polynomial, floor, loss):
-    objective = CheckLoss(Smoothing(polynomial, 0.7), np.ones((41, 1)), U, Q, SCALES, floor)
+    weights = np.resize([0.5, 1.5], 41)
+    objective = CheckLoss(
+        Smoothing(polynomial, 0.7), np.ones((41, 1)), U, Q, SCALES, weights, floor
+    )
     points = np.array([[0.4 + 1e-6], [0.4], [0.4 - 1e-6], [-1.1]])
     below, at, above, other = objective.losses(points)
-    same(at - other, loss(U - 0.4) - loss(U + 1.1), atol=1e-8)
+    same(at - other, weights * (loss(U - 0.4) - loss(U + 1.1)), atol=1e-8)
     same(objective.slopes(points)[1], (above - below) / 2e-6, atol=1e-6)
 
 
@@ -45,7 +48,7 @@ def test_search_equals_separate_descents_from_the_best_starts(n):
     rng = np.random.default_rng(0)
     x, starts = rng.normal(size=(n, 3)), rng.normal(size=(30, 3))
     y = np.maximum(x[:, 0] + rng.logistic(size=n), 0)
-    objective = CheckLoss(Smoothing(HOROWITZ, 0.2), x, y, 0.5, np.ones(n), np.zeros(n))
+    objective = CheckLoss(Smoothing(HOROWITZ, 0.2), x, y, 0.5, np.ones(n), np.ones(n), np.zeros(n))
     counts = rng.poisson(size=(20, n)).astype(np.uint8)
     at_starts = counts @ objective.losses(starts).T
     each = np.column_stack([objective.minimise(Search(start, 1), counts)[1] for start in starts])

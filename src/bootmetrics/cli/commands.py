@@ -16,6 +16,7 @@ from .. import (
     MaxScore,
     Poisson,
     Probit,
+    QuantReg,
     RandomEffects,
     SmoothedLAD,
     SmoothedMaxScore,
@@ -74,8 +75,9 @@ def _number_or_name(text: str) -> Any:
         return parts or text
 
 
+_Q: Options = {"q": {"type": float, "help": "the quantile (default: 0.5)"}}
 _QUANTILE: Options = {
-    "q": {"type": float, "help": "the quantile (default: 0.5)"},
+    **_Q,
     "bandwidth": {"type": float, "metavar": "H", "help": "in the outcome's units"},
     "smoothing": {"metavar": "NAME", "help": "horowitz (default) or convolution"},
 }
@@ -91,6 +93,13 @@ COMMANDS = {
         '"invest ~ value + capital" --dataset grunfeld --cluster firm --seed 1',
         {},
         {"cov_type": {"metavar": "NAME", "help": "nonrobust, HC0 to HC3, or HAC"}},
+    ),
+    "quantreg": Command(
+        QuantReg.from_formula,
+        "quantile regression",
+        '"foodexp ~ income" --dataset engel --q 0.75 --seed 1',
+        {},
+        _Q,
     ),
     "smoothed_lad": Command(
         SmoothedLAD.from_formula,

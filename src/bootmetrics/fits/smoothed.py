@@ -15,6 +15,7 @@ from ..inference.estimate import Estimate
 from ..numerics.basis import orthonormal_basis
 from ..numerics.losses import Search
 from ..numerics.scores import IndexScores
+from ..numerics.weighted import effective_size
 from .linear import LinearFit
 from .solver import Solution, Solver, regression_with
 
@@ -26,6 +27,9 @@ class Objective(Protocol):
     def design(self) -> Floats: ...
 
     def widened(self, factor: float) -> Self: ...
+
+    def inside(self, point: Floats) -> Floats:
+        """The weights of the rows within the bandwidth."""
 
 
 @dataclass(frozen=True)
@@ -85,6 +89,12 @@ class SmoothedFit(Solver):
         if factor == 1:
             return self
         return replace(self, objective=self.objective.widened(factor), centre=self._centre)
+
+    def under(self, dependence: Dependence) -> Self:
+        """The same fit with another covariance, whose lags it chooses if they are not given."""
+        if dependence.ordered:
+            dependence = dependence.with_lags(np.nan_to_num(self.influence()))
+        return replace(self, dependence=dependence)
 
     @property
     def _centre(self) -> Floats:
@@ -150,18 +160,14 @@ class SmoothedFit(Solver):
             ),
         )
 
-    @property
-    @abstractmethod
-    def rows_inside(self) -> int:
-        """The number of rows within the bandwidth, at the estimate."""
-
     def warnings(self) -> list[str]:
         warnings = []
         if not self.converged:
             warnings.append(
                 f"The fit did not converge, so its estimates are unreliable. {self.remedy}"
             )
-        inside, free = self.rows_inside, self.to_params.shape[1]
+        inside = round(effective_size(self.objective.inside(self.point)))
+        free = self.to_params.shape[1]
         if inside < _FEWEST_ROWS_PER_TERM * free:
             warnings.append(
                 f"Few rows lie within the bandwidth ({inside}, for {counted(free, 'term')}), so "

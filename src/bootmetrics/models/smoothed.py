@@ -1,9 +1,13 @@
-"""What the smoothed estimators share: their results, and the pairs bootstrap-t."""
+"""What the smoothed estimators share: their options, their results and their schemes."""
 
+from abc import abstractmethod
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from .._errors import InputError
+from ..data.rows import Rows
+from ..dependence.options import read_covariance
+from ..dependence.structure import Dependence
 from ..fits.linear import LinearFit
 from ..fits.smoothed import SmoothedFit
 from ..inference.estimate import Estimate
@@ -15,6 +19,12 @@ from ..schemes.subsample import Smaller
 from .results import Results, result_class
 
 
+def read_options(rows: Rows, cov_type: Any, cov_kwds: Any, cluster: Any) -> Dependence:
+    """The sandwich is always robust, so "robust" and "HC1" mean the same as "HC0"."""
+    robust = str(cov_type).lower() in ("robust", "hc1")
+    return read_covariance(rows, "HC0" if robust else cov_type, cov_kwds, cluster, ("HC0", "HAC"))
+
+
 class SmoothedResampler(Reweighted):
     def __init__(self, fit: SmoothedFit, estimate: Estimate, scheme: Picking) -> None:
         super().__init__(fit, estimate, scheme)
@@ -24,6 +34,12 @@ class SmoothedResampler(Reweighted):
                 f"{fit.dependence.units} and recomputing it has a smaller error than the normal "
                 "approximation, if the bandwidth leaves little bias."
             )
+
+    @property
+    def units(self) -> str:
+        if self.scheme.name == "block":
+            return "blocks of rows"
+        return "rows" if self.fit.clusters is None else "clusters"
 
 
 @result_class
@@ -43,6 +59,11 @@ class SmoothedResults(Results):
         """Whether the best point found is a local optimum. If not, the fit warned."""
         return self._fit.converged
 
+    @property
+    def cov_type(self) -> str:
+        """What the sandwich allows for: "HC0", "cluster" or "HAC"."""
+        return self._sandwich.kind
+
     def _facts(self) -> tuple[tuple[str, str], ...]:
         return (("Bandwidth", f"{self._bandwidth:.4g} ({self._bandwidth_rule})"),)
 
@@ -53,18 +74,20 @@ class SmoothedResults(Results):
             )
         fewest = 2 if self._clusters else 5 * len(self._estimate.names)
         rate = partial(pow, exp=self._rate)
-        smaller = self._subsampling(self._smaller, fewest=fewest, rate=rate)
-        return SchemeChoice(
-            "pairs", {"pairs": lambda scheme, _: self._resampler(scheme), **smaller}
-        )
+        builders = self._solver_schemes(self._fit, self._picking, fewest=fewest, rate=rate)
+        return SchemeChoice("pairs", builders)
 
     def _regression(self) -> LinearFit:
         return self._fit.working_regression(self._estimate, design_only=True)
 
-    def _resampler(self, scheme: Picking, wider: float = 1) -> SmoothedResampler:
+    @abstractmethod
+    def _resampler(self, fit: Any, scheme: Picking, wider: float) -> Resampler:
         """``wider`` multiplies the draws' bandwidth."""
-        return SmoothedResampler(self._fit.widened(wider), self._estimate, scheme)
 
-    def _smaller(self, scheme: Smaller, reps: int) -> Resampler:
+    def _picking(self, scheme: Picking, reps: int) -> Resampler:
         """A smaller sample gets the wider bandwidth that it would have chosen."""
-        return self._resampler(scheme, (self._fit.n_units / (scheme.size or 1)) ** 0.25)
+        fit, dependence = self._fit, self._dependence
+        if dependence.ordered or dependence.second is not None:
+            fit = fit.under(dependence.robust("HC0").one_way())
+        size = scheme.size if isinstance(scheme, Smaller) else None
+        return self._resampler(fit, scheme, (fit.n_units / size) ** 0.25 if size else 1)

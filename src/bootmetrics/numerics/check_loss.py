@@ -16,7 +16,7 @@ Minima = tuple[Floats, Floats, Mask]  # points (b, k), objectives and convergenc
 
 @dataclass(frozen=True)
 class CheckLoss:
-    """The sum over rows of (q - 1) u + max(u, 0), for ``u = target - design @ point``.
+    """The weighted sum of (q - 1) u + max(u, 0), for ``u = target - design @ point``.
 
     With a ``floor`` it is less q max(floor - design @ point, 0). That is Powell's loss, as the
     second kink flattens it once the index is censored. A row's kinks are smoothed over its
@@ -28,6 +28,7 @@ class CheckLoss:
     target: Floats
     q: float
     scales: Floats
+    weights: Floats  # with mean 1
     floor: Floats | None = None
 
     def widened(self, factor: float) -> "CheckLoss":
@@ -37,12 +38,13 @@ class CheckLoss:
         """In units of each row's scale, which the smoothing's width applies to."""
         return (self.target - points @ self.design.T) / self.scales
 
-    def rows_inside(self, point: Floats) -> int:
-        return int(np.count_nonzero(np.abs(self.residuals(point)) < self.smoothing.width))
+    def inside(self, point: Floats) -> Floats:
+        """The weights of the rows within the window."""
+        return self.weights[np.abs(self.residuals(point)) < self.smoothing.width]
 
     def densities(self, points: Floats) -> Floats:
         """Each uncensored row's kernel weight: (b, n)."""
-        densities = self.smoothing.density(self.residuals(points)) / self.scales
+        densities = self.smoothing.density(self.residuals(points)) * (self.weights / self.scales)
         return densities if self.floor is None else densities * (self.target > self.floor)
 
     def losses(self, points: Floats) -> Floats:
@@ -54,7 +56,7 @@ class CheckLoss:
         work[:, 3] = points @ self.design.T / self.scales
         for part in work:
             row_losses(sizes, self.q, _shapes(self.smoothing)[0], kinks, n, part)
-        return work[:, 0] * self.scales
+        return work[:, 0] * (self.scales * self.weights)
 
     def slopes(self, points: Floats) -> Floats:
         """The derivative of each row's loss in u: (b, n)."""
@@ -63,7 +65,7 @@ class CheckLoss:
         for size, kink in zip(self._sizes, (self.target, self.floor), strict=False):
             v = np.clip((kink - index) / widths, -1, 1)
             total += size * (0.5 + v * horner(v * v, self.smoothing.slope_terms))
-        return total
+        return total * self.weights
 
     def minimise(self, search: Search, counts: Ints | None = None) -> Minima:
         """For counts (b, n), or for the sample."""
@@ -114,7 +116,7 @@ class CheckLoss:
         """To widen a row's window s times is to shrink the row and weight it by s."""
         kinks = [self.target] if self.floor is None else [self.target, self.floor]
         shrunk = np.column_stack([*kinks, self.design]) / self.scales[:, None]
-        return np.ascontiguousarray(np.column_stack([shrunk, self.scales]))
+        return np.ascontiguousarray(np.column_stack([shrunk, self.scales * self.weights]))
 
 
 def _shapes(*smoothings: Smoothing) -> Floats:

@@ -10,6 +10,7 @@ from .._typing import Floats, Ints, Mask
 from .batched import pairwise_products, unpack
 from .check_loss import CheckLoss
 from .losses import horner
+from .weighted import effective_size
 
 _ROWS_PER_TERM = 100  # in the window; with fewer, too many draws need the careful search
 _MOST_PRODUCTS = 2**24  # cells, to bound the memory
@@ -19,8 +20,9 @@ _SAME_HESSIAN = 2e-3  # bandwidths in a step too short to change it
 
 
 def is_nearly_quadratic(loss: CheckLoss, centre: Floats) -> bool:
-    inside, k = loss.rows_inside(centre), len(centre)
-    return loss.floor is None and _ROWS_PER_TERM * k <= inside <= _MOST_PRODUCTS / k**2
+    inside, k = loss.inside(centre), len(centre)
+    enough = effective_size(inside) >= _ROWS_PER_TERM * k
+    return loss.floor is None and enough and len(inside) <= _MOST_PRODUCTS / k**2
 
 
 class NearRows:
@@ -39,11 +41,13 @@ class NearRows:
         near = np.abs(residuals) <= widths + moves
         self.rows, self.terms = np.flatnonzero(near), loss.smoothing.slope_terms
         # The part of each score that no step changes: all of a far row's, and q - 1/2 of the rest.
-        self.fixed = loss.design * np.where(near, loss.q - 0.5, loss.q - (residuals < 0))[:, None]
-        self.design, self.v = loss.design[near], (residuals / widths)[near]
-        self.shrunk = np.ascontiguousarray(self.design.T / widths[near])
+        slopes = np.where(near, loss.q - 0.5, loss.q - (residuals < 0))
+        self.fixed = loss.design * (slopes * loss.weights)[:, None]
+        design, widths, weights = loss.design[near], widths[near], loss.weights[near, None]
+        self.design, self.v = design * weights, residuals[near] / widths
+        self.shrunk = np.ascontiguousarray(design.T / widths)
         # A Hessian only steers the steps, so single precision costs no accuracy.
-        self.products = (pairwise_products(self.design) / widths[near, None]).astype(np.float32)
+        self.products = (pairwise_products(design) * (weights / widths[:, None])).astype(np.float32)
 
     def minimise(self, counts: Ints) -> tuple[Floats, Mask]:
         """For counts (b, n): points, and whether each is sure to be a minimum of the whole loss."""

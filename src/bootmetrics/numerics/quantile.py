@@ -1,7 +1,7 @@
 """Exact quantile regression, by a primal-dual interior point method.
 
 It solves the same linear program as HiGHS would, in time that grows only linearly with the rows:
-maximise y'a subject to x'a = (1 - q) x'1 and 0 <= a <= 1, whose multipliers are the coefficients.
+maximise y'a subject to x'a = (1 - q) x'w and 0 <= a <= w, whose multipliers are the coefficients.
 """
 
 import numpy as np
@@ -10,22 +10,22 @@ from .._typing import Floats
 from .scale import pulled_in
 
 
-def quantile_regression(x: Floats, y: Floats, q: float) -> Floats:
-    """``x`` should have orthogonal columns of mean square 1.
+def quantile_regression(x: Floats, y: Floats, q: float, w: Floats) -> Floats:
+    """``x`` should have orthogonal columns of mean square 1, and the weights ``w`` a mean near 1.
 
     Only the side of the fit on which a row lies matters. So distant outcomes, which would set the
     solver's tolerance, are pulled in as far as they stay clear of the fit.
     """
     for reach in (1e4, 1e7, 1e10):
         near = pulled_in(y, reach)
-        point = _interior_point(x, near, q)
+        point = _interior_point(x, near, q, w)
         moved = near != y
         if ((near - x @ point)[moved] / (near[moved] - np.median(y)) > 0.01).all():
             return point
-    return _interior_point(x, y, q)
+    return _interior_point(x, y, q, w)
 
 
-def _interior_point(x: Floats, y: Floats, q: float) -> Floats:
+def _interior_point(x: Floats, y: Floats, q: float, w: Floats) -> Floats:
     n, k = x.shape
     point = y @ x / n
     residuals = y - x @ point
@@ -33,7 +33,7 @@ def _interior_point(x: Floats, y: Floats, q: float) -> Floats:
     if size == 0:
         return point
     y, move = residuals / size, np.zeros(k)
-    a, slack = np.full(n, 1 - q), np.full(n, q)
+    a, slack = (1 - q) * w, q * w
     above, below = np.maximum(y, 0) + 0.5, np.maximum(-y, 0) + 0.5  # their difference: the residual
     for _ in range(200):
         gap = a @ below + slack @ above

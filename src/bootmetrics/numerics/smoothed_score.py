@@ -40,6 +40,10 @@ class SmoothedScore:
             return directions / np.linalg.norm(directions, axis=-1, keepdims=True)
         return directions / np.abs(directions[..., :1])
 
+    def inside(self, point: Floats) -> Floats:
+        """The weights of the rows within the window."""
+        return np.abs(self.choices[np.abs(self.design @ point) < self.width])
+
     def derivatives(self, index: Floats) -> tuple[Floats, Floats]:
         """Each row's downhill slope and its curvature, for values of the index (b, n)."""
         v = np.clip(index / self.width, -1, 1)

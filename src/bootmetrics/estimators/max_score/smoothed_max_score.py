@@ -9,8 +9,10 @@ from ..._checks import choice, flag, positive, strict_keywords
 from ..._errors import warn
 from ...data.rows import Clusters, read_clusters
 from ...diagnostics.design import estimate_warnings
+from ...inference.resampler import Resampler
 from ...models.results import result_class
 from ...models.smoothed import SmoothedResampler, SmoothedResults
+from ...resampling.choice import SchemeChoice
 from ...schemes import Picking
 from .base import BinaryIndexModel, BinaryIndexResults
 from .identification import identification_warnings, often_flipped
@@ -22,6 +24,10 @@ _RUNAWAY = 15  # the index's size, over the least squares direction's
 _RUNAWAY_REMEDY = (
     "The coefficients grew until the given bandwidth smoothed almost nothing. Try another, or "
     "the default, which follows the index's size."
+)
+_ONE_HILL = (
+    "it holds the score to the one hill that the estimate sits on, and so gives intervals that "
+    "are far too short"
 )
 _CONSTANT, _RATE = 0.6, 1 / 4  # faster than the n^(-1/5) that minimises the mean squared error
 
@@ -168,8 +174,11 @@ class SmoothedMaxScoreResults(BinaryIndexResults, SmoothedResults):
     _fit: SmoothedScoreFit
     _rate = (1 - _RATE) / 2
 
-    def _resampler(self, scheme: Picking, wider: float = 1) -> SmoothedResampler:
-        fit, estimate, narrowed = self._fit, self._estimate, False
+    def _schemes(self) -> SchemeChoice:
+        return replace(super()._schemes(), invalid={"wild": _ONE_HILL})
+
+    def _resampler(self, fit: Any, scheme: Picking, wider: float) -> Resampler:
+        estimate, narrowed = fit.estimate(self._model._sample), False
         if self._bandwidth_rule.startswith("undersmoothed"):
             fit = fit.steadied()
             estimate = fit.estimate(self._model._sample)

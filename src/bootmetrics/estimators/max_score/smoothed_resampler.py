@@ -36,7 +36,7 @@ class NarrowedResampler(SmoothedResampler):
         self.reason = (
             "With several terms the score has many local maxima, and the bootstrap-t "
             "(kind='symmetric') gives intervals that are too long. Percentiles of resampled "
-            f"{'rows' if fit.clusters is None else 'clusters'} are steadier. They are taken "
+            f"{self.units} are steadier. They are taken "
             f"nearer the middle, at {self.factor:.2f} times the usual normal score: a factor set "
             "by simulation."
         )

@@ -35,11 +35,6 @@ class SmoothedScoreFit(SmoothedFit):
     def sign(self) -> int:
         return 1 if self.point[0] > 0 else -1
 
-    @property
-    def rows_inside(self) -> int:
-        index = self.objective.design @ self.point
-        return int(np.count_nonzero(np.abs(index) < self.objective.width))
-
     def explored(self) -> Self:
         """With ``likely_maxima``: where the draws' will be, by a search of reweighted samples."""
         k, detour = len(self.point), self._detour

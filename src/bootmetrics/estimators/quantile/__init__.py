@@ -1,6 +1,7 @@
-"""Smoothed quantile regression, with and without censoring."""
+"""Quantile regression: exact, smoothed, and smoothed with censoring."""
 
 from .censored import CensoredLAD
+from .exact import QuantReg
 from .lad import SmoothedLAD
 
-__all__ = ["CensoredLAD", "SmoothedLAD"]
+__all__ = ["CensoredLAD", "QuantReg", "SmoothedLAD"]

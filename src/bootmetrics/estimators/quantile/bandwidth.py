@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._typing import Floats, Ints
-from ...numerics import distributions
+from ...numerics import distributions, weighted
 from ...numerics.losses import EPANECHNIKOV, HOROWITZ
 from ...numerics.scale import spread
 
@@ -22,10 +22,12 @@ class Rule:
     constant: float
     rate: float  # smoothing bias is of order h^4 or h^2, and must vanish faster than n^(-1/2)
 
-    def bandwidth(self, residuals: Floats, q: float, n_terms: int, typical: float) -> float:
-        n = len(residuals)
+    def bandwidth(
+        self, residuals: Floats, weights: Floats, q: float, n_terms: int, typical: float
+    ) -> float:
+        n = weighted.effective_size(weights)
         few_rows = min(1 + 17 * n_terms / n, 1.7)  # then noise in the density outweighs bias
-        scale = _local_scale(residuals, q, n_terms)
+        scale = _local_scale(residuals, weights, q, n_terms)
         if scale <= 1e-6 * typical:  # ties can leave no spread
             scale = typical / 4
         return self.constant * few_rows * scale * n**-self.rate
@@ -49,18 +51,20 @@ def free_rows(residuals: Floats, n_terms: int) -> Ints:
     return np.argsort(np.abs(residuals))[min(n_terms, len(residuals) // 2) :]
 
 
-def row_scales(design: Floats, residuals: Floats, rows: Ints) -> Floats:
+def row_scales(design: Floats, residuals: Floats, weights: Floats, rows: Ints) -> Floats:
     """Each row's spread over the median row's, fitted on ``rows``; or ones, if they differ little.
 
-    The fit is a regression of the residuals' log size on the design.
+    The fit is a weighted regression of the residuals' log size on the design.
     """
     scales, rows = np.ones(len(design)), rows[free_rows(residuals[rows], design.shape[1])]
-    if len(rows) < 2 * _AT_EACH_END + 3 * design.shape[1]:
+    n = weighted.effective_size(weights[rows])
+    if n < 2 * _AT_EACH_END + 3 * design.shape[1]:
         return scales
-    centred = design - design[rows].mean(axis=0)
-    regressors = centred[rows]
-    values, vectors = np.linalg.eigh(regressors.T @ regressors)
-    varying = values > 1e-9 * len(rows)
+    shares = weights[rows] / weights[rows].sum()
+    centred = design - shares @ design[rows]
+    regressors = centred[rows] * shares[:, None]
+    values, vectors = np.linalg.eigh(regressors.T @ centred[rows])
+    varying = values > 1e-9
     rank, whitener = int(varying.sum()), vectors[:, varying] / np.sqrt(values[varying])
     for _ in range(_MOST_PASSES if rank else 0):
         sizes = np.abs(residuals / scales)[rows]
@@ -69,8 +73,8 @@ def row_scales(design: Floats, residuals: Floats, rows: Ints) -> Floats:
             break
         logs = np.log(np.minimum(sizes, largest) + 0.1 * middle)
         effects = logs @ regressors @ whitener
-        explained, left = effects @ effects, len(rows) - rank - 1
-        variance = max(len(rows) * logs.var() - explained, 1e-300) / left
+        explained, left = effects @ effects, n - rank - 1
+        variance = max(shares @ np.square(logs - shares @ logs) - explained, 1e-300) / left
         fitted = centred @ (whitener @ effects)
         low, high = np.sort(fitted[rows])[[_AT_EACH_END - 1, -_AT_EACH_END]]
         chance = distributions.wald_tail(explained / variance, rank, left)
@@ -80,12 +84,13 @@ def row_scales(design: Floats, residuals: Floats, rows: Ints) -> Floats:
     return scales / np.median(scales)
 
 
-def _local_scale(residuals: Floats, q: float, n_terms: int) -> float:
+def _local_scale(residuals: Floats, weights: Floats, q: float, n_terms: int) -> float:
     """The standard deviation of a normal law that is as spread out around its q quantile.
 
     Where the density is high and changes fast, as near the edge of a skewed law, this is small.
     """
     reach = min(q, 1 - q) / 2
     ends = np.array([q - reach, q + reach])
-    free = residuals[free_rows(residuals, n_terms)]
-    return float(np.ptp(np.quantile(free, ends)) / np.ptp(distributions.quantile(ends)))
+    free = free_rows(residuals, n_terms)
+    between = np.ptp(weighted.quantile(residuals[free], ends, weights[free]))
+    return float(between / np.ptp(distributions.quantile(ends)))

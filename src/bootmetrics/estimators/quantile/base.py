@@ -1,4 +1,4 @@
-"""Fitting a smoothed quantile model, and its results."""
+"""Fitting a quantile model, and its results."""
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
@@ -10,17 +10,18 @@ import pandas as pd
 from ..._checks import choice, positive, probability, strict_keywords
 from ..._errors import InputError, counted, warn
 from ..._typing import Floats, Ints
-from ...data.rows import read_clusters
 from ...dependence.structure import Dependence
 from ...diagnostics.design import estimate_warnings, identified
-from ...models.base import INCIDENTAL, UNWEIGHTED, FormulaModel
+from ...models.base import INCIDENTAL, FormulaModel
 from ...models.results import result_class
-from ...models.smoothed import SmoothedResults
+from ...models.smoothed import SmoothedResults, read_options
+from ...numerics import weighted
 from ...numerics.check_loss import CheckLoss
 from ...numerics.losses import EPANECHNIKOV, Search, Smoothing
 from ...numerics.near_rows import sample_minimum
+from ...numerics.quantile import quantile_regression
 from ...schemes import Picking
-from .bandwidth import RULES, free_rows, row_scales, typical_size
+from .bandwidth import RULES, Rule, free_rows, row_scales, typical_size
 from .fit import QuantileFit
 from .resampler import QuantileResampler
 
@@ -29,50 +30,26 @@ _FEWEST_IN_TAIL = 5
 
 @strict_keywords
 class QuantileModel(FormulaModel, ABC):
-    """The fit that both quantile models share: a pilot, a bandwidth from it, and a search."""
+    """The fit that every quantile model shares: an exact pilot, and a bandwidth from it."""
 
-    _refuses = {"weights": UNWEIGHTED, "absorb": INCIDENTAL}
-
+    _refuses = {"absorb": INCIDENTAL}
     _bandwidth_share: ClassVar[float] = 1.0
+    _on_ties: ClassVar[str] = (
+        "intervals are for the smoothed quantile, which depends on the bandwidth"
+    )
 
-    def fit(
-        self,
-        q: float = 0.5,
-        *,
-        bandwidth: float | str | None = None,
-        smoothing: str = "horowitz",
-        cluster: Any = None,
+    def _fitted(
+        self, q: float, rule: Rule, bandwidth: float | str | None, dependence: Dependence
     ) -> "QuantileResults":
-        """Estimate the coefficients at one quantile, with sandwich standard errors.
-
-        Parameters
-        ----------
-        q : float
-            The quantile, strictly between 0 and 1.
-        bandwidth : float or "pooled", optional
-            Residuals within this distance of zero, in the outcome's units, are smoothed. By default
-            it follows the residuals' spread around the quantile, and shrinks with the sample.
-            Where that spread clearly differs, each row gets its own, unless it is ``"pooled"``.
-        smoothing : {"horowitz", "convolution"}
-            ``"convolution"`` averages the loss with Epanechnikov's kernel, and is convex.
-        cluster : str or array-like, optional
-            A column's name, or one label for each row.
-
-        Examples
-        --------
-        >>> res = bm.smoothed_lad("foodexp ~ income", engel).fit(q=0.75)
-        >>> res.bootstrap(rng=1).conf_int().shape
-        (2, 2)
-        """
-        q, rule = probability("q", q), RULES[choice("smoothing", smoothing, RULES)]
+        q = probability("q", q)
         pooled = isinstance(bandwidth, str) and choice("bandwidth", bandwidth, ("pooled",))
         width = None if bandwidth is None or pooled else positive("bandwidth", bandwidth)
-        clusters = None if cluster is None else read_clusters(self._sample.rows, cluster)
         sample, basis = identified(self._sample)
         n, k = sample.exog.shape
         design, to_params = basis.q * np.sqrt(n), basis.to_params * np.sqrt(n)
+        weights = weighted.normalised(sample.weights, n)
 
-        pilot = self._pilot(design, sample.endog, q, by_row=bandwidth is None)
+        pilot = self._pilot(design, sample.endog, weights, q, by_row=bandwidth is None)
         index = design @ pilot
         residuals, rows = sample.endog - index, self._informative(index)
         if self._fits_exactly(design, index):
@@ -84,9 +61,10 @@ class QuantileModel(FormulaModel, ABC):
         on_fit = np.count_nonzero(np.abs(residuals[rows]) < 1e-7 * typical) - k
         tied = bool(on_fit > max(2, np.sqrt(len(rows)) / 2))
         by_row = bandwidth is None and not tied
-        scales = row_scales(design, residuals, rows) if by_row else np.ones(n)
+        scales = row_scales(design, residuals, weights, rows) if by_row else np.ones(n)
         # The search measures from the pilot, in units of the default bandwidth.
-        unit = self._bandwidth_share * rule.bandwidth((residuals / scales)[rows], q, k, typical)
+        unit = rule.bandwidth((residuals / scales)[rows], weights[rows], q, k, typical)
+        unit *= self._bandwidth_share
         relative = 1.0 if width is None else width / unit
         if not 1e-10 <= relative <= 1e10:
             raise InputError(
@@ -94,25 +72,13 @@ class QuantileModel(FormulaModel, ABC):
             )
         smoothed = Smoothing(rule.polynomial, relative)
         objective = CheckLoss(
-            smoothed, design, residuals / unit, q, scales, self._floor(index, unit)
+            smoothed, design, residuals / unit, q, scales, weights, self._floor(index, unit)
         )
-        for_sample, for_draws = self._searches(objective)
-        points, converged = None if for_sample.n_staged else sample_minimum(objective), True
-        if points is None:
-            points, _, (converged,) = objective.minimise(for_sample)
-        for_draws = replace(for_draws, starts=np.vstack([points, for_draws.starts]))
-        fit = QuantileFit(
-            objective,
-            points[0],
-            bool(converged),
-            for_draws,
-            to_params @ pilot,
-            to_params * unit,
-            Dependence.within(clusters),
-        )
+        fit = self._minimised(objective, to_params @ pilot, to_params * unit, dependence)
+        fit = fit.under(dependence) if dependence.ordered else fit
         estimate = fit.estimate(sample)
         warnings = [
-            *_data_warnings(self._observed(), len(rows), tied, q, k),
+            *self._data_warnings(weighted.effective_size(weights[rows]), tied, q, k),
             *self._warnings(fit),
             *fit.warnings(),
         ]
@@ -126,13 +92,13 @@ class QuantileModel(FormulaModel, ABC):
             _bandwidth_rule=f"{_origin(width, scales)}; {rule.title}",
         )
 
-    @abstractmethod
-    def _pilot(self, design: Floats, y: Floats, q: float, by_row: bool) -> Floats:
+    def _pilot(self, design: Floats, y: Floats, weights: Floats, q: float, by_row: bool) -> Floats:
         """The unsmoothed estimate, in the design's coordinates."""
+        return quantile_regression(design, y, q, weights)
 
     @abstractmethod
-    def _searches(self, objective: CheckLoss) -> tuple[Search, Search]:
-        """For the sample, and for the draws once the estimate is put first among the starts."""
+    def _minimised(self, objective: CheckLoss, *rest: Any) -> QuantileFit:
+        """``rest`` are the fit's offset, its map to the parameters and its dependence."""
 
     def _floor(self, index: Floats, unit: float) -> Floats | None:
         """The limit of censoring, measured from the index."""
@@ -149,12 +115,80 @@ class QuantileModel(FormulaModel, ABC):
         """The outcomes that are not censored."""
         return self._sample.endog
 
+    def _data_warnings(self, n_rows: float, tied: bool, q: float, n_terms: int) -> list[str]:
+        warnings, y, tail = [], self._observed(), min(q, 1 - q) * n_rows
+        if tail < _FEWEST_IN_TAIL * n_terms:
+            warnings.append(
+                f"Few rows lie beyond the {q:g} quantile ({tail:.2g}, for "
+                f"{counted(n_terms, 'term')}), so intervals may cover less often than they claim."
+            )
+        if tied or len(np.unique(y)) < min(15, len(y) / 4):
+            warnings.append(
+                f"The outcome has many ties. The theory needs a continuous one, so {self._on_ties}."
+            )
+        return [warn(warning) for warning in warnings]
+
     def _warnings(self, fit: QuantileFit) -> list[str]:
         return []
 
     @property
     def _results_class(self) -> type["QuantileResults"]:
         return QuantileResults
+
+
+@strict_keywords
+class SmoothedQuantileModel(QuantileModel):
+    """Searches from the pilot for the minimum of a smoothed loss."""
+
+    def fit(
+        self,
+        q: float = 0.5,
+        *,
+        bandwidth: float | str | None = None,
+        smoothing: str = "horowitz",
+        cov_type: str | None = None,
+        cov_kwds: dict[str, Any] | None = None,
+        cluster: Any = None,
+    ) -> "QuantileResults":
+        """Estimate the coefficients at one quantile, with sandwich standard errors.
+
+        Parameters
+        ----------
+        q : float
+            The quantile, strictly between 0 and 1.
+        bandwidth : float or "pooled", optional
+            Residuals within this distance of zero, in the outcome's units, are smoothed. By default
+            it follows the residuals' spread around the quantile, and shrinks with the sample.
+            Where that spread clearly differs, each row gets its own, unless it is ``"pooled"``.
+        smoothing : {"horowitz", "convolution"}
+            ``"convolution"`` averages the loss with Epanechnikov's kernel, and is convex.
+        cov_type : {"HC0", "cluster", "HAC"}, optional
+        cov_kwds : dict, optional
+            As in statsmodels' regressions: ``groups``, or ``maxlags``.
+        cluster : str, array-like or a list of two, optional
+            A column's name, or one label for each row; or two of them.
+
+        Examples
+        --------
+        >>> res = bm.smoothed_lad("foodexp ~ income", engel).fit(q=0.75)
+        >>> res.bootstrap(rng=1).conf_int().shape
+        (2, 2)
+        """
+        rule = RULES[choice("smoothing", smoothing, RULES)]
+        dependence = read_options(self._sample.rows, cov_type, cov_kwds, cluster)
+        return self._fitted(q, rule, bandwidth, dependence)
+
+    @abstractmethod
+    def _searches(self, objective: CheckLoss) -> tuple[Search, Search]:
+        """For the sample, and for the draws once the estimate is put first among the starts."""
+
+    def _minimised(self, objective: CheckLoss, *rest: Any) -> QuantileFit:
+        for_sample, for_draws = self._searches(objective)
+        points, converged = None if for_sample.n_staged else sample_minimum(objective), True
+        if points is None:
+            points, _, (converged,) = objective.minimise(for_sample)
+        for_draws = replace(for_draws, starts=np.vstack([points, for_draws.starts]))
+        return QuantileFit(objective, points[0], bool(converged), for_draws, *rest)
 
 
 def convex_stages(width: float) -> tuple[Smoothing, ...]:
@@ -169,25 +203,9 @@ def _origin(width: float | None, scales: Floats) -> str:
     return "from the data" if width is None else "given"
 
 
-def _data_warnings(y: Floats, n_rows: int, tied: bool, q: float, n_terms: int) -> list[str]:
-    warnings = []
-    tail = min(q, 1 - q) * n_rows
-    if tail < _FEWEST_IN_TAIL * n_terms:
-        warnings.append(
-            f"Few rows lie beyond the {q:g} quantile ({tail:.2g}, for {counted(n_terms, 'term')}), "
-            "so intervals may cover less often than they claim."
-        )
-    if tied or len(np.unique(y)) < min(15, len(y) / 4):
-        warnings.append(
-            "The outcome has many ties. The theory needs a continuous one, so intervals are for "
-            "the smoothed quantile, which depends on the bandwidth."
-        )
-    return [warn(warning) for warning in warnings]
-
-
 @result_class
 class QuantileResults(SmoothedResults):
-    """A smoothed quantile fit.
+    """A quantile fit.
 
     Examples
     --------
@@ -206,7 +224,7 @@ class QuantileResults(SmoothedResults):
     @property
     def fittedvalues(self) -> pd.Series:
         """The outcome's estimated quantile in each row."""
-        return self._by_row(self._quantile(self._model._sample.exog))
+        return self._by_row(self._at(self._model._sample.exog))
 
     @property
     def resid(self) -> pd.Series:
@@ -222,13 +240,18 @@ class QuantileResults(SmoothedResults):
         >>> res.predict({"income": [1000]}).round(-1).tolist()
         [640.0]
         """
-        return self.fittedvalues if exog is None else self._predicted(exog, self._quantile)
+        return self.fittedvalues if exog is None else self._predicted(exog, self._at)
 
-    def _resampler(self, scheme: Picking, wider: float = 1) -> QuantileResampler:
-        return QuantileResampler(self._fit.widened(wider), self._estimate, scheme)
+    def _resampler(self, fit: QuantileFit, scheme: Picking, wider: float) -> QuantileResampler:
+        estimate = replace(fit.estimate(self._model._sample), df=self._estimate.df)
+        return QuantileResampler(fit.widened(wider), estimate, scheme)
 
-    def _quantile(self, design: Floats) -> Floats:
-        return design @ self._estimate.params
+    def _at(self, design: Floats) -> Floats:
+        return self._quantile(design @ self._estimate.params)
+
+    def _quantile(self, index: Floats) -> Floats:
+        """The outcome's quantile, from the linear index."""
+        return index
 
     def _facts(self) -> tuple[tuple[str, str], ...]:
         return (("Quantile", f"{self.q:g}"), *super()._facts())

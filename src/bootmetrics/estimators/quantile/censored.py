@@ -16,13 +16,14 @@ from ...numerics.check_loss import CheckLoss
 from ...numerics.losses import EPANECHNIKOV, Search, Smoothing
 from ...numerics.quantile import quantile_regression
 from ...numerics.starts import local_minima, perturbed_minima, search_generator
+from ...numerics.weighted import effective_size
 from .bandwidth import row_scales, typical_size
-from .base import QuantileModel, QuantileResults, convex_stages
+from .base import QuantileResults, SmoothedQuantileModel, convex_stages
 from .fit import QuantileFit
 
 
 @strict_keywords
-class CensoredLAD(QuantileModel):
+class CensoredLAD(SmoothedQuantileModel):
     """Quantile regression for an outcome that is censored from below, with no law assumed.
 
     Powell's estimator minimises the quantile loss of ``endog - max(left, exog @ params)``. Here
@@ -87,7 +88,7 @@ class CensoredLAD(QuantileModel):
             )
         self._sample = replace(sample, endog=y)
 
-    def _pilot(self, design: Floats, y: Floats, q: float, by_row: bool) -> Floats:
+    def _pilot(self, design: Floats, y: Floats, weights: Floats, q: float, by_row: bool) -> Floats:
         """Nearly Powell's estimate: the best of many narrowly smoothed descents."""
         (n, k), above = design.shape, y > self._left
         if above.sum() <= 2 * k:
@@ -98,17 +99,17 @@ class CensoredLAD(QuantileModel):
         # Outcomes above the limit alone give slopes that are too flat, so stretch them too.
         basis = orthonormal_basis(design[above])
         root, trimmed = np.sqrt(above.sum()), np.zeros(k)
-        trimmed[basis.kept] = (
-            root * basis.to_params @ quantile_regression(root * basis.q, y[above], 0.5)
-        )
+        median = quantile_regression(root * basis.q, y[above], 0.5, weights[above])
+        trimmed[basis.kept] = root * basis.to_params @ median
         residuals = y - design @ trimmed
-        scales = row_scales(design, residuals, np.flatnonzero(above)) if by_row else np.ones(n)
+        rows = np.flatnonzero(above)
+        scales = row_scales(design, residuals, weights, rows) if by_row else np.ones(n)
         unit = max(
             1.2 * typical_size((residuals / scales)[above], y[above]),
             1e-6 * typical_size(y - self._left, y),
         )
         limit = np.full(n, self._left) @ design / n
-        fits = [trimmed, *(quantile_regression(design, y, level) for level in (q, (1 + q) / 2))]
+        fits = [trimmed, *(quantile_regression(design, y, at, weights) for at in (q, (1 + q) / 2))]
         guesses = np.array([(fit - limit) * stretch for fit in fits for stretch in (1, 2)]) / unit
         starts = guesses.repeat(8, axis=0)
         starts += (
@@ -116,10 +117,10 @@ class CensoredLAD(QuantileModel):
             * np.resize(_SCATTER, len(starts))[:, None]
             / np.sqrt(k)
         )
-        narrow = Smoothing(EPANECHNIKOV, 0.3 * n ** (-1 / 4))
+        narrow = Smoothing(EPANECHNIKOV, 0.3 * effective_size(weights) ** (-1 / 4))
         index = design @ limit
         objective = CheckLoss(
-            narrow, design, (y - index) / unit, q, scales, self._floor(index, unit)
+            narrow, design, (y - index) / unit, q, scales, weights, self._floor(index, unit)
         )
         stages = (narrow.widened(4),)
         found = [local_minima(objective, starts, stages), local_minima(objective, starts)]
@@ -206,8 +207,8 @@ class CensoredResults(QuantileResults):
         """The number of outcomes at the limit."""
         return int(np.count_nonzero(self._model._sample.endog == self._model._left))
 
-    def _quantile(self, design: Floats) -> Floats:
-        return np.maximum(super()._quantile(design), self._model._left)
+    def _quantile(self, index: Floats) -> Floats:
+        return np.maximum(index, self._model._left)
 
     def _facts(self) -> tuple[tuple[str, str], ...]:
         censored = f"{counted(self.n_censored, 'row')} at {self._model._left:g}"

@@ -7,7 +7,10 @@ from typing import Self
 import numpy as np
 
 from ..._typing import Floats, Ints, Mask
+from ...fits.linear import LinearFit
 from ...fits.smoothed import Linearised, SmoothedFit
+from ...fits.solver import regression_with
+from ...inference.estimate import Estimate
 from ...numerics.check_loss import CheckLoss
 from ...numerics.m_estimation import breads, weighted_grams
 from ...numerics.near_rows import NearRows, is_nearly_quadratic
@@ -25,20 +28,32 @@ class QuantileFit(SmoothedFit):
 
     @property
     def batch_sizes(self) -> tuple[int, int]:
-        """The shortcut's matrix products gain from more draws at once."""
-        stride, most = super().batch_sizes[0], min(_JOINED_CELLS // self.n_rows, 32)
-        return stride, stride * (1 if self.near is None else max(most // stride, 1))
+        return super().batch_sizes if self.near is None else self._joined_batch_sizes
 
     @property
-    def rows_inside(self) -> int:
-        return self.objective.rows_inside(self.point)
+    def _joined_batch_sizes(self) -> tuple[int, int]:
+        """A shortcut's matrix products gain from more draws at once."""
+        stride, most = super().batch_sizes[0], min(_JOINED_CELLS // self.n_rows, 32)
+        return stride, stride * max(most // stride, 1)
+
+    def slopes(self, points: Floats) -> Floats:
+        return self.objective.slopes(points)
 
     def linearised(self, points: Floats, weights: Floats, directions: Floats) -> Linearised:
         """By a kernel estimate of the expected Hessian, which is less noisy than the exact one."""
         loss = self.objective
         hessians = weighted_grams(loss.design, loss.densities(points) * weights)
         inverses, known = breads(hessians, directions)
-        return Linearised(points, inverses, loss.slopes(points), known)
+        return Linearised(points, inverses, self.slopes(points), known)
+
+    def working_regression(self, estimate: Estimate, design_only: bool = False) -> LinearFit:
+        """Its rows are scaled so that their squares add up to about the Hessian."""
+        if design_only:
+            return super().working_regression(estimate, design_only)
+        loss, loadings = self.objective, self.in_sample.loadings[0]
+        roots = np.sqrt(loss.weights / loss.scales)
+        x, residuals = loss.design * roots[:, None], self.own.slopes[0] / roots
+        return regression_with(x, residuals, loadings, estimate, self.dependence)
 
     def effective_rows(self, contrasts: Floats, codes: Ints | None = None) -> Floats:
         """How many equal rows, or clusters with those codes, each combination rests on.
@@ -48,7 +63,8 @@ class QuantileFit(SmoothedFit):
         loss, design = self.objective, self.objective.design
         if loss.floor is not None:
             design = design * (design @ self.point > loss.floor)[:, None]
-        inverse = np.linalg.pinv(design.T @ design, hermitian=True)
+        design, plain = design * loss.weights[:, None], design
+        inverse = np.linalg.pinv(design.T @ plain, hermitian=True)
         loadings = inverse @ (contrasts @ self.to_params).T
         squares = np.square(design @ (loadings / np.abs(loadings).max(axis=0, initial=1e-300)))
         if codes is not None:

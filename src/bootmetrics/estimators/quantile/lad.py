@@ -3,17 +3,16 @@
 import numpy as np
 
 from ..._checks import strict_keywords
-from ..._typing import Floats
 from ...numerics.check_loss import CheckLoss
 from ...numerics.losses import Search
-from ...numerics.quantile import quantile_regression
-from .base import QuantileModel, convex_stages
+from ...numerics.weighted import effective_size
+from .base import SmoothedQuantileModel, convex_stages
 
 _ROWS_FOR_ONE_MINIMUM = 30  # in the window, for each term; with fewer, draws get a second start
 
 
 @strict_keywords
-class SmoothedLAD(QuantileModel):
+class SmoothedLAD(SmoothedQuantileModel):
     """Quantile regression with the kink of its loss smoothed, so that the bootstrap refines it.
 
     It minimises the sum of ``u * (q - 1 + K(u / h))`` over residuals ``u``, where ``K`` is the
@@ -38,12 +37,9 @@ class SmoothedLAD(QuantileModel):
 
     _title = "Smoothed LAD"
 
-    def _pilot(self, design: Floats, y: Floats, q: float, by_row: bool) -> Floats:
-        return quantile_regression(design, y, q)
-
     def _searches(self, objective: CheckLoss) -> tuple[Search, Search]:
         k, width = objective.design.shape[1], objective.smoothing.width
-        inside = objective.rows_inside(np.zeros(k))
+        inside = effective_size(objective.inside(np.zeros(k)))
         staged = int(inside < _ROWS_FOR_ONE_MINIMUM * k or width < 0.5)
         stages = convex_stages(width)
         for_sample = Search(np.zeros((1, k)), 1, staged, stages)

@@ -7,6 +7,7 @@ from ..._typing import Floats
 from ...inference.estimate import Estimate
 from ...inference.resampler import Traits
 from ...models.smoothed import SmoothedResampler
+from ...numerics.weighted import effective_size
 from ...schemes import Picking
 from .fit import QuantileFit
 
@@ -27,7 +28,7 @@ class QuantileResampler(SmoothedResampler):
         self.tail = min(fit.objective.q, 1 - fit.objective.q)
         self.reason = (
             "A quantile's standard error rests on a density, too noisy to divide by, so "
-            f"percentiles of resampled {'rows' if fit.clusters is None else 'clusters'} give "
+            f"percentiles of resampled {self.units} give "
             "steadier and shorter intervals than the bootstrap-t (kind='symmetric'), though they "
             "are accurate only to first order."
         )
@@ -47,7 +48,7 @@ class QuantileResampler(SmoothedResampler):
 
         It is narrower with few rows for each term, since repeating rows makes the loss rougher.
         """
-        n, k = self.fit.objective.design.shape
+        n, k = effective_size(self.fit.objective.weights), len(self.fit.point)
         rough = np.interp(k / n, list(_NARROWING), list(_NARROWING.values()))
         count = self.tail * self.fit.effective_rows(contrasts)
         if self.fit.codes is not None:  # clusters fall on either side, as rows do of a median
