@@ -130,6 +130,19 @@ def test_gmm_equals_linearmodels(kind):
     same(model.fit("one-step", weight_matrix=first).bse, bm.iv(FORMULA, DATA).fit().bse, 1e-6)
 
 
+def test_one_step_gmm_takes_two_way_clusters_and_two_step_refuses():
+    ways = [DATA["g"].to_numpy(), np.arange(400) // 20]
+    model = bm.GMM(lambda p, d: d[:, 1:4] * (d[:, 0] - d[:, 1:4] @ p)[:, None], TABLE, [0, 0, 0])
+    res = model.fit("one-step", cluster=ways)
+    plain = bm.OLS(TABLE[:, 0], X).fit(cluster=ways, cov_kwds={"use_correction": False})
+    same(res.cov_params(), plain.cov_params(), 1e-6)
+    boot = res.bootstrap(reps=199, rng=1)
+    assert boot.scheme.name == "wild"
+    same(np.diff(boot.conf_int()), np.diff(plain.bootstrap(reps=199, rng=1).conf_int()), 0.25)
+    with pytest.raises(bm.InputError, match=r"two-way clusters.*one-step"):
+        model.fit(cluster=ways)
+
+
 def slow_spread(g, weights, lags):
     g = g - weights @ g / weights.sum()
     spread = (g.T * weights) @ g

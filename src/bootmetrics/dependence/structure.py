@@ -115,6 +115,17 @@ class Dependence:
         factors = self.sandwich.factor(rows, n_params, units)
         return _squares(scores, self.codes, counts) * factors[:, None, None]
 
+    def weighted_meat(self, scores: Scores, counts: Floats, n_params: int) -> Floats:
+        """``resampled_meat``, where a row of a series also brings its products with later rows."""
+        if not self.ordered:
+            return self.resampled_meat(scores, counts, n_params)
+        rows, lags = scores.rows(), self.sandwich.lags or 0
+        later = rows / 2
+        for lag in range(1, lags + 1):
+            later[:, :-lag] += (1 - lag / (lags + 1)) * rows[:, lag:]
+        half = (rows * counts[:, :, None]).transpose(0, 2, 1) @ later
+        return self.groupings(rows.shape[1], n_params)[0][1] * (half + half.transpose(0, 2, 1))
+
     def roots(self, middle: Floats, to_params: Floats) -> tuple[Floats, Floats | None]:
         """Of ``to_params @ middle @ to_params.T``: its root, and any whose square is subtracted."""
         if self.second is None:

@@ -1,14 +1,17 @@
 """One-step and two-step GMM on weighted rows, for the sample or a batch."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from ..._typing import Floats, Ints, Mask
+from ..._typing import Floats, Mask
+from ...dependence.structure import Dependence
+from ...fits.solver import Solution, Solver
 from ...fits.user_function import RowFunction, differences
 from ...numerics import newton
 from ...numerics.batched import positive_inverse
-from ...numerics.scores import by_unit
+from ...numerics.scores import DenseScores
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,8 @@ class Distance(newton.Criterion):
 @dataclass(frozen=True)
 class Solutions:
     points: Floats
-    covariances: Floats
+    loadings: Floats  # of the moments' sum, in each parameter's error
+    scores: DenseScores  # the centred moments
     jacobians: Floats
     matrices: Floats  # the last step's weights
     sums: Floats
@@ -76,36 +80,23 @@ class Estimator:
     distance: Distance
     first_matrix: Floats
     two_step: bool
-    codes: Ints | None
-    lags: int
+    dependence: Dependence
 
-    def recentred(self, point: Floats, weights: Floats) -> "Estimator":
-        """So that the moments hold exactly at the point, in the world that draws come from."""
-        centre = self.distance.centre + weights @ self.distance.rows(point) / weights.sum()
-        return replace(self, distance=replace(self.distance, centre=centre))
-
-    def by_row(self, counts: Floats) -> Floats:
-        return counts if self.codes is None else counts.take(self.codes, axis=1)
+    def centred(self, rows: Floats, counts: Floats) -> DenseScores:
+        weights = self.dependence.by_row(counts)
+        return DenseScores(rows - (weights[:, None] @ rows) / weights.sum(axis=1)[:, None, None])
 
     def spread(self, rows: Floats, counts: Floats) -> Floats:
-        """The covariance of the moments' sum. A row brings its own products with later rows."""
-        weights = self.by_row(counts)
-        rows = rows - (weights[:, None] @ rows) / weights.sum(axis=1)[:, None, None]
-        if self.codes is not None:
-            rows, weights = by_unit(rows, self.codes), counts
-        later = rows / 2
-        for lag in range(1, self.lags + 1):
-            later[:, :-lag] += (1 - lag / (self.lags + 1)) * rows[:, lag:]
-        half = (rows * weights[:, :, None]).transpose(0, 2, 1) @ later
-        return half + half.transpose(0, 2, 1)
+        """The covariance of the moments' sum."""
+        return self.dependence.weighted_meat(self.centred(rows, counts), counts, 0)
 
     def step(
         self, start: Floats, near: Floats, counts: Floats, matrices: Floats, tolerance: float
     ) -> newton.Maxima:
         """``near`` is a Jacobian like the one at the solution, to set the search's units."""
         free = newton.whitening(near.T @ matrices.mean(axis=0) @ near)
-        flat = matrices.reshape(len(matrices), -1)
-        return newton.maximise(self.distance, start, free, self.by_row(counts), flat, tolerance)
+        weights, flat = self.dependence.by_row(counts), matrices.reshape(len(matrices), -1)
+        return newton.maximise(self.distance, start, free, weights, flat, tolerance)
 
     def solve(self, start: Floats, near: Floats, counts: Floats, tolerance: float) -> Solutions:
         with np.errstate(all="ignore"):
@@ -115,21 +106,20 @@ class Estimator:
                 matrices, worked = self._efficient(found, counts)
                 found = self.step(found.points, near, counts, matrices, tolerance)
             rows = self.distance.values(found.points, None)
-            spread, jacobians = self.spread(rows, counts), found.slopes
-            final, positive = positive_inverse(spread) if self.two_step else (matrices, worked)
-            loadings = jacobians.transpose(0, 2, 1) @ final
+            final, positive = matrices, worked
+            if self.two_step:
+                final, positive = positive_inverse(self.spread(rows, counts))
+            pull = found.slopes.transpose(0, 2, 1) @ final
             free = newton.whitening(near.T @ self.first_matrix @ near)
-            inverses, known = positive_inverse(free.T @ loadings @ jacobians @ free)
-            loadings = free @ inverses @ free.T @ loadings
-            covariances = loadings @ spread @ loadings.transpose(0, 2, 1)
-        sums = (self.by_row(counts)[:, None] @ rows)[:, 0]
-        matrices = np.broadcast_to(matrices, spread.shape)
+            inverses, known = positive_inverse(free.T @ pull @ found.slopes @ free)
+            loadings, scores = -free @ inverses @ free.T @ pull, self.centred(rows, counts)
         return Solutions(
             found.points,
-            covariances,
-            jacobians,
-            matrices,
-            sums,
+            np.nan_to_num(loadings),
+            scores,
+            found.slopes,
+            np.broadcast_to(matrices, (len(counts), *matrices.shape[1:])),
+            (self.dependence.by_row(counts)[:, None] @ rows)[:, 0],
             worked & positive & known & found.converged,
         )
 
@@ -139,3 +129,51 @@ class Estimator:
         )
         worked = positive & first.converged
         return np.where(worked[:, None, None], matrices, self.first_matrix), worked
+
+
+@dataclass(frozen=True)
+class MomentFit(Solver):
+    estimator: Estimator
+    own: Solutions  # the sample's
+    dependence: Dependence
+
+    failure_cause = "the search did not converge, or the moments' covariance was singular"
+
+    @property
+    def n_rows(self) -> int:
+        return self.own.scores.values.shape[1]
+
+    @property
+    def batch_sizes(self) -> tuple[int, int]:
+        size = int(np.clip(2**17 // self.own.scores.values.size, 1, 64))
+        return size, size
+
+    @property
+    def moments(self) -> Floats:
+        return self.estimator.distance.rows(self.own.points[0])
+
+    def recentred(self, weights: Floats) -> "MomentFit":
+        """So that the moments hold at the estimate, where rows are drawn with these weights."""
+        distance = self.estimator.distance
+        centre = distance.centre + weights @ self.moments / weights.sum()
+        estimator = replace(self.estimator, distance=replace(distance, centre=centre))
+        return replace(self, estimator=estimator)
+
+    def solutions(self, counts: Floats) -> Solutions:
+        start, near = self.own.points[0], self.own.jacobians[0]
+        return self.estimator.solve(start, near, counts.astype(float), newton.DRAW_TOLERANCE)
+
+    def solve(self, counts: Floats, contrasts: Floats | None) -> Solution:
+        found = self.solutions(counts)
+        contrasts = np.eye(found.points.shape[1]) if contrasts is None else contrasts
+        errors = np.where(found.worked[:, None], found.points - self.own.points, np.nan)
+        scores = DenseScores(np.nan_to_num(found.scores.values))
+        return Solution(errors @ contrasts.T, contrasts @ found.loadings, scores, counts)
+
+    @cached_property
+    def in_sample(self) -> Solution:
+        """With one score for each parameter, in units of its spread."""
+        influence = self.own.scores.values @ self.own.loadings[0].T
+        sizes = np.maximum(np.linalg.norm(influence[0], axis=0), 1e-300)
+        errors, counts = np.zeros_like(self.own.points), np.ones((1, self.n_units))
+        return Solution(errors, np.diag(sizes)[None], DenseScores(influence / sizes), counts)

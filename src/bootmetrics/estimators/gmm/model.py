@@ -13,8 +13,7 @@ from ...dependence.options import read_covariance
 from ...fits.user_function import RowFunction
 from ...inference.estimate import Estimate
 from ...models.user import UserModel, steps_for
-from ...numerics.covariance import matrix_root
-from .fit import Distance, Estimator, Solutions
+from .fit import Distance, Estimator, MomentFit, Solutions
 from .results import GMMResults
 
 _WEIGHTS_APART = 3
@@ -79,7 +78,7 @@ class GMM(UserModel):
         cov_type : {"robust", "cluster", "HAC"}, optional
             Of the moments. ``"HAC"`` makes the bootstrap draw blocks.
         cov_kwds, cluster
-            As for OLS, but with no small-sample factor.
+            As for OLS, but with no small-sample factor. Two-way clusters need ``"one-step"``.
 
         Examples
         --------
@@ -93,10 +92,14 @@ class GMM(UserModel):
         if isinstance(cov_kwds, dict) and {"use_correction", "df_correction"} & set(cov_kwds):
             raise InputError("GMM has no small-sample factor, so cov_kwds cannot ask for one.")
         cov_type = "robust" if cov_type == "HC0" else cov_type
-        options = read_covariance(
-            self._sample.rows, cov_type, cov_kwds, cluster, ("robust", "HAC"), 1
-        )
-        function, clusters, sandwich = self._function, options.clusters, options.sandwich
+        kinds = "robust", "HAC"
+        dependence = read_covariance(self._sample.rows, cov_type, cov_kwds, cluster, kinds)
+        function, clusters = self._function, dependence.clusters
+        if two_step and dependence.second is not None:
+            raise InputError(
+                "Two-step GMM does not take two-way clusters: their covariance need not be "
+                "positive definite, so its inverse is no weight matrix. Use method='one-step'."
+            )
         given = _weights(weight_matrix, function.columns or 0)
         point = _near_minimum(function, self._start, given)
         rows = function(point)
@@ -107,16 +110,14 @@ class GMM(UserModel):
             raise InputError(
                 "Two-step GMM needs more clusters than moments. Use method='one-step'."
             )
-        sandwich = sandwich.with_lags(rows) if sandwich.kind == "HAC" else sandwich
+        sandwich = replace(dependence.sandwich, corrected=False)
+        dependence = replace(dependence, sandwich=sandwich).with_lags(rows)
         first = given * scales * scales[:, None]
         distance = Distance(
             function, np.diag(steps_for(function, point)), scales, np.zeros(len(scales))
         )
-        codes = None if clusters is None else clusters.codes
-        estimator = Estimator(
-            distance, first / np.diag(first).max(), two_step, codes, sandwich.lags or 0
-        )
-        ones = np.ones((1, len(rows) if clusters is None else clusters.count))
+        estimator = Estimator(distance, first / np.diag(first).max(), two_step, dependence)
+        ones = np.ones((1, dependence.n_units(len(rows))))
         near = distance.derivatives(
             point[None], np.ones((1, len(rows))), np.eye(len(scales)).reshape(1, -1)
         )[2][0]
@@ -130,19 +131,19 @@ class GMM(UserModel):
         refusal = (
             None if own.worked[0] else warn("The fit did not converge. Try other starting values.")
         )
-        sizes = (
-            np.sqrt(np.abs(np.diag(own.covariances[0])))
-            if refusal is None
-            else np.full(len(point), np.nan)
-        )
-        root = sizes[:, None] * matrix_root(
-            np.nan_to_num(own.covariances[0] / sizes / sizes[:, None])
-        )
-        name = "clustered" if clusters else str(sandwich)
-        estimate = Estimate(function.names, own.points[0], root, np.diag(sizes), name)
-        dependence = replace(options, sandwich=sandwich)
+        fit = MomentFit(estimator, own, dependence)
         warnings = (refusal,) if refusal else _first_step_warnings(estimator, own, ones)
-        return GMMResults(self, estimate, dependence, warnings, estimator, own, _refusal=refusal)
+        return GMMResults(self, _estimate(fit), dependence, warnings, fit, _refusal=refusal)
+
+
+def _estimate(fit: MomentFit) -> Estimate:
+    own, dependence = fit.in_sample, fit.dependence
+    scale = own.loadings[0] * (1 if fit.own.worked[0] else np.nan)
+    middle = np.nan_to_num(dependence.meat(own.scores, fit.n_rows, 0)[0])
+    root, negative = dependence.roots(middle, scale)
+    name = str(dependence).removesuffix(", CV0")
+    names = fit.estimator.distance.function.names
+    return Estimate(names, fit.own.points[0], root, scale, name, negative=negative)
 
 
 def _first_step_warnings(estimator: Estimator, own: Solutions, ones: Floats) -> tuple[str, ...]:

@@ -13,9 +13,9 @@ from ...inference.results import BootstrapResults
 from ...inference.testing import HypothesisTest, upper_tailed
 from ...models.results import Results, result_class
 from ...numerics import distributions
-from ...resampling.choice import SchemeChoice
-from .fit import Estimator, Solutions
-from .resampler import MomentResampler
+from ...resampling.choice import Builder, SchemeChoice
+from .fit import MomentFit
+from .resampler import Recentred, RecentredBlocks
 
 
 @result_class
@@ -28,18 +28,17 @@ class GMMResults(Results):
     True
     """
 
-    _estimator: Estimator
-    _own: Solutions
+    _fit: MomentFit
 
     @property
     def converged(self) -> bool:
         """Whether the search reached a minimum. If not, the fit warned."""
-        return bool(self._own.worked[0])
+        return bool(self._fit.own.worked[0])
 
     @property
     def j_statistic(self) -> float:
         """Hansen's J; NaN unless the fit is two-step and overidentified."""
-        return float(self._own.j_statistics[0]) if self._spare else np.nan
+        return float(self._fit.own.j_statistics[0]) if self._spare else np.nan
 
     @property
     def j_pvalue(self) -> float:
@@ -48,11 +47,13 @@ class GMMResults(Results):
 
     @property
     def _spare(self) -> int:
-        return (self._own.sums.shape[1] - len(self._estimate.names)) * self._estimator.two_step
+        return (
+            self._fit.own.sums.shape[1] - len(self._estimate.names)
+        ) * self._fit.estimator.two_step
 
     def _facts(self) -> tuple[tuple[str, str], ...]:
-        steps = "two-step" if self._estimator.two_step else "one-step"
-        return (("Moments", f"{self._own.sums.shape[1]:,}; {steps}"),)
+        steps = "two-step" if self._fit.estimator.two_step else "one-step"
+        return (("Moments", f"{self._fit.own.sums.shape[1]:,}; {steps}"),)
 
     def _fit_statistics(self) -> tuple[tuple[str, str], ...]:
         return (("J statistic", f"{self.j_statistic:.4g} (p = {self.j_pvalue:.3g})"),) * bool(
@@ -60,13 +61,16 @@ class GMMResults(Results):
         )
 
     def _tail_warnings(self) -> tuple[str, ...]:
-        moments = self._estimator.distance.rows(self._own.points[0])
-        return tails.of_scores(moments, self._estimate.names, self._clusters, "moments")
+        return tails.of_scores(self._fit.moments, self._estimate.names, self._clusters, "moments")
 
     def _schemes(self) -> SchemeChoice:
-        build = partial(MomentResampler, self._estimator, self._own, self._estimate)
-        names = ["block", "pairs"] if self._dependence.ordered else ["pairs"]
-        return SchemeChoice("pairs", dict.fromkeys(names, build))
+        own = self._fit, self._estimate
+        builders: dict[str, Builder] = {"pairs": partial(Recentred, *own)}
+        if self._dependence.ordered:
+            builders["block"] = partial(RecentredBlocks, *own)
+        if self._dependence.second is not None:
+            builders["wild"] = self._solver_schemes(self._fit, builders["pairs"])["wild"]
+        return SchemeChoice("pairs", builders)
 
     def _bootstrap_results(self, draws: Draws, notes: Notes) -> "GMMBootstrapResults":
         return GMMBootstrapResults(draws, self, notes)
@@ -90,7 +94,7 @@ class GMMBootstrapResults(BootstrapResults):
         res, resampler = self._results, self._draws.resampler
         if not res._spare:
             raise InputError("The J test needs a two-step fit with more moments than parameters.")
-        assert isinstance(resampler, MomentResampler)
+        assert isinstance(resampler, Recentred | RecentredBlocks)
         draws = self._draws.plan.run(resampler.j_statistics, "J test")
         cause, null = resampler.failure_cause, "all moments hold"
         return upper_tailed(cause, "J test", null, res.j_statistic, draws, res.j_pvalue)
