@@ -1,6 +1,6 @@
 """The one row mask that outcome, design, weights and clusters share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -139,6 +139,7 @@ class Clusters:
     sizes: Ints
     name: str | None
     warnings: tuple[str, ...] = ()
+    labels: pd.Index = field(default_factory=lambda: pd.Index([]))  # if they were read from data
 
     @property
     def count(self) -> int:
@@ -184,4 +185,6 @@ def read_clusters(rows: Rows, cluster: Any, what: str = "cluster") -> Clusters:
     sizes = np.bincount(codes)
     order = np.argsort(sizes, kind="stable")
     number: Ints = np.argsort(order).astype(np.uint16 if len(order) <= 2**16 else np.intp)
-    return Clusters(number[codes], sizes[order], name, spelling_warnings(labels, whose))
+    return Clusters(
+        number[codes], sizes[order], name, spelling_warnings(labels, whose), labels[order]
+    )

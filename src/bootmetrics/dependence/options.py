@@ -15,6 +15,7 @@ from .structure import Dependence
 
 _KEYWORDS = {
     "cluster": ("groups", "use_correction", "df_correction"),
+    "CV3": ("groups", "df_correction"),
     "HAC": ("maxlags", "use_correction"),
 }
 
@@ -36,7 +37,7 @@ def read_covariance(
     kinds: Collection[str],
     ways: int = 2,
 ) -> Dependence:
-    """``kinds`` are the model's covariances without clusters, its default first.
+    """``kinds`` are the model's covariances besides "cluster", its default first.
 
     ``ways`` is the most ways in which it can be clustered.
     """
@@ -53,7 +54,7 @@ def read_covariance(
                 f"cov_type='{kind}' has no cov_kwds entry '{keyword}'. "
                 f"{suggestion(keyword, allowed)}"
             )
-    if kind != "cluster":
+    if kind not in ("cluster", "CV3"):
         if cluster is not None:
             raise InputError(f"cov_type='{kind}' ignores clusters. Give it or cluster, not both.")
         if kind != "HAC":
@@ -67,6 +68,11 @@ def read_covariance(
     if (cluster is None) == (keywords.get("groups") is None):
         raise InputError("Name the clusters once: as cluster=..., or as cov_kwds={'groups': ...}.")
     first, second = read_ways(rows, keywords["groups"] if cluster is None else cluster)
+    if second is not None and kind == "CV3":
+        raise InputError(
+            "CV3 leaves out the clusters of one way, and two were given. Give one column, or leave "
+            "cov_type out for two-way CV1."
+        )
     if second is not None and ways < 2:
         raise InputError("This model takes one way of clustering, not two. Give one column.")
     return Dependence(

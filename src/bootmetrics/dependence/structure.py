@@ -69,7 +69,12 @@ class Dependence:
         return values if self.codes is None else values.take(self.codes, axis=1)
 
     def robust(self, kind: str) -> "Dependence":
-        """For schemes on single rows or clusters, where a nonrobust t would be no pivot."""
+        """For schemes on single rows or clusters, where a nonrobust t would be no pivot.
+
+        CV3 would need a jackknife within each draw, and gives way to CV1.
+        """
+        if self.sandwich.kind == "CV3":
+            return replace(self, sandwich=replace(self.sandwich, kind="cluster"))
         if self.sandwich.kind not in ("nonrobust", "HAC"):
             return self
         return replace(self, sandwich=Sandwich(kind, absorbed=self.sandwich.absorbed))

@@ -20,6 +20,7 @@ from ..data.sample import Sample
 from ..inference.estimate import Estimate
 from ..numerics.absorb import indicator
 from ..numerics.basis import orthonormal_basis
+from ..numerics.covariance import effective_count
 
 # The first three were set on real populations; docs/heavy-tails.md has the rates.
 _SKEWNESS = 1.25  # errors that are heavy but symmetric do the intervals little harm
@@ -188,18 +189,13 @@ def _compares(q: Floats, to_params: Floats, clusters: Clusters) -> Mask:
 def _effective_units(q: Floats, to_params: Floats, clusters: Clusters | None) -> Floats:
     """For each term, how many units of equal weight would have its weights' Lyapunov ratio."""
     lengths = np.linalg.norm(to_params, axis=1, keepdims=True)
-    directions = to_params / np.where(lengths > 0, lengths, np.nan)
-    cubes = np.zeros(len(directions))
-    if clusters is None:
-        for first in range(0, q.shape[0], _ROW_BLOCK):
-            weights = np.abs(q[first : first + _ROW_BLOCK] @ directions.T)
-            cubes += np.einsum("nk,nk,nk->k", weights, weights, weights)
-    else:
-        summing, step = indicator(clusters.codes), max(_ROW_BLOCK * q.shape[1] // q.shape[0], 8)
-        for first in range(0, len(directions), step):
-            squares = summing @ np.square(q @ directions[first : first + step].T)
-            cubes[first : first + step] = (squares * np.sqrt(squares)).sum(axis=0)
-    return cubes**-2
+    directions, counts = to_params / np.where(lengths > 0, lengths, np.nan), []
+    step = max(_ROW_BLOCK * q.shape[1] // q.shape[0], 4)
+    for first in range(0, len(directions), step):
+        parts = np.square(q @ directions[first : first + step].T)
+        parts = parts if clusters is None else indicator(clusters.codes) @ parts
+        counts.append(effective_count(parts, 1.5))
+    return np.concatenate(counts)
 
 
 def _two_valued(values: Floats) -> bool:

@@ -6,9 +6,8 @@ import numpy as np
 
 from .._errors import InputError, counted, listed, warn
 from .._typing import Floats, Ints
-from ..data.rows import Clusters
 from ..data.sample import Sample
-from ..numerics.absorb import Absorber
+from ..numerics.absorb import Absorber, is_nested
 from ..numerics.covariance import Sandwich
 from ..numerics.rounding import ROUNDING, is_single_precision
 from .cells import by_cell
@@ -107,7 +106,7 @@ class FixedEffects:
 
         Effects within clusters need none: their part of every draw's residuals is zero already.
         """
-        nested = [_is_nested(codes, fit.clusters) for codes in self.codes]
+        nested = [bool(fit.clusters and is_nested(c, fit.clusters.codes)) for c in self.codes]
         count = sum(
             int(c.max()) + 1 for c, within in zip(self.codes, nested, strict=True) if not within
         )
@@ -142,11 +141,3 @@ class FixedEffects:
             sandwich.absorbed - whitening.shape[1],
         )
         return replace(fit, basis=basis), replace(sandwich, absorbed=absorbed)
-
-
-def _is_nested(codes: Ints, clusters: Clusters | None) -> bool:
-    if clusters is None:
-        return False
-    home = np.empty(codes.max() + 1, dtype=clusters.codes.dtype)
-    home[codes] = clusters.codes
-    return np.array_equal(home[codes], clusters.codes)

@@ -12,9 +12,9 @@ from .draws import Draws
 from .percentile import PercentileDraws
 from .pivots import Pieces
 
-KINDS = ("symmetric", "equal-tailed", "inverted", "percentile", "basic", "bca")
-_STUDENTISED = KINDS[:3]
-_MOST_DOUBTS = 5
+_STUDENTISED = ("symmetric", "equal-tailed", "inverted", "inverted-equal-tailed")
+KINDS = (*_STUDENTISED, "percentile", "basic", "bca")
+_MOST_WARNINGS = 5
 
 
 def default_kind(draws: Draws, simultaneous: bool = False) -> str:
@@ -45,10 +45,11 @@ def intervals(
         )
     if kind in ("percentile", "basic") and not simultaneous:
         return _from_quantiles(draws, terms, alpha, kind, alternative), []
-    if kind == "equal-tailed" and alternative == "two-sided":
+    if kind.endswith("equal-tailed") and alternative == "two-sided":
         lower, below = intervals(draws, terms, alpha / 2, kind, "greater", simultaneous)
         upper, above = intervals(draws, terms, alpha / 2, kind, "less", simultaneous)
         return np.column_stack([lower[:, 0], upper[:, 1]]), below + above
+    kind = "inverted" if kind == "inverted-equal-tailed" else kind
     if simultaneous:
         pairs = draws.with_rivals(terms, kind, alpha, alternative)
     elif kind == "inverted":
@@ -74,9 +75,9 @@ def intervals(
             warnings += _shape_warnings(name, pieces, alpha, alternative)
         if warning := pivot.warning(alpha / 2 if alternative == "two-sided" else alpha):
             warnings.append(f"The BCa interval for '{name}' {warning}")
-    if len(warnings) > _MOST_DOUBTS:
-        warnings[_MOST_DOUBTS:] = [
-            f"{len(warnings) - _MOST_DOUBTS:,} more intervals have such flaws."
+    if len(warnings) > _MOST_WARNINGS:
+        warnings[_MOST_WARNINGS:] = [
+            f"{len(warnings) - _MOST_WARNINGS:,} more intervals have such flaws."
         ]
     return limits, [warn(warning) for warning in warnings]
 

@@ -54,6 +54,7 @@ class Traits:
     refits_each_null: bool = False  # whether each null gets a pass of its own, by ``under``
     costly_nulls: bool = False  # whether those passes are worth saving, by interpolating draws
     hybrid: bool = False  # whether no critical value may fall below the asymptotic one
+    subclusters: bool = False  # whether it draws for the finer groups of ``Wild(cluster=)``
     cheap: bool = False  # whether refitting every draw takes only a moment
 
 

@@ -71,7 +71,9 @@ class BootstrapResults(DrawsView):
         ----------
         alpha : float
             One minus the confidence level.
-        kind : {"auto", "inverted", "symmetric", "equal-tailed", "percentile", "basic", "bca"}
+        kind : str
+            ``"inverted"``, ``"inverted-equal-tailed"`` (two one-sided tests, each at half the
+            level), ``"symmetric"``, ``"equal-tailed"``, ``"percentile"``, ``"basic"`` or ``"bca"``.
             ``"auto"`` is ``"inverted"`` if the scheme imposes the null, and else ``"symmetric"``;
             but ``"percentile"`` for a smoothed estimator, whose standard error rests on a density
             (widened where few rows count, narrowed where its objective is rough), and
@@ -298,6 +300,7 @@ _KIND_IN_WORDS = {
     "symmetric": "symmetric bootstrap-t",
     "equal-tailed": "equal-tailed bootstrap-t",
     "inverted": "inverted bootstrap-t test",
+    "inverted-equal-tailed": "inverted equal-tailed bootstrap-t test",
     "percentile": "percentile",
     "widened": "percentile, widened where few rows or clusters carry a term",
     "narrowed": "percentile, narrowed as the objective is rough",

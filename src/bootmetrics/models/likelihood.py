@@ -100,6 +100,9 @@ class LikelihoodResults(Results):
         indexed = isinstance(self._fit.criterion, IndexLikelihood)
         return self._fit.working_regression(self._estimate, design_only=True) if indexed else None
 
+    def _solver(self) -> NewtonFit:
+        return self._fit
+
     def _schemes(self) -> SchemeChoice:
         robust = self._fit.under(self._dependence.robust("HC0"))
         one_way = robust.under(robust.dependence.one_way())

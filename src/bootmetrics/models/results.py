@@ -14,12 +14,12 @@ from .._errors import InputError, counted, warn
 from .._typing import Floats
 from ..data.rows import Clusters
 from ..data.time import check_consecutive, order_warnings
+from ..dependence.nesting import with_groups
 from ..dependence.structure import Dependence
 from ..diagnostics.design import INDEFINITE
-from ..diagnostics.units import few_cluster_warnings, single_unit_warnings
+from ..diagnostics.units import few_cluster_warnings
 from ..engine.batch import Seed
 from ..engine.plan import Plan
-from ..fits.linear import LinearFit
 from ..fits.solver import Solver
 from ..inference.automatic_reps import with_enough_reps
 from ..inference.draws import Draws
@@ -38,6 +38,8 @@ from ..resampling.choice import IN_TIME, Builder, Builders, SchemeChoice
 from ..resampling.score_wild import score_wild
 from ..schemes import Scheme, Wild
 from .base import Model
+from .cluster_checks import few_unit_warnings
+from .design_based import DesignBased
 
 _Class = TypeVar("_Class", bound=type)
 
@@ -51,7 +53,7 @@ def result_class(cls: _Class) -> _Class:
 
 
 @result_class
-class Results(EstimateView, Summarised):
+class Results(EstimateView, DesignBased, Summarised):
     """A fitted model, with statsmodels' names. Immutable and picklable."""
 
     _default_reps: ClassVar[int] = 999
@@ -73,10 +75,6 @@ class Results(EstimateView, Summarised):
     @abstractmethod
     def _schemes(self) -> SchemeChoice:
         """The schemes that the estimator can run. The fit's dependence then rules some out."""
-
-    def _regression(self) -> LinearFit | None:
-        """A regression whose terms rest on the same rows as the fit's, for the diagnostics."""
-        return None
 
     @property
     def _clusters(self) -> Clusters | None:
@@ -210,10 +208,11 @@ class Results(EstimateView, Summarised):
             raise InputError(self._refusal)
         offered = self._offered
         scheme = offered.chosen(method, flag("force", force))
+        scheme = with_groups(scheme, self._model._sample.rows, self._dependence)
         disorder = self._order_warnings(scheme)
 
         def draw(plan: Plan) -> Draws:
-            return _draws(offered.builders[scheme.name](scheme, plan.reps), plan)
+            return _draws(offered.built(scheme, plan.reps), plan)
 
         def results(draws: Draws, facts: Facts = ()) -> BootstrapResults:
             warnings = (*disorder, *self._diagnose(draws))
@@ -236,10 +235,7 @@ class Results(EstimateView, Summarised):
         """The warnings of every bootstrap. A model may add its own."""
         warnings = few_cluster_warnings(self._clusters)
         if draws.estimate.covariance_name != "nonrobust" and (linear := self._regression()):
-            units, absorbed = linear.shared_units, bool(self._sandwich.absorbed)
-            warnings += single_unit_warnings(
-                units, linear.basis.to_params, draws.estimate, absorbed
-            )
+            warnings += few_unit_warnings(linear, draws.estimate, self._model._sample, True)
         return (*warnings, *self._tail_warnings())
 
     def _tail_warnings(self) -> tuple[str, ...]:

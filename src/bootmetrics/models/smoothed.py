@@ -80,6 +80,9 @@ class SmoothedResults(Results):
     def _regression(self) -> LinearFit:
         return self._fit.working_regression(self._estimate, design_only=True)
 
+    def _solver(self) -> SmoothedFit:
+        return self._fit
+
     @abstractmethod
     def _resampler(self, fit: Any, scheme: Picking, wider: float) -> Resampler:
         """``wider`` multiplies the draws' bandwidth."""

@@ -20,6 +20,13 @@ def indicator(codes: Ints, values: Floats | None = None) -> Any:
     return sparse.csc_array((np.ones(n) if values is None else values, codes, np.arange(n + 1)))
 
 
+def is_nested(inner: Ints, outer: Ints) -> bool:
+    """Whether each group of the first codes lies within one group of the second."""
+    home = np.empty(int(inner.max()) + 1, dtype=outer.dtype)
+    home[inner] = outer
+    return np.array_equal(home[inner], outer)
+
+
 @dataclass(frozen=True)
 class Absorber:
     """The largest factor goes by demeaning, and the rest by solving their normal equations.

@@ -13,7 +13,7 @@ FULL_LEVERAGE = 1e-9  # one minus a leverage below this is rounding: the row fit
 
 @dataclass(frozen=True)
 class Sandwich:
-    """A covariance estimator, by statsmodels' name: nonrobust, HC0 to HC3, cluster or HAC."""
+    """A covariance estimator: nonrobust, HC0 to HC3, cluster or HAC as in statsmodels, or CV3."""
 
     kind: str
     corrected: bool = True  # for clusters and HAC, whether to apply the small-sample factor
@@ -23,6 +23,8 @@ class Sandwich:
     def __str__(self) -> str:
         if self.kind == "cluster":
             return "clustered, CV1" if self.corrected else "clustered, CV0"
+        if self.kind == "CV3":
+            return "clustered, CV3"
         return f"HAC, {self.lags} lags" if self.kind == "HAC" else self.kind
 
     def with_lags(self, scores: Floats) -> "Sandwich":
@@ -30,11 +32,12 @@ class Sandwich:
         if self.lags is not None:
             return self
         lags = int(min(plug_in_length(scores), len(scores) / 4))
-        return Sandwich("HAC", self.kind == "HAC" and self.corrected, lags)
+        return Sandwich("HAC", self.kind == "HAC" and self.corrected, lags, self.absorbed)
 
     @property
     def uses_leverage(self) -> bool:
-        return self.kind in ("HC2", "HC3")
+        """For CV3, that of a cluster's rows once they are rotated to be orthogonal."""
+        return self.kind in ("HC2", "HC3", "CV3")
 
     def factor(self, n_rows: Any, rank: Any, n_units: Any) -> Any:
         """The number that multiplies the meat; rows and rank may differ from draw to draw."""
@@ -46,7 +49,7 @@ class Sandwich:
             return n_rows / spare
         if self.kind == "cluster" and self.corrected:
             return n_units / (n_units - 1) * (n_rows - 1) / spare
-        return np.ones_like(spare)
+        return np.ones_like(spare) * (1 - 1 / n_units if self.kind == "CV3" else 1)
 
     def inflation(self, leverage: Floats) -> Floats:
         """What multiplies a squared residual. A row of leverage 1 has none, and adds nothing."""
@@ -55,6 +58,16 @@ class Sandwich:
         room = 1 - leverage
         inverse = np.divide(1, room, out=np.zeros_like(room), where=room > FULL_LEVERAGE)
         return inverse if self.kind == "HC2" else inverse * inverse
+
+
+def effective_count(parts: Floats, order: float = 2) -> Floats:
+    """How many equal units would be as concentrated as these parts (units, m) of a variance.
+
+    Order 2 matches the variance of their sum, as in Carter, Schnepel and Steigerwald's effective
+    number of clusters. Order 1.5 matches Lyapunov's ratio, which governs skewness.
+    """
+    moment = np.einsum("um,um->m", parts, parts ** (order - 1)) / parts.sum(axis=0) ** order
+    return moment ** (1 / (1 - order))
 
 
 def effective_df(q: Floats, directions: Floats) -> float:

@@ -70,9 +70,9 @@ def _robust(
 def _block_meat(
     block: UnitChunk, residuals: Floats, sandwich: Sandwich, directions: Floats, joint: bool
 ) -> Floats:
-    weights = block.along(directions)
+    weights = block.along(directions) * np.sqrt(sandwich.inflation(block.leverage[:, None]))
     if block.depth == 1:
-        weights = weights[:, :, 0] * np.sqrt(sandwich.inflation(block.leverage))
+        weights = weights[:, :, 0]
         squares = np.square(residuals[:, 0], out=residuals[:, 0]).T
         if joint:
             return unpack(squares @ pairwise_products(weights), len(directions))

@@ -142,10 +142,19 @@ class Units:
             hidden += ((exact @ directions.T) ** 2).sum(axis=0)
         return hidden / (directions**2).sum(axis=1)
 
-    def largest_shares(self, directions: Floats) -> Floats:
-        """For each direction, the largest share of its variance that comes from one unit."""
-        shares = [np.square(b.along(directions)).sum(axis=2).max(axis=0) for b in self.blocks(4096)]
-        return np.max(shares, axis=0) / (directions**2).sum(axis=1)
+    def largest_shares(self, directions: Floats, count: int) -> tuple[Floats, Ints]:
+        """The largest shares that units have in each direction's variance, falling, and the units.
+
+        A share is the unit's partial leverage. Both arrays are (count, m).
+        """
+        shares, owners = np.empty((len(directions), 0)), np.empty((len(directions), 0), np.intp)
+        for block in self.blocks(4096):
+            weights, numbers = block.along(directions), block.first + np.arange(len(block))
+            shares = np.hstack([shares, np.einsum("gmr,gmr->mg", weights, weights)])
+            owners = np.hstack([owners, np.tile(numbers, (len(directions), 1))])
+            top = np.argpartition(-shares, range(min(count, shares.shape[1])))[:, :count]
+            shares, owners = (np.take_along_axis(x, top, 1) for x in (shares, owners))
+        return shares.T / (directions**2).sum(axis=1), owners.T
 
 
 def row_units(q: Floats, residuals: Floats) -> Units:

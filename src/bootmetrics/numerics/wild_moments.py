@@ -98,10 +98,13 @@ def _unit_sums(
         e, weights = residuals(block, directions), block.along(directions)
         n = block.sums(e.reshape(len(block), -1, block.depth)).reshape(*e.shape[:3], -1)
         z = np.einsum("gmpr,gmr->gmp", e, weights)
-        unfitted = block.unfitted(weights)
-        scores = z if unfitted is weights else np.einsum("gmpr,gmr->gmp", e, unfitted)
-        root = np.sqrt(factor * sandwich.inflation(block.leverage[:, :1, None]))
-        pending.append((n, scores * root, block.sums(weights * root), z))
+        root = np.sqrt(factor * sandwich.inflation(block.leverage[:, None]))
+        scaled = weights * root
+        if sandwich.kind != "CV3" and block.unfitted(weights) is weights:  # one root for a unit
+            scores = z * root[:, :, :1]
+        else:
+            scores = np.einsum("gmpr,gmr->gmp", e, block.unfitted(scaled))
+        pending.append((n, scores, block.sums(scaled), z))
         held += len(block)
         if held >= chunk or block.span.stop == units.count:
             joined = (

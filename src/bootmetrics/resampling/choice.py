@@ -10,7 +10,7 @@ from .._errors import InconsistentBootstrapError, InputError, listed
 from ..dependence.structure import Dependence
 from ..inference.notes import Notes
 from ..inference.resampler import Resampler
-from ..schemes import BY_NAME, Scheme
+from ..schemes import BY_NAME, Pairs, Scheme, Wild
 
 Builder = Callable[[Any, int], Resampler]  # from a scheme and reps
 Builders = Mapping[str, Builder]
@@ -23,6 +23,11 @@ _BREAKS_ONE_WAY = "it keeps one way of clustering and breaks up the other"
 _BREAKS_ORDER = "it treats the rows as independent, and this fit is of a time series"
 _PROCESS = "it is for a time series in OLS, means or Statistic with no clusters or absorbed effects"
 _SMALLER = "smaller samples would lose absorbed levels, crossed clusters or GMM's weights"
+_STRATIFIED = (
+    "Resampling within strata assumes that their sizes were fixed and their units independent; "
+    "sample and draws share a standard error that ignores the strata, which is valid in large "
+    "samples."
+)
 _SCOPE = {
     "pairs": "it resamples rows, which this fit holds fixed",
     "residual": "it needs errors that add to a fitted mean, are independent and have one law, "
@@ -70,9 +75,20 @@ class SchemeChoice:
             )
         return scheme
 
+    def built(self, scheme: Scheme, reps: int) -> Resampler:
+        resampler = self.builders[scheme.name](scheme, reps)
+        if isinstance(scheme, Wild) and scheme.cluster and not resampler.traits.subclusters:
+            raise InputError(
+                "Wild(cluster=) is for least squares and the score bootstrap. This model's wild "
+                "bootstrap refits for one weight in each of the fit's clusters. Leave it out."
+            )
+        return resampler
+
     def notes(self, resampler: Resampler) -> Notes:
-        name = resampler.scheme.name
-        notes = Notes(resampler.reason, resampler.facts, resampler.warnings)
+        name, reason = resampler.scheme.name, resampler.reason
+        if isinstance(resampler.scheme, Pairs) and resampler.scheme.strata:
+            reason = _STRATIFIED
+        notes = Notes(reason, resampler.facts, resampler.warnings)
         if name not in self.invalid:
             return notes
         reason = f"The {name} bootstrap is invalid here, and was forced: {self.invalid[name]}."

@@ -50,7 +50,7 @@ class LinearResampler(Resampler):
         return np.concatenate(moves), np.concatenate(variances)
 
 
-class PairsResampler(LinearResampler):
+class LinearPairs(LinearResampler):
     scheme: Picking
     failure_cause = (
         "the draw lacked the rows that identify the term, which the wild bootstrap never does"
@@ -77,7 +77,7 @@ class PairsResampler(LinearResampler):
         return skewness_of_sum(self.units.scores(self.directions(contrasts))) / 6
 
 
-class ErrorResampler(LinearResampler):
+class LinearErrors(LinearResampler):
     scheme: Residual | Parametric
     batch_size = 1024
 

@@ -35,7 +35,7 @@ class _SeriesResampler(Resampler):
         raise InputError(NO_BCA)
 
 
-class BlockResampler(_SeriesResampler):
+class LinearBlocks(_SeriesResampler):
     scheme: Block
     reason = f"{BLOCK_REASON}; with t studentised by the blocks' sums, {REFINED}."
 
@@ -72,7 +72,7 @@ class BlockResampler(_SeriesResampler):
         return errors, sandwiched(directions @ inverses, meats, joint)
 
 
-class ProcessResampler(_SeriesResampler):
+class LinearProcess(_SeriesResampler):
     """Simulates the outcome and the regressors together."""
 
     def __init__(

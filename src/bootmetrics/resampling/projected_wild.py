@@ -1,6 +1,6 @@
-"""The wild bootstrap where residuals mix across units: under absorbed effects or two-way clusters.
+"""The wild bootstrap under absorbed effects, two-way clusters or subclusters.
 
-A draw's residuals are its errors less their projection on the effects and the terms. Grouped are
+A draw's residuals are its errors less their projection on the effects and the terms. Scores are
 linear in the multipliers, so with few units they are found once for each unit and then combined.
 """
 
@@ -14,22 +14,53 @@ import numpy as np
 from .._errors import InputError
 from .._typing import Floats
 from ..engine.batch import Batch
+from ..fits.fixed_effects import FixedEffects
+from ..fits.jackknife import jackknifed, moves_of_units
 from ..fits.linear import LinearFit
 from ..inference.estimate import Estimate
 from ..inference.resampler import NullImposed, Resampler, Traits, skewness_of_sum
 from ..numerics.absorb import Absorber, indicator
 from ..numerics.covariance import Sandwich
 from ..schemes import Wild
+from .wild import LinearWild
 
 _CELLS = 2**21
 _WIDEST_FORM = 2000
+_SUBCLUSTERS = (
+    "Groups within the clusters get weights of their own, and t keeps the fit's clusters; that is "
+    "valid with many clusters, but with few treated ones only if all have one size and variance."
+)
 
 Grouped = list[tuple[float, Floats]]  # each grouping's factor, and its scores (m, groups, b)
 
 
+def absorbed_wild(
+    fit: LinearFit,
+    effects: FixedEffects | None,
+    sandwich: Sandwich,
+    estimate: Estimate,
+    scheme: Wild,
+    reps: int,
+    reason: str | None = None,
+    cv3: bool = False,
+) -> Resampler:
+    """The wild resampler of any linear fit. ``cv3`` studentises by it, where that is cheap."""
+    by_row = scheme.residuals == "leverage"
+    if fit.second is None and scheme.cluster is None:
+        explicit = (fit, sandwich) if effects is None else effects.as_dummies(fit, sandwich, by_row)
+        if explicit is not None:
+            fit, sandwich = explicit
+            if cv3 and not by_row:
+                sandwich = replace(sandwich, kind="CV3")
+                estimate = jackknifed(estimate, moves_of_units(fit)[0])
+            return LinearWild(fit, sandwich, estimate, scheme, reps, reason)
+    absorber = Absorber(()) if effects is None else effects.absorber
+    return ProjectedWild(fit, absorber, sandwich, estimate, scheme, reps, reason)
+
+
 class ProjectedWild(Resampler):
     scheme: Wild
-    traits = Traits(cheap=True)
+    traits = Traits(cheap=True, subclusters=True)
 
     def __init__(
         self,
@@ -43,25 +74,25 @@ class ProjectedWild(Resampler):
     ) -> None:
         if scheme.residuals not in ("auto", "raw"):
             raise InputError(
-                "With two-way clusters, or many absorbed levels that cut across the clusters, the "
-                "wild bootstrap has only residuals='raw'."
+                "With two-way clusters, subclusters, or many absorbed levels that cut across the "
+                "clusters, the wild bootstrap has only residuals='raw'."
             )
         self.fit, self.absorber, self.estimate = fit, absorber, estimate
         self.codes, self.factors = zip(
             *fit.dependence(sandwich).groupings(*fit.basis.q.shape), strict=True
         )
-        n, clusters = len(fit.residuals), fit.clusters
-        self.count = n if clusters is None else clusters.count
-        self.scheme = replace(scheme._resolved(self.count, clusters is not None), residuals="raw")
+        n, units = len(fit.residuals), scheme.cluster or fit.clusters  # which get the weights
+        self.units, self.count = (None, n) if units is None else (units.codes, units.count)
+        self.scheme = scheme = replace(scheme._resolved(self.count, False), residuals="raw")
         self.patterns = self.scheme._patterns(self.count, reps)
         self.by_unit = self.count <= min(reps, 500)
         self.batch_size = (
             1024 if self.by_unit else int(np.clip(_CELLS // (n * len(estimate.names)), 1, 256))
         )
         self._kept = dict[bytes, Any]()
-        unit = "row" if clusters is None else "cluster"
+        unit = "row" if units is None else "cluster"
         which = " of the way that has fewer" * (len(self.codes) > 1)
-        self.reason = reason or (
+        self.reason = (_SUBCLUSTERS if scheme.cluster else reason) or (
             f"Each {unit}{which} gets one random weight, and each draw is refitted with the fit's "
             "own effects and covariance, so the bootstrap-t is valid in large samples."
         )
@@ -90,7 +121,7 @@ class ProjectedWild(Resampler):
 
     def acceleration(self, contrasts: Floats) -> Floats:
         scores = self._weights(contrasts) * self.fit.residuals[:, None]
-        sums = scores if self.fit.clusters is None else indicator(self.fit.clusters.codes) @ scores
+        sums = scores if self.units is None else indicator(self.units) @ scores
         return self.scheme._skewness * skewness_of_sum(sums) / 6
 
     @property
@@ -162,9 +193,9 @@ class ProjectedWild(Resampler):
         A covariance is a quadratic form in the multipliers. Its matrix is the map from multipliers
         to scores followed by its own transpose, so it can be found a few columns at a time.
         """
-        weights, clusters = self._weights(contrasts), self.fit.clusters
+        weights = self._weights(contrasts)
         pairs = [(self._under(weights, gaps), w) for gaps in nulls for w in weights.T]
-        to_units = indicator(np.arange(self.count) if clusters is None else clusters.codes)
+        to_units = indicator(np.arange(self.count) if self.units is None else self.units)
         roots = []
         for together in [pairs] if joint else [[pair] for pair in pairs]:
             columns = []
@@ -200,8 +231,8 @@ class ProjectedWild(Resampler):
 
     def _directly(self, v: Floats, contrasts: Floats, nulls: Floats) -> tuple[Floats, Grouped]:
         """Errors (m, b) and scores."""
-        fit, weights, errors, rows = self.fit, self._weights(contrasts), [], []
-        v = v if fit.clusters is None else v.take(fit.clusters.codes, axis=0)
+        weights, errors, rows = self._weights(contrasts), [], []
+        v = v if self.units is None else v.take(self.units, axis=0)
         for gaps in nulls:
             drawn = self._under(weights, gaps)[:, None] * v
             errors.append(weights.T @ drawn)

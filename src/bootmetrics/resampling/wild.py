@@ -40,7 +40,7 @@ _ACCURACY = {
 }
 
 
-class WildResampler(LinearResampler):
+class LinearWild(LinearResampler):
     scheme: Wild
     traits = Traits(cheap=True)
 

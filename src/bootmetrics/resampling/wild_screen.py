@@ -16,7 +16,7 @@ from ..numerics.wild_bounds import Bounder, Bounds
 from ..schemes.laws import sign_bits
 
 if TYPE_CHECKING:
-    from .wild import WildResampler
+    from .wild import LinearWild
 
 _MOST_CELLS = 2**21  # of the terms' k by k matrices, in one pass
 _MOST_BITS = 2**29  # of the chosen draws' signs, unless the design itself is larger
@@ -27,7 +27,7 @@ _LOWEST_BITS = np.uint64(0x0101010101010101)
 
 @dataclass(frozen=True)
 class RowScreen:
-    wild: "WildResampler"
+    wild: "LinearWild"
 
     def bounds(self, plan: Plan, contrasts: Floats) -> list[Bounds]:
         wild, found = self.wild, []

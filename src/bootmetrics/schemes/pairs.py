@@ -1,16 +1,19 @@
 """Resampling rows or clusters with replacement."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from .._checks import flag, positive, strict_keywords
+from .._errors import InputError
 from .._typing import Ints
 from ..engine.batch import Batch
 from .balanced import balanced_indices
 from .base import Picking
+from .groups import check_column, without_unset
 from .indices import index_stream
+from .stratified import stratified_indices
 
 _CACHED_CELLS = 2**16
 
@@ -49,6 +52,10 @@ class Pairs(WithReplacement):
     balanced : bool
         Make every row appear equally often over all the draws. That removes most of the Monte
         Carlo error from ``bias``, and a little from intervals.
+    strata : str or array-like, optional
+        A column's name, or one label for each row. Each draw keeps every stratum's number of rows
+        or clusters, which must be two at least. It sets one of them aside first, so that small
+        strata keep their full variance. A cluster must lie within one stratum.
 
     Examples
     --------
@@ -58,20 +65,35 @@ class Pairs(WithReplacement):
     """
 
     balanced: bool = False
+    strata: Any = None  # ``Groups``, once it has met a fit
 
     name: ClassVar[str] = "pairs"
 
     def __post_init__(self) -> None:
-        flag("balanced", self.balanced)
+        check_column("strata", self.strata)
+        if flag("balanced", self.balanced) and self.strata is not None:
+            raise InputError(
+                "Balanced draws would give small strata too little variance. Give balanced or "
+                "strata, not both."
+            )
+
+    def __repr__(self) -> str:
+        return without_unset(self)
 
     def _describe(self) -> str:
+        if self.strata is not None:
+            return f"pairs, within {self.strata.name}"
         return "pairs, balanced" if self.balanced else "pairs"
 
     def _indices(self, batch: Batch, n_units: int) -> Ints:
+        if self.strata is not None:
+            assert len(self.strata.codes) == n_units
+            return stratified_indices(batch, self.strata.codes)
         return (balanced_indices if self.balanced else super()._indices)(batch, n_units)
 
     def _counts(self, batch: Batch, n_units: int) -> Ints:
-        return (Picking if self.balanced else WithReplacement)._counts(self, batch, n_units)
+        plain = self.strata is None and not self.balanced
+        return (WithReplacement if plain else Picking)._counts(self, batch, n_units)
 
 
 @strict_keywords

@@ -1,7 +1,7 @@
 """Random multipliers for the residuals of rows or clusters."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from .._typing import Floats
 from ..engine.batch import Batch
 from ..numerics.covariance import FULL_LEVERAGE
 from .base import Scheme, Stream
+from .groups import check_column, without_unset
 from .laws import LAWS
 
 _FEW_UNITS = 12  # up to here, two-point weights have fewer patterns than the default draws
@@ -33,6 +34,10 @@ class Wild(Scheme):
     impose_null : bool
         Draw each test's samples from the fit under its null, and invert tests for intervals.
         The lasso and curves have no fit under a null, and their ``scheme`` then shows False.
+    cluster : str or array-like, optional
+        Draw weights for finer groups than the fit's clusters: a column's name, one label for each
+        row, or ``"rows"``. Draws keep the fit's standard errors, and use raw residuals. This helps
+        with few treated clusters, but only if all clusters are alike in size and in variance.
 
     References
     ----------
@@ -49,6 +54,7 @@ class Wild(Scheme):
     weights: str = "auto"
     residuals: str = "auto"
     impose_null: bool = True
+    cluster: Any = None  # ``Groups``, once it has met a fit
 
     name: ClassVar[str] = "wild"
     _errors_are: ClassVar[str] = "that keep each row's own variance"
@@ -57,6 +63,10 @@ class Wild(Scheme):
         choice("weights", self.weights, ["auto", *LAWS])
         choice("residuals", self.residuals, ["auto", "raw", "leverage", "jackknife"])
         flag("impose_null", self.impose_null)
+        check_column("cluster", self.cluster)
+
+    def __repr__(self) -> str:
+        return without_unset(self)
 
     def _resolved(self, n_units: int, clustered: bool) -> "Wild":
         weights = "webb" if n_units <= _FEW_UNITS else "rademacher"
@@ -74,7 +84,9 @@ class Wild(Scheme):
         if self.weights == "auto":
             return "wild, two-point weights for a quantile"
         null = "null imposed" if self.impose_null else "null not imposed"
-        return f"wild, {LAWS[self.weights].title} weights, {self.residuals} residuals, {null}"
+        weights = f"{LAWS[self.weights].title} weights"
+        weights += "" if self.cluster is None else f" for {self.cluster.name}"
+        return f"wild, {weights}, {self.residuals} residuals, {null}"
 
     @property
     def _skewness(self) -> float:

@@ -19,7 +19,7 @@ from ...inference.pivots import accepted_pieces, edge
 from ...inference.results import BootstrapResults
 from ...numerics.basis import Basis
 from ...numerics.covariance import Sandwich
-from ...resampling.wild import WildResampler
+from ...resampling.wild import LinearWild
 from ...schemes import Wild
 from .fit import TwoStage
 
@@ -148,7 +148,7 @@ class IVBootstrapResults(BootstrapResults):
             )
         sandwich, plan = Sandwich("HC1" if linear.clusters is None else "cluster"), self._draws.plan
         scheme = Wild(weights=self.scheme.weights) if isinstance(self.scheme, Wild) else Wild()
-        resampler = WildResampler(linear, sandwich, linear.estimate(sandwich), scheme, plan.reps)
+        resampler = LinearWild(linear, sandwich, linear.estimate(sandwich), scheme, plan.reps)
         plan = replace(plan, progress=False).sized(
             resampler.patterns or plan.reps, resampler.batch_size
         )

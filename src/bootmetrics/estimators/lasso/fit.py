@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from ..._typing import Floats
-from ...diagnostics.units import single_unit_warnings
 from ...engine.batch import Batch
 from ...fits.linear import LinearFit
 from ...inference.estimate import Estimate, selector
@@ -105,11 +104,6 @@ class LassoResampler(Resampler):
         self.scheme, self.residuals = scheme._on_rows(fit.residuals, np.square(q).sum(axis=1))
         self.signal = columns @ (fit.point @ columns)
         self.batch_size = int(np.clip(min(2**21 // len(q), 2**18 // len(columns)), 1, 125))
-        if sandwich.kind != "nonrobust":
-            linear = fit.linear(corrected)
-            self.warnings = single_unit_warnings(
-                linear.units(), fit.basis.to_params, linear.estimate(sandwich)
-            )
         self.reason = (
             f"Each draw repeats both stages on errors {self.scheme._errors_are}, so it allows for "
             "selection and shrinkage, and beats the normal approximation if no coefficient is "

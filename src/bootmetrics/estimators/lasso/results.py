@@ -11,6 +11,7 @@ from ..._checks import strict_keywords
 from ..._errors import InconsistentBootstrapError, InputError, listed
 from ..._typing import Floats
 from ...diagnostics import tails
+from ...fits.linear import LinearFit
 from ...inference.draws import Draws
 from ...inference.notes import Notes
 from ...inference.results import BootstrapResults, Terms
@@ -124,6 +125,9 @@ class AdaptiveLassoResults(LinearResults):
             return ()
         linear = self._fit.linear(corrected=True)
         return linear.tail_warnings(linear.estimate(self._sandwich), self._model._sample)
+
+    def _regression(self) -> LinearFit | None:
+        return self._fit.linear(corrected=True) if len(self._fit.estimated) else None
 
     def _schemes(self) -> SchemeChoice:
         own = partial(LassoResampler, self._fit, self._sandwich, self._corrected)

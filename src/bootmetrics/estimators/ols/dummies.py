@@ -137,7 +137,7 @@ class DummyResults(OLSResults):
         if self._perfect or (self._clusters and self._clusters.count <= self.df_model):
             return np.nan
         fit, constant = self._fit, self._constant
-        if (root := fit.root(self._sandwich)) is None:
+        if self.cov_type == "CV3" or (root := fit.root(self._sandwich)) is None:
             return super().fvalue
         fitted = fit.basis.projected(self._model._sample.endog * np.sqrt(self._weights))[0]
         lines = np.column_stack([fitted] if constant is None else [constant, fitted])

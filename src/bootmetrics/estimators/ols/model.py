@@ -6,13 +6,14 @@ from typing import Any, Self
 import numpy as np
 
 from ..._checks import flag, strict_keywords
-from ..._errors import warn
+from ..._errors import InputError, warn
 from ..._memory import LEAST_SQUARES_COPIES
 from ...data.rows import Clusters
 from ...data.sample import Needs, Sample
 from ...dependence.options import read_covariance
 from ...diagnostics.design import estimate_warnings, identified
 from ...fits.fixed_effects import FixedEffects
+from ...fits.jackknife import cv3
 from ...fits.linear import LinearFit
 from ...models.base import FormulaModel
 from ...numerics.least_squares import least_squares
@@ -21,7 +22,7 @@ from .dummies import DummyFit, DummyResults
 from .panel import PanelResults
 from .results import PERFECT_FIT, OLSResults
 
-_COVARIANCES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC")
+_COVARIANCES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC", "CV3")
 
 
 @strict_keywords
@@ -67,8 +68,9 @@ class OLS(FormulaModel):
 
         Parameters
         ----------
-        cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC"}, optional
-            By default nonrobust, or clustered if clusters are given.
+        cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "CV3", "HAC"}, optional
+            By default nonrobust, or clustered (CV1) if clusters are given. CV3 is the cluster
+            jackknife around the estimate, times (G - 1) / G.
         cov_kwds : dict, optional
             For clusters, statsmodels' ``groups``, ``use_correction`` and ``df_correction``. For
             HAC, its ``use_correction`` and ``maxlags``, which by default comes from the data.
@@ -84,8 +86,12 @@ class OLS(FormulaModel):
         {'Intercept': 18.136, 'value': 0.016, 'capital': 0.085}
         """
         given, effects = self._sample, self._effects
-        kinds = _COVARIANCES if effects is None else _COVARIANCES[:3]
-        dependence = read_covariance(given.rows, cov_type, cov_kwds, cluster, kinds)
+        dependence = read_covariance(given.rows, cov_type, cov_kwds, cluster, _COVARIANCES)
+        if effects is not None and dependence.sandwich.kind in ("HC2", "HC3"):
+            raise InputError(
+                f"cov_type='{dependence.sandwich}' needs each row's leverage, which absorbing "
+                "hides. Write the effects as dummies with C(), or use HC1."
+            )
         use_t = dependence.sandwich.kind == "nonrobust" if use_t is None else flag("use_t", use_t)
         plain = effects is None and dependence.second is None
         dummies = plain and given.split is not None
@@ -95,13 +101,15 @@ class OLS(FormulaModel):
         dependence = replace(dependence, sandwich=replace(dependence.sandwich, absorbed=absorbed))
         dependence = dependence.with_lags(fit.influence) if dependence.ordered else dependence
         spare = len(fit.residuals) - len(fit.params) - absorbed
-        estimate = fit.estimate(dependence.sandwich, dependence.df(spare) if use_t else None)
-        warnings = [warn(PERFECT_FIT)] if perfect else estimate_warnings(estimate, fit.basis)
-        common = self._with(sample), estimate, dependence, tuple(warnings), fit, perfect
-        if not plain:
-            return PanelResults(*common, effects)
-        results: type[OLSResults] = DummyResults if dummies else OLSResults
-        return results(*common)
+        df, warnings = dependence.df(spare) if use_t else None, []
+        if dependence.sandwich.kind == "CV3":
+            estimate, warnings = cv3(fit, effects, df)
+        else:
+            estimate = fit.estimate(dependence.sandwich, df)
+        warnings += [warn(PERFECT_FIT)] if perfect else estimate_warnings(estimate, fit.basis)
+        results = DummyResults if dummies else OLSResults if plain else PanelResults
+        own = fit, perfect, effects
+        return results(self._with(sample), estimate, dependence, tuple(warnings), *own)
 
     def _solve(self, given: Sample, clusters: Clusters | None) -> tuple[Sample, LinearFit, bool]:
         """The sample without redundant terms, the fit, and whether it is perfect."""

@@ -8,15 +8,14 @@ import pandas as pd
 
 from ..._errors import InputError
 from ..._typing import Floats
-from ...fits.fixed_effects import FixedEffects
+from ...fits.linear import LinearFit
 from ...inference.resampler import Resampler
 from ...models.results import result_class
-from ...numerics.absorb import Absorber
+from ...numerics.covariance import Sandwich
 from ...resampling.choice import SchemeChoice
-from ...resampling.least_squares import PairsResampler
-from ...resampling.projected_wild import ProjectedWild
-from ...resampling.wild import WildResampler
-from ...schemes import Picking, Wild
+from ...resampling.least_squares import LinearPairs
+from ...resampling.least_squares_in_time import LinearBlocks
+from ...schemes import Block, Picking
 from .results import OLSResults
 
 
@@ -30,8 +29,6 @@ class PanelResults(OLSResults):
     >>> res.df_resid, round(res.rsquared_within, 3)
     (207, 0.767)
     """
-
-    _effects: FixedEffects | None
 
     @property
     def df_resid(self) -> int:
@@ -87,26 +84,26 @@ class PanelResults(OLSResults):
 
     def _schemes(self) -> SchemeChoice:
         self._refuse_if_perfect()
-        return SchemeChoice("wild", {"wild": self._wild, "pairs": self._pairs})
-
-    def _wild(self, scheme: Wild, reps: int) -> Resampler:
-        (fit, sandwich, estimate), effects = self._robust, self._effects
-        explicit = None
-        if effects is not None and fit.second is None:
-            explicit = effects.as_dummies(fit, sandwich, keep_rows=scheme.residuals == "leverage")
-        if explicit is not None:
-            return WildResampler(*explicit, estimate, scheme, reps)
-        absorber = Absorber(()) if effects is None else effects.absorber
-        return ProjectedWild(fit, absorber, sandwich, estimate, scheme, reps)
+        in_time = {"block": self._blocks} if self._dependence.ordered else {}
+        return SchemeChoice("wild", {"wild": self._wild, "pairs": self._pairs, **in_time})
 
     def _pairs(self, scheme: Picking, reps: int) -> Resampler:
         """Effects within clusters are cleared once, so a cluster drawn twice is two entities."""
-        (fit, sandwich, estimate), effects = self._robust, self._effects
+        fit, sandwich, estimate = self._robust
+        explicit = self._with_dummies(
+            sandwich, "Cluster by the entity whose effects are absorbed, or use method='wild'."
+        )
+        one_way = estimate if fit.second is None else replace(fit, second=None).estimate(sandwich)
+        return LinearPairs(*explicit, one_way, scheme, reps)
+
+    def _blocks(self, scheme: Block, reps: int) -> Resampler:
+        remedy = "If the rows are a panel and not one series, use fit(cluster=) with its entities."
+        return LinearBlocks(self._with_dummies(self._sandwich, remedy)[0], scheme, reps)
+
+    def _with_dummies(self, sandwich: Sandwich, remedy: str) -> tuple[LinearFit, Sandwich]:
+        """A draw that repeats or omits rows must estimate the effects again."""
+        fit, effects = self._fit, self._effects
         explicit = (fit, sandwich) if effects is None else effects.as_dummies(fit, sandwich)
         if explicit is None:
-            raise InputError(
-                "Too many absorbed levels cut across the resampled units. Cluster by the entity "
-                "whose effects are absorbed, or use method='wild'."
-            )
-        one_way = estimate if fit.second is None else replace(fit, second=None).estimate(sandwich)
-        return PairsResampler(*explicit, one_way, scheme, reps)
+            raise InputError(f"Too many absorbed levels cut across the resampled units. {remedy}")
+        return explicit

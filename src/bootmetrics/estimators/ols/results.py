@@ -8,9 +8,12 @@ import pandas as pd
 
 from ..._errors import InputError
 from ..._typing import Floats
+from ...fits.fixed_effects import FixedEffects
+from ...fits.jackknife import left_out_moves
 from ...fits.linear import LinearFit
 from ...inference.estimate import Estimate
 from ...inference.hypotheses import Hypotheses, whitened
+from ...inference.resampler import Resampler
 from ...inference.testing import HypothesisTest
 from ...models.linear import LinearResults
 from ...models.results import result_class
@@ -18,9 +21,10 @@ from ...numerics import distributions
 from ...numerics.covariance import Sandwich
 from ...resampling.choice import Builders, SchemeChoice
 from ...resampling.information_matrix import of_least_squares, plan_for
-from ...resampling.least_squares import ErrorResampler, PairsResampler
-from ...resampling.least_squares_in_time import BlockResampler, ProcessResampler
-from ...resampling.wild import WildResampler
+from ...resampling.least_squares import LinearErrors, LinearPairs
+from ...resampling.least_squares_in_time import LinearBlocks, LinearProcess
+from ...resampling.projected_wild import absorbed_wild
+from ...schemes import Wild
 
 PERFECT_FIT = "The fit is perfect: residuals are rounding error, so no inference is possible."
 
@@ -39,6 +43,7 @@ class OLSResults(LinearResults):
     _default_reps = 9999
     _fit: LinearFit
     _perfect: bool
+    _effects: FixedEffects | None
 
     @property
     def cov_type(self) -> str:
@@ -142,7 +147,7 @@ class OLSResults(LinearResults):
         True
         """
         self._refuse_if_perfect()
-        plan = plan_for(self.cov_type in ("cluster", "HAC"), reps, rng, n_jobs, progress)
+        plan = plan_for(not self._dependence.independent, reps, rng, n_jobs, progress)
         return of_least_squares(self._fit.basis.q, self._fit.residuals, plan)
 
     @property
@@ -175,19 +180,27 @@ class OLSResults(LinearResults):
     def _regression(self) -> LinearFit:
         return self._fit
 
+    def _without_each_cluster(self) -> Floats:
+        moves, lost = left_out_moves(self._fit, self._effects)
+        return np.where(lost, np.nan, self._fit.params + moves)
+
+    def _wild(self, scheme: Wild, reps: int) -> Resampler:
+        (fit, sandwich, estimate), cv3 = self._robust, self.cov_type == "CV3"
+        return absorbed_wild(fit, self._effects, sandwich, estimate, scheme, reps, cv3=cv3)
+
     def _schemes(self) -> SchemeChoice:
         self._refuse_if_perfect()
         fit, own = self._fit, (self._fit, self._sandwich, self._estimate)
         robust = self._robust
-        errors = partial(ErrorResampler, *(robust if self._dependence.ordered else own))
-        pairs = partial(PairsResampler, *robust)
-        process = partial(ProcessResampler, fit, self._model._sample, self._sandwich)
+        errors = partial(LinearErrors, *(own if self._dependence.independent else robust))
+        pairs = partial(LinearPairs, *robust)
+        process = partial(LinearProcess, fit, self._model._sample, self._sandwich)
         builders: Builders = {
-            "wild": partial(WildResampler, *robust),
+            "wild": self._wild,
             "pairs": pairs,
             **dict.fromkeys(["residual", "parametric"], errors),
             **self._subsampling(pairs),
-            "block": partial(BlockResampler, fit),
+            "block": partial(LinearBlocks, fit),
             **dict.fromkeys(["sieve", "markov"], process),
         }
         return SchemeChoice("wild", builders)

@@ -17,14 +17,24 @@ from ...dependence.options import read_covariance
 from ...dependence.structure import Dependence
 from ...diagnostics import tails
 from ...diagnostics.design import estimate_warnings, identified
+from ...fits.linear import LinearFit
 from ...inference.estimate import Estimate
 from ...models.base import FormulaModel
 from ...models.linear import LinearResults
 from ...models.results import result_class
+from ...numerics.absorb import indicator
+from ...numerics.basis import orthonormal_basis
 from ...numerics.covariance import matrix_root
 from ...resampling.choice import SchemeChoice
 from ...resampling.reweighting import Reweighted
 from .fit import Entities, Panel
+
+_NO_COVARIANCE = {
+    "HAC": "the rows are a panel, not one series. cov_type='cluster' already allows any "
+    "correlation in time within an entity.",
+    "CV3": "it is for bm.ols and bm.iv. Use cov_type='cluster'; cluster_diagnostics gives the "
+    "estimate without each entity.",
+}
 
 
 @strict_keywords
@@ -94,10 +104,17 @@ class RandomEffects(FormulaModel):
         >>> model.fit(cov_type="cluster").bootstrap(reps=999, rng=1).scheme.name
         'pairs'
         """
+        if (why := _NO_COVARIANCE.get(str(cov_type).upper())) is not None:
+            raise InputError(f"Random effects have no cov_type='{cov_type}': {why}")
         clustered = cov_type == "cluster" and cluster is None
         if not clustered:
-            given = read_covariance(self._sample.rows, cov_type, None, cluster, ("nonrobust",), 1)
+            given = read_covariance(self._sample.rows, cov_type, None, cluster, ("nonrobust",))
             clustered = given.clusters is not None
+            if given.second is not None:
+                raise InputError(
+                    "Random effects take one way of clustering, not two: the model and its "
+                    "bootstrap need independent entities. Use bm.ols, or add period dummies."
+                )
             if given.clusters is not None and not _alike(given.clusters, self._entities):
                 raise InputError(
                     "Random effects are clustered by their entities alone. Use "
@@ -160,6 +177,22 @@ class RandomEffectsResults(LinearResults):
         sample = self._model._sample
         errors = sample.rows.repeated(self.resid)
         return tails.of_regression(errors, sample.exog, self._robust, self._clusters, sample)
+
+    def _regression(self) -> LinearFit:
+        """The regression on rows less the share of their entity's mean that GLS removes."""
+        sample, entities, (noise, effects) = self._model._sample, self._clusters, self._variances
+        assert entities is not None
+        shares = (1 - np.sqrt(noise / (noise + entities.sizes * effects))) / entities.sizes
+        columns = np.column_stack([sample.exog, sample.endog - sample.exog @ self._robust.params])
+        columns -= (shares[:, None] * (indicator(entities.codes) @ columns))[entities.codes]
+        basis = orthonormal_basis(columns[:, :-1])
+        names = tuple(sample.names[column] for column in basis.kept)
+        return LinearFit(
+            names, (), basis, self._robust.params[basis.kept], columns[:, -1], entities
+        )
+
+    def _solver(self) -> Entities:
+        return self._fit
 
     def _schemes(self) -> SchemeChoice:
         build = partial(Reweighted, self._fit, self._robust)
