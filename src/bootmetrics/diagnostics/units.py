@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
@@ -18,7 +18,6 @@ _FEW = 3  # treated clusters; with no more, the wild cluster test next to never 
 # holds many times what a row of the next cluster does. docs/few-clusters.md has the rates.
 _MOSTLY, _MANY_TIMES = 0.6, 10.0
 _GLANCE = 1000  # rows that show most columns to be nonzero in many clusters
-_LEVEL = re.compile(r"\[[^]]*\]")
 
 
 def few_cluster_warnings(clusters: Clusters | None) -> tuple[str, ...]:
@@ -45,12 +44,14 @@ def carrying_units(units: Units, directions: Floats, absorbed: bool) -> Ints:
 
 
 def treated_clusters(sample: Sample, clusters: Clusters) -> dict[str, int]:
-    """The terms that are zero outside a few clusters, and how many those are."""
+    """The terms that are zero outside a few clusters, and how many; but for fixed effects."""
     split, codes, found = sample.split, clusters.codes, {}
     exog = sample.exog if split is None else split.others
     names = sample.names if split is None else [sample.names[j] for j in split.other_columns]
-    some = slice(None, None, max(len(codes) // _GLANCE, 1))
+    some, effects = slice(None, None, max(len(codes) // _GLANCE, 1)), _categories(names)
     for name, column in zip(names, exog.T, strict=True):
+        if stem(name) in effects:
+            continue
         for rows in (some, slice(None)):
             count = np.count_nonzero(np.bincount(codes[rows][column[rows] != 0]))
             if count > min(_FEW, clusters.count // 2):
@@ -60,39 +61,45 @@ def treated_clusters(sample: Sample, clusters: Clusters) -> dict[str, int]:
     return found
 
 
-def few_treated_warnings(
-    counts: dict[str, int], clustered: bool, randomizable: bool
-) -> tuple[str, ...]:
+def few_treated_warnings(counts: dict[str, int], clustered: bool) -> tuple[str, ...]:
     """``counts`` has the number of units that each such term rests on."""
-    stems = Counter(_LEVEL.sub("", name) for name, count in counts.items() if count == 1)
-    effects = [stem for stem, levels in stems.items() if levels > _FEW]
-    named = [name for name in counts if counts[name] > 1 or _LEVEL.sub("", name) not in effects]
-    unit, warnings = "cluster" if clustered else "row", []
-    if effects:
-        dummies = f"{sum(stems[stem] for stem in effects):,} dummies of {', '.join(effects)}"
-        if counts.get("Intercept") == 1:
-            dummies += " and the intercept"
-            named.remove("Intercept")
-        warnings.append(
-            f"Inference on {dummies} is unreliable, as each rests on a single {unit}, whose error "
-            "the residuals cannot show. That does not affect the other terms."
-        )
+    unit, effects, warnings = "cluster" if clustered else "row", _categories(counts), []
+    folded = {*effects, "Intercept"} if effects else set()
+    named = {name: count for name, count in counts.items() if stem(name) not in folded}
     if named:
-        warnings.insert(0, _few_treated(named, [counts[n] for n in named], unit, randomizable))
+        flaw = (
+            "the only treated one, whose error the residuals cannot show"
+            if max(named.values()) == 1
+            else "the few treated or untreated ones. The asymptotic test then rejects too often, "
+            "and the bootstrap's can be far from its level or have no power"
+        )
+        warnings.append(
+            f"Inference on {listed(named)} is unreliable, asymptotic or bootstrap: "
+            f"{'each' if len(named) > 1 else 'it'} rests on {_so_few(named.values(), unit)}, such "
+            f"as {flaw}. If it is a treatment that could as well have gone to other {unit}s, use "
+            "the fit's randomization_test."
+        )
+    if effects:
+        dummies = [f"{levels:,} dummies of '{name}'" for name, levels in effects.items()]
+        few = _so_few([count for name, count in counts.items() if name not in named], unit)
+        warnings.append(
+            f"Inference on {' and '.join(dummies + ['the intercept'] * ('Intercept' in counts))} "
+            f"is unreliable, as each rests on {few}. That does not affect the other terms."
+        )
     return tuple(warnings)
 
 
-def _few_treated(names: Sequence[str], counts: list[int], unit: str, randomizable: bool) -> str:
-    few = f"only {max(counts)} {unit}s{' or fewer' * (min(counts) < max(counts))}"
-    cause = (
-        f"a single {unit}, such as the only treated one, whose error the residuals cannot show."
-        if max(counts) == 1
-        else f"{few}, such as the few treated or untreated ones. The asymptotic test then rejects "
-        "too often, and the bootstrap's can be far from its level or have no power."
-    )
-    remedy = "use" if randomizable else "fit its reduced form by bm.ols, and use"
-    return (
-        f"Inference on {listed(names)} is unreliable, asymptotic or bootstrap: "
-        f"{'it' if len(names) == 1 else 'each'} rests on {cause} If it is a treatment that could "
-        f"as well have gone to other {unit}s, {remedy} the fit's randomization_test."
-    )
+def stem(name: str) -> str:
+    """A term's name without its levels, which all the dummies of a category share."""
+    return re.sub(r"\[[^]]*\]", "", name)
+
+
+def _categories(names: Iterable[str]) -> dict[str, int]:
+    """Those with more than a few dummies among the names, and how many."""
+    return {name: count for name, count in Counter(map(stem, names)).items() if count > _FEW}
+
+
+def _so_few(counts: Collection[int], unit: str) -> str:
+    if max(counts) == 1:
+        return f"a single {unit}"
+    return f"only {max(counts)} {unit}s{' or fewer' * (min(counts) < max(counts))}"

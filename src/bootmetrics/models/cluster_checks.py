@@ -19,9 +19,7 @@ from ..report.summary import Column, Summarised, Summary, numbers
 _SHOWN = 20
 
 
-def few_unit_warnings(
-    linear: LinearFit, estimate: Estimate, sample: Sample, randomizable: bool
-) -> tuple[str, ...]:
+def few_unit_warnings(linear: LinearFit, estimate: Estimate, sample: Sample) -> tuple[str, ...]:
     tested = {name for name, se in zip(estimate.names, estimate.se, strict=True) if se > 0}
     places = [place for place, name in enumerate(linear.names) if name in tested]
     names, counts = [linear.names[place] for place in places], dict[str, int]()
@@ -33,7 +31,7 @@ def few_unit_warnings(
         if way.clusters is not None and len(way.clusters.codes) == len(sample.endog):
             counts = treated_clusters(sample, way.clusters) | counts
     counts = {name: counts[name] for name in names if name in counts}
-    return few_treated_warnings(counts, linear.clusters is not None, randomizable)
+    return few_treated_warnings(counts, linear.clusters is not None)
 
 
 def left_out_errors(solver: Solver, contrast: Floats) -> Floats:

@@ -235,7 +235,7 @@ class Results(EstimateView, DesignBased, Summarised):
         """The warnings of every bootstrap. A model may add its own."""
         warnings = few_cluster_warnings(self._clusters)
         if draws.estimate.covariance_name != "nonrobust" and (linear := self._regression()):
-            warnings += few_unit_warnings(linear, draws.estimate, self._model._sample, True)
+            warnings += few_unit_warnings(linear, draws.estimate, self._model._sample)
         return (*warnings, *self._tail_warnings())
 
     def _tail_warnings(self) -> tuple[str, ...]:
