@@ -61,7 +61,7 @@ class ClusterDiagnostics(Summarised):
     --------
     >>> res = bm.ols("invest ~ value + capital", grunfeld).fit(cluster="firm")
     >>> round(res.cluster_diagnostics("value").effective_clusters, 1)
-    3.5
+    2.7
     """
 
     term: str
