@@ -52,6 +52,7 @@ if TYPE_CHECKING:
     from .estimators.statistic import Statistic
     from .estimators.tobit import Tobit
     from .report.coefficient_plot import plot_coefficients
+    from .report.event_study import plot_event_study
     from .report.quantile_plot import plot_quantiles
     from .simulation import simulate
 
@@ -91,6 +92,7 @@ _HOMES = {
     ".estimators.statistic": ("Statistic",),
     ".estimators.tobit": ("Tobit",),
     ".report.coefficient_plot": ("plot_coefficients",),
+    ".report.event_study": ("plot_event_study",),
     ".report.quantile_plot": ("plot_quantiles",),
     ".simulation": ("simulate",),
 }
@@ -161,6 +163,7 @@ __all__ = [
     "max_score",
     "ols",
     "plot_coefficients",
+    "plot_event_study",
     "plot_quantiles",
     "poisson",
     "probit",

@@ -19,6 +19,7 @@ from ..dependence.options import read_covariance
 from ..diagnostics import tails
 from ..diagnostics.design import check_magnitudes, small_sample_warnings
 from ..diagnostics.pile_up import pile_up_warnings
+from ..inference.derivatives import Differenced
 from ..inference.draws import Draws
 from ..inference.notes import Notes
 from ..inference.resampler import Resampler
@@ -174,11 +175,12 @@ class FunctionOfMeans(Mean, Portable):
         True
         """
         sample, fit = self._means(cov_type, cov_kwds, cluster)
-        function = Transformed(PairsResampler(fit, Pairs(), 0), self._func)
+        function = Differenced(self._func, fit.estimate)
+        mapped = Transformed(PairsResampler(fit, Pairs(), 0), function)
         name = "delta method" + f", {fit.estimate.covariance_name}" * bool(fit.clusters or fit.hac)
-        estimate = replace(function.estimate, covariance_name=name)
+        estimate = replace(mapped.estimate, covariance_name=name)
         squares = not function.linear and _has_products(fit.deviations[:, function.used])
-        own = fit, function.tangent, squares
+        own = fit, mapped.tangent, squares
         return FunctionResults(self._with(sample), estimate, fit.dependence, (), *own)
 
 
@@ -255,7 +257,7 @@ class FunctionResults(MeanResults):
         name = self._estimate.covariance_name
         if means.estimate.covariance_name != self._fit.estimate.covariance_name:
             name = f"delta method, {means.estimate.covariance_name}"
-        return Transformed(means, self.model._func, name)
+        return Transformed(means, Differenced(self.model._func, means.estimate), name)
 
     def _diagnose(self, draws: Draws) -> tuple[str, ...]:
         few: tuple[str, ...] = ()

@@ -15,6 +15,7 @@ from ..data.columns import as_numbers
 from ..data.observations import Observations
 from ..dependence.options import read_covariance
 from ..engine.batch import Batch
+from ..estimands.function_mean import FunctionMean
 from ..fits.newton import NewtonFit
 from ..fits.user_function import RowFunction, UserSquares
 from ..inference.resampler import skewness_of_sum
@@ -216,6 +217,10 @@ class NLSResults(Results):
             replace(self._model._function, data=data.data)(self._fit.point), rows.index
         )
 
+    def _mean(self) -> FunctionMean:
+        function = self._model._function
+        return FunctionMean(partial(_evaluated, function), function.data, self._fit.point)
+
     def _tail_warnings(self) -> tuple[str, ...]:
         return of_squares(self._fit, self._estimate, self._model._sample)
 
@@ -229,3 +234,7 @@ class NLSResults(Results):
         return SchemeChoice(
             "wild", {**self._solver_schemes(robust, build, fewest=fewest), **redrawn}
         )
+
+
+def _evaluated(function: RowFunction, data: Any, point: Floats) -> Floats:
+    return replace(function, data=data)(point)

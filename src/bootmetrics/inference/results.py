@@ -12,6 +12,7 @@ from .._typing import Floats
 from ..report.summary import Column, Summary, abridged, bootstrap_summary
 from . import testing
 from .counting import ALTERNATIVES, oriented
+from .derivatives import Differenced
 from .hypotheses import read_hypotheses, term_positions
 from .intervals import KINDS, default_kind, intervals
 from .multiple import step_down
@@ -90,17 +91,14 @@ class BootstrapResults(DrawsView):
         [0.11, inf]
         """
         positions = self._positions(terms)
-        limits, _ = intervals(
-            self._draws,
+        limits, _ = self._limits(
             positions,
             probability("alpha", alpha),
             self._kind(kind, simultaneous),
             choice("alternative", alternative, ALTERNATIVES),
             flag("simultaneous", simultaneous),
         )
-        return pd.DataFrame(
-            self._asymptotic.within_range(limits, positions), index=self._index[positions]
-        )
+        return pd.DataFrame(limits, index=self._index[positions])
 
     def t_test(self, hypothesis: Any, alternative: str = "two-sided") -> HypothesisTest:
         """Test a linear restriction, given as text, a row ``R`` or a pair ``(R, value)``.
@@ -171,8 +169,70 @@ class BootstrapResults(DrawsView):
         >>> ratio.params.round(2).to_dict()
         {'ratio': 1.99}
         """
-        resampler = Transformed(self._draws.resampler, func)
+        resampler = Transformed(self._draws.resampler, Differenced(func, self._estimate))
         return BootstrapResults(*self._derived(resampler, "transformed"))
+
+    def marginal_effects(
+        self, at: Any = None, by: Any = None, *, variables: Terms = None
+    ) -> "BootstrapResults":
+        """Each variable's average effect on the fitted mean or quantile, from the same draws.
+
+        A variable acts through every term that it enters, such as squares, logs, splines and
+        interactions. A dummy's or category's effect is the discrete change from its first value.
+        Averages use the fit's weights.
+
+        Parameters
+        ----------
+        at : dict, data frame or "mean", optional
+            Values to give some columns in every row: each combination of a dict's values, or each
+            row of a frame. ``"mean"`` is the effect at the variables' means.
+        by : str or list of str, optional
+            Columns within whose groups to average.
+        variables : str or list of str, optional
+            By default every variable but a category of over 20 levels.
+
+        Returns
+        -------
+        BootstrapResults
+            With terms such as ``x``, ``kind[b vs a]`` and ``x[z=1]``. Its ``plot`` draws them.
+
+        Examples
+        --------
+        >>> boot = bm.logit("choice ~ cost * time", trips).fit().bootstrap(rng=1)
+        >>> boot.marginal_effects().params.round(1).to_dict()
+        {'cost': -0.3, 'time': -0.2}
+        >>> list(boot.marginal_effects(at={"time": [0, 1]}, variables="cost").params.index)
+        ['cost[time=0]', 'cost[time=1]']
+        """
+        return self._fitted_mean().effects(self, at, by, variables)
+
+    def get_prediction(
+        self, new: Any = None, *, offset: Any = None, exposure: Any = None
+    ) -> "BootstrapResults":
+        """The fitted mean or quantile for some rows, from the same draws.
+
+        Intervals are for that mean or quantile, and not for a new outcome.
+
+        Parameters
+        ----------
+        new : data frame or dict, optional
+            By default the sample's own rows.
+        offset, exposure : number, str or array-like, optional
+            Of the new rows, for a model that has them. By default 0 and 1.
+
+        Returns
+        -------
+        BootstrapResults
+            With a term for each row, such as ``row[0]``. It also has statsmodels'
+            ``predicted_mean`` and ``summary_frame``, and its ``plot`` draws the rows with bands.
+
+        Examples
+        --------
+        >>> boot = bm.ols("foodexp ~ np.log(income)", engel).fit().bootstrap(rng=1)
+        >>> boot.get_prediction({"income": [500, 1000]}).conf_int(simultaneous=True).shape
+        (2, 2)
+        """
+        return self._fitted_mean().predictions(self, new, offset, exposure)
 
     def to_frame(
         self, alpha: float = 0.05, kind: str = "auto", *, terms: Terms = None
@@ -226,7 +286,7 @@ class BootstrapResults(DrawsView):
     def plot(self, terms: Terms = None, alpha: float = 0.05) -> "Figure":
         """Each term's t draws against the normal curve, with both sets of critical values.
 
-        Needs matplotlib. Without ``terms``, it shows the first 12 that the summary does not fold.
+        Needs matplotlib. Without ``terms``, it shows the first 12, and says if there are more.
 
         Examples
         --------
@@ -234,11 +294,12 @@ class BootstrapResults(DrawsView):
         >>> len(figure.axes)
         3
         """
-        from ..report.plots import plot_t_draws
+        from ..report.plots import first_terms, plot_t_draws
 
         level = probability("alpha", alpha)
         free = [name for name in self._unfolded if name not in self._estimate.fixed]
-        positions = self._positions(free[:12] if terms is None else terms)
+        shown, note = first_terms(free, len(self._estimate.names) - len(self._estimate.fixed))
+        positions = self._positions(shown if terms is None else terms)
         self._draws.check_size(len(positions))
         tvalues = self._estimate.tvalues[positions]
         pairs = list(zip(self._draws.joint_pivots(positions), tvalues, strict=True))
@@ -250,7 +311,8 @@ class BootstrapResults(DrawsView):
             accepted = (pivot.accepted(level, "two-sided", t) for pivot, t in pairs)
             critical = np.array([(pieces or [(np.nan, np.nan)])[0] for pieces in accepted])
             label = "estimate less draw, in standard errors"
-        return plot_t_draws(list(self._index[positions]), draws, tvalues, critical, level, label)
+        names, note = list(self._index[positions]), note if terms is None else ""
+        return plot_t_draws(names, draws, tvalues, critical, level, label, note)
 
     def conf_band(self, *args: Any, **options: Any) -> NoReturn:
         """For curves alone, such as ``bm.local_polynomial``'s."""
@@ -286,12 +348,20 @@ class BootstrapResults(DrawsView):
         pvalues, mc_errors = zip(*((tail.pvalue, tail.mc_error) for tail in tails), strict=True)
         return list(pvalues), list(mc_errors)
 
+    def _limits(
+        self, positions: list[int], alpha: float, kind: str, alternative: str, simultaneous: bool
+    ) -> tuple[Floats, list[str]]:
+        limits, warnings = intervals(self._draws, positions, alpha, kind, alternative, simultaneous)
+        return self._asymptotic.within_range(limits, positions), warnings
+
+    def _fitted_mean(self) -> Any:
+        if self._estimate.names != self._results._estimate.names:
+            raise InputError("These results are already derived. Call it on the fit's bootstrap.")
+        return self._results._mean()
+
     def _table(self, alpha: float, kind: str, terms: Terms) -> tuple[pd.DataFrame, list[str]]:
         positions, level = self._positions(terms), probability("alpha", alpha)
-        limits, warnings = intervals(
-            self._draws, positions, level, self._kind(kind), "two-sided", False
-        )
-        limits = self._asymptotic.within_range(limits, positions)
+        limits, warnings = self._limits(positions, level, self._kind(kind), "two-sided", False)
         table = self._side_by_side(positions, level, limits, *self._pvalues(positions))
         return table.rename_axis("term"), warnings
 

@@ -9,6 +9,7 @@ import pandas as pd
 from .. import _limits
 from .._errors import InputError, listed, warn
 from .._typing import Floats
+from ..report.maketables import Tabulated, claim_tables
 from ..report.summary import Description, Summarised
 from ..schemes import Scheme
 from .counting import usable
@@ -24,7 +25,7 @@ _OF_THE_FIT = {
 }
 
 
-class EstimateView:
+class EstimateView(Tabulated):
     """An estimate as labelled pandas objects. Each is a fresh copy, so results never change."""
 
     _estimate: Estimate
@@ -40,6 +41,7 @@ class EstimateView:
     @property
     def bse(self) -> pd.Series:
         """The standard errors; NaN for a term that has none."""
+        claim_tables()
         return self._series(self._estimate.se)
 
     @property

@@ -14,6 +14,7 @@ from ..data.rows import Rows
 from ..data.sample import Sample
 from ..dependence.structure import Dependence
 from ..diagnostics.design import estimate_warnings, identified
+from ..estimands.index_mean import IndexMean
 from ..fits.newton import NewtonFit
 from ..inference.testing import HypothesisTest
 from ..numerics import families
@@ -160,7 +161,6 @@ class IndexResults(LikelihoodResults):
     True
     """
 
-    _has_effects = True
     _model: IndexModel
 
     @property
@@ -252,6 +252,10 @@ class IndexResults(LikelihoodResults):
             self._fit.free,
             plan_for(not self._dependence.independent, reps, rng, n_jobs, progress),
         )
+
+    def _mean(self) -> IndexMean:
+        model = self._model
+        return IndexMean(model._sample, model._family().mean, len(model._scalars))
 
     def _columns(self) -> tuple[Floats, ...]:
         sample = self._model._sample

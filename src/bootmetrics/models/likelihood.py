@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from .._typing import Floats
 from ..data.rows import Rows
 from ..dependence.options import read_covariance
 from ..dependence.structure import Dependence
-from ..estimands.marginal_effects import MarginalEffects
 from ..fits.linear import LinearFit
 from ..fits.newton import NewtonFit
 from ..inference.draws import Draws
@@ -59,7 +58,6 @@ class LikelihoodResults(Results):
     _constant: float = 0.0  # the part of the log-likelihood that no parameter moves
     _no_simulation: str | None = None  # why new outcomes cannot be drawn from the fit
     _misfit: str | None = None  # why they should not be
-    _has_effects: ClassVar[bool] = False
 
     @property
     def converged(self) -> bool:
@@ -130,7 +128,7 @@ class LikelihoodResults(Results):
 
 @strict_keywords
 class LikelihoodBootstrapResults(BootstrapResults):
-    """Bootstrap results with marginal effects and the likelihood ratio test.
+    """Bootstrap results with the likelihood ratio test.
 
     Examples
     --------
@@ -140,26 +138,6 @@ class LikelihoodBootstrapResults(BootstrapResults):
     """
 
     _results: LikelihoodResults
-
-    def marginal_effects(self) -> BootstrapResults:
-        """Each variable's average effect on the expected outcome, with bootstrap-t inference.
-
-        A variable acts through every term that it enters. A dummy's or category's effect is the
-        discrete change from its first value.
-
-        Examples
-        --------
-        >>> boot = bm.logit("choice ~ cost * time", trips).fit().bootstrap(rng=1)
-        >>> boot.marginal_effects().params.round(1).to_dict()
-        {'cost': -0.3, 'time': -0.2}
-        """
-        if not self._results._has_effects:
-            raise InputError(
-                "Marginal effects are for logit, probit, Poisson and tobit fits. For another "
-                "function of the parameters, use transform."
-            )
-        effects = MarginalEffects(self._draws.resampler, self._results._fit, self._model._sample)
-        return BootstrapResults(*self._derived(effects, "average marginal effects"))
 
     def lr_test(self, hypotheses: Any, method: str = "auto") -> HypothesisTest:
         """Test linear restrictions, given as for ``wald_test``, by the likelihood ratio.

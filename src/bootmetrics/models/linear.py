@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..estimands.index_mean import IndexMean
 from .results import Results, result_class
 
 
@@ -30,3 +31,6 @@ class LinearResults(Results):
         if exog is None:
             return self.fittedvalues
         return self._predicted(exog, lambda design: design @ self._estimate.params)
+
+    def _mean(self) -> IndexMean:
+        return IndexMean(self._model._sample)

@@ -20,6 +20,7 @@ from ..diagnostics.design import INDEFINITE
 from ..diagnostics.units import few_cluster_warnings
 from ..engine.batch import Seed
 from ..engine.plan import Plan
+from ..estimands.mean import FittedMean
 from ..fits.solver import Solver
 from ..inference.automatic_reps import with_enough_reps
 from ..inference.draws import Draws
@@ -75,6 +76,13 @@ class Results(EstimateView, DesignBased, Summarised):
     @abstractmethod
     def _schemes(self) -> SchemeChoice:
         """The schemes that the estimator can run. The fit's dependence then rules some out."""
+
+    def _mean(self) -> FittedMean:
+        """The fitted mean or quantile, from which effects and predictions follow."""
+        raise InputError(
+            f"{self._model._title} has no fitted mean or quantile of regressors alone, and so no "
+            "marginal effects or predictions. For a function of the parameters, use transform."
+        )
 
     @property
     def _clusters(self) -> Clusters | None:

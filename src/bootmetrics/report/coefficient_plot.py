@@ -32,7 +32,7 @@ def plot_coefficients(
     results : dict, list or one result
         Bootstrap results, or fits for the asymptotic interval alone. A dict names the rows.
     terms : str or list of str, optional
-        By default, the first 12 that a summary shows.
+        By default, the first 12 that a summary shows. The figure says if there are more.
     alpha : float
         One minus the confidence level.
     kind : str
@@ -54,7 +54,7 @@ def plot_coefficients(
             "results must be bootstrap results or fits with named coefficients: one, a list, or "
             "a dict of names and results. For a curve, use its own plot()."
         )
-    level, names = probability("alpha", alpha), chosen_terms(results.values(), terms, in_all=False)
+    level, (names, note) = probability("alpha", alpha), chosen_terms(results.values(), terms, False)
     tables = [_intervals(result, names, level, kind) for result in results.values()]
     figure, axes = panels(len(names), height=0.9 + 0.5 * len(results))
     for axis, name in zip(axes, names, strict=True):
@@ -71,7 +71,7 @@ def plot_coefficients(
         axis.tick_params(axis="y", length=0)
         axis.set_ylim(len(results) - 0.5, -0.5)
         set_title(axis, name)
-    return finished(figure)
+    return finished(figure, note)
 
 
 def _has_coefficients(result: Any) -> bool:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 BOOTSTRAP, ASYMPTOTIC = "#0072B2", "#D55E00"  # distinct under colour blindness
+_MOST_PANELS = 12
 
 
 def panels(count: int, height: float = 2.8) -> tuple["Figure", list[Any]]:
@@ -32,10 +33,13 @@ def panels(count: int, height: float = 2.8) -> tuple["Figure", list[Any]]:
     return figure, axes
 
 
-def finished(figure: "Figure") -> "Figure":
-    """Add one legend for all panels. A notebook then shows the figure once, not twice."""
+def finished(figure: "Figure", note: str = "") -> "Figure":
+    """Add one legend for all panels, and any note. A notebook then shows the figure just once."""
     from matplotlib import pyplot
 
+    if note:
+        text = textwrap.fill(note, int(14 * figure.get_figwidth()))
+        figure.suptitle(text, x=0.01, ha="left", fontsize="small", parse_math=False)
     entries: dict[str, Any] = {}
     for axis in figure.axes:
         handles, labels = axis.get_legend_handles_labels()
@@ -47,19 +51,29 @@ def finished(figure: "Figure") -> "Figure":
     return figure
 
 
-def chosen_terms(results: Collection[Any], terms: Any, in_all: bool) -> list[str]:
-    """The terms named, or else the first 12 that summaries show, of all the results or of any."""
+def chosen_terms(results: Collection[Any], terms: Any, in_all: bool) -> tuple[list[str], str]:
+    """The terms named, or else the first 12 that summaries show, of all the results or of any.
+
+    Also a note of what that leaves out.
+    """
     owns = [set(result.params.index) for result in results]
     seen = dict.fromkeys(name for result in results for name in result.params.index)
     known = [name for name in seen if not in_all or all(name in own for own in owns)]
     shown = {name for each in results for name in getattr(each, "_unfolded", each.params.index)}
-    first = ([name for name in known if name in shown] or known)[:12]
+    first, note = first_terms([name for name in known if name in shown] or known, len(seen))
     names = first if terms is None else [terms] if isinstance(terms, str) else list(terms)
     for name in names or [""]:
         if name not in known:
             which = "Not every" if in_all else "No"
             raise InputError(f"{which} fit has the term '{name}'. {suggestion(name, known)}")
-    return names
+    return names, note if terms is None else ""
+
+
+def first_terms(names: list[str], total: int) -> tuple[list[str], str]:
+    """As many as a figure holds, and a note if that is fewer than ``total``."""
+    shown = names[:_MOST_PANELS]
+    note = f"Showing {len(shown)} of {total:,} terms. Name others with terms=."
+    return shown, note if len(shown) < total else ""
 
 
 def set_title(axis: Any, text: str) -> None:
@@ -67,7 +81,13 @@ def set_title(axis: Any, text: str) -> None:
 
 
 def plot_t_draws(
-    names: Sequence[str], draws: Floats, tvalues: Floats, critical: Floats, alpha: float, drawn: str
+    names: Sequence[str],
+    draws: Floats,
+    tvalues: Floats,
+    critical: Floats,
+    alpha: float,
+    drawn: str,
+    note: str,
 ) -> "Figure":
     figure, axes = panels(len(names))
     normal = float(-distributions.quantile(alpha / 2))
@@ -95,4 +115,4 @@ def plot_t_draws(
             axis.axvline(low, color=colour, linestyle=style)
         axis.plot([t], [0], "^", color="0.45", ms=9, clip_on=abs(t) > reach, label="sample t")
         axis.set(xlim=(-reach, reach), ylim=(0, None))
-    return finished(figure)
+    return finished(figure, note)

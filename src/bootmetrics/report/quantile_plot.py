@@ -3,11 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
+import pandas as pd
 
 from .._checks import probability, strict_function
 from .._errors import InputError
-from .plots import BOOTSTRAP, chosen_terms, finished, panels, set_title
+from .interval_plot import draw_intervals, with_bands
+from .plots import chosen_terms, finished, panels, set_title
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -15,14 +16,15 @@ if TYPE_CHECKING:
 
 @strict_function
 def plot_quantiles(
-    results: Mapping[float, Any], terms: str | Sequence[str] | None = None, alpha: float = 0.05
+    results: Any, terms: str | Sequence[str] | None = None, alpha: float = 0.05
 ) -> "Figure":
     """Plot each term's estimate and pointwise interval against the quantile. Needs matplotlib.
 
     Parameters
     ----------
-    results : dict
-        From each quantile to its bootstrap results, or to its fit for asymptotic intervals.
+    results : dict or bootstrap results
+        From each quantile to its bootstrap results, or to its fit for asymptotic intervals. The
+        bootstrap of ``joint`` fits adds a band that covers all the quantiles at once.
     terms : str or list of str, optional
         By default, the first 12 that a summary shows.
     alpha : float
@@ -35,33 +37,26 @@ def plot_quantiles(
     >>> len(bm.plot_quantiles(boots).axes)
     2
     """
+    level, members = probability("alpha", alpha), getattr(results, "_members", None)
+    fits = results if members is None else {getattr(m, "q", None): m for m in members.values()}
     if not (
-        isinstance(results, Mapping)
-        and results
-        and all(hasattr(r, "conf_int") for r in results.values())
+        isinstance(fits, Mapping)
+        and len(fits) >= len(members or [0])
+        and all(hasattr(fit, "conf_int") and q is not None for q, fit in fits.items())
     ):
         raise InputError(
             "results must be a dict from quantiles to results, such as "
-            "{q: model.fit(q=q).bootstrap() for q in (0.25, 0.5, 0.75)}."
+            "{q: model.fit(q=q).bootstrap() for q in (0.25, 0.5, 0.75)}, or the bootstrap of "
+            "bm.joint of fits at different quantiles."
         )
-    levels = sorted(results, key=lambda q: probability("Each quantile", q))
-    names = chosen_terms(results.values(), terms, in_all=True)
-    limits = np.array([results[q].conf_int(alpha).loc[names] for q in levels])
-    label = f"pointwise {100 * (1 - alpha):g}% interval"
+    quantiles = pd.Index([probability("Each quantile", q) for q in fits], name="quantile")
+    names, note = chosen_terms(fits.values(), terms, in_all=True)
     figure, axes = panels(len(names))
-    for axis, name, (lower, upper) in zip(axes, names, limits.transpose(1, 2, 0), strict=True):
-        axis.fill_between(levels, lower, upper, color=BOOTSTRAP, alpha=0.2, lw=0, label=label)
-        axis.vlines(levels, lower, upper, color=BOOTSTRAP, alpha=0.4, lw=1)
-        axis.plot(
-            levels,
-            [results[q].params[name] for q in levels],
-            "o-",
-            color=BOOTSTRAP,
-            ms=4,
-            label="estimate",
-        )
-        if axis.get_ylim()[0] < 0 < axis.get_ylim()[1]:
-            axis.axhline(0, color="0.5", lw=0.8)
-        axis.set_xlabel("quantile")
+    for axis, name in zip(axes, names, strict=True):
+        if members is None:
+            table = pd.concat([with_bands(fit, [name], level) for fit in fits.values()])
+        else:
+            table = with_bands(results, [f"{key}.{name}" for key in members], level)
+        draw_intervals(axis, table.set_axis(quantiles), level, joined=True)
         set_title(axis, name)
-    return finished(figure)
+    return finished(figure, note)

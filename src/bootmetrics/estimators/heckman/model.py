@@ -17,6 +17,7 @@ from ...data.options import RowOptions
 from ...data.sample import Needs, Sample
 from ...dependence.structure import Dependence
 from ...diagnostics.design import identified
+from ...estimands.index_mean import IndexMean
 from ...fits.newton import NewtonFit
 from ...models.base import INCIDENTAL, UNWEIGHTED, FormulaModel
 from ...models.binary import BinaryModel
@@ -275,6 +276,10 @@ class _SelectionResults(Results):
     def _tail_warnings(self) -> tuple[str, ...]:
         outcome = self._model._outcome
         return of_selection(outcome.rows.repeated(self.resid), self._estimate, outcome)
+
+    def _mean(self) -> IndexMean:
+        """That of the whole population, as in ``predict``."""
+        return IndexMean(self._model._outcome)
 
     @property
     def _slopes(self) -> Floats:

@@ -12,6 +12,7 @@ from ..._errors import InputError, counted, warn
 from ..._typing import Floats, Ints
 from ...dependence.structure import Dependence
 from ...diagnostics.design import estimate_warnings, identified
+from ...estimands.index_mean import IndexMean
 from ...models.base import INCIDENTAL, FormulaModel
 from ...models.results import result_class
 from ...models.smoothed import SmoothedResults, read_options
@@ -248,6 +249,9 @@ class QuantileResults(SmoothedResults):
 
     def _at(self, design: Floats) -> Floats:
         return self._quantile(design @ self._estimate.params)
+
+    def _mean(self) -> IndexMean:
+        return IndexMean(self._model._sample)
 
     def _quantile(self, index: Floats) -> Floats:
         """The outcome's quantile, from the linear index."""

@@ -1,6 +1,7 @@
 """Powell's censored least absolute deviations, smoothed."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self, Unpack
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..._errors import InputError, counted, listed, warn
 from ..._typing import Floats, Ints
 from ...data.options import RowOptions
 from ...data.sample import Sample
+from ...estimands.index_mean import IndexMean
 from ...models.results import result_class
 from ...numerics.basis import orthonormal_basis
 from ...numerics.check_loss import CheckLoss
@@ -207,9 +209,16 @@ class CensoredResults(QuantileResults):
         """The number of outcomes at the limit."""
         return int(np.count_nonzero(self._model._sample.endog == self._model._left))
 
+    def _mean(self) -> IndexMean:
+        return IndexMean(self._model._sample, partial(_censored, self._model._left))
+
     def _quantile(self, index: Floats) -> Floats:
         return np.maximum(index, self._model._left)
 
     def _facts(self) -> tuple[tuple[str, str], ...]:
         censored = f"{counted(self.n_censored, 'row')} at {self._model._left:g}"
         return (("Censored", censored), *super()._facts())
+
+
+def _censored(left: float, indices: list[Floats]) -> tuple[Floats, list[Floats]]:
+    return np.maximum(indices[0], left), [1.0 * (indices[0] > left)]

@@ -1,0 +1,154 @@
+"""An event study: the dummies of one column against its values."""
+
+import re
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import number, probability, strict_function, suggestion
+from .._errors import InputError, counted, listed
+from .interval_plot import draw_intervals, with_bands
+from .plots import finished, panels
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@strict_function
+def plot_event_study(
+    results: Any, column: Any, alpha: float = 0.05, *, reference: float | None = None
+) -> "Figure":
+    """Plot effects against time from an event, with both bands and a joint test of the leads.
+
+    The reference period is drawn at zero. The leads are the periods before it, and any others
+    before time 0. Needs matplotlib.
+
+    Parameters
+    ----------
+    results : bootstrap results
+    column : str or dict
+        The column whose dummies to plot, as in ``C(rel, Treatment(-1))`` or an interaction of that
+        with one variable. For ready-made dummies, a dict from each term's name to its period.
+    alpha : float
+        One minus the confidence level.
+    reference : float, optional
+        With a dict, the period that has no dummy. By default -1.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> panel = grunfeld.assign(rel=(grunfeld["year"] - 1945).clip(-3, 3))
+    >>> res = bm.ols("np.log(invest) ~ C(rel, Treatment(-1)) | firm", panel).fit(cluster="firm")
+    >>> figure = bm.plot_event_study(res.bootstrap(rng=1), "rel")
+    >>> figure.get_suptitle().startswith("Joint test that 2 leads are zero")
+    True
+    """
+    if not hasattr(results, "wald_test") or not hasattr(results, "scheme"):
+        raise InputError("results must be bootstrap results: call .bootstrap() on the fit first.")
+    level, estimate = probability("alpha", alpha), results._estimate
+    if isinstance(column, Mapping):
+        periods = {term: number("Each period", time) for term, time in column.items()}
+        base, label = [number("reference", -1 if reference is None else reference)], "period"
+        if base[0] in periods.values() or len(set(periods.values())) < len(periods):
+            raise InputError(
+                f"Two terms share a period, or one has the reference period, {base[0]:g}. Give "
+                "each its own, and name the one left out as reference=."
+            )
+    elif reference is not None:
+        raise InputError(f"The formula sets the reference: C({column}, Treatment({reference})).")
+    else:
+        (periods, base), label = _dummies(results._model._sample, column), str(column)
+    lost = [periods.pop(term) for term in list(periods) if term in estimate.dropped]
+    if not base and len(lost) == 1:  # every level had a dummy, so the fit chose the reference
+        base, lost = lost, []
+    table = with_bands(results, _known(results, periods), level).set_axis(list(periods.values()))
+    first = min(base, default=0.0)
+    leads = [term for term, time in periods.items() if time < max(first, 0)]
+    notes = [_test_of_leads(results, leads)]
+    if lost:
+        notes.append(f"Dropped as collinear, so also held at zero: {_times(lost)}.")
+    if unknown := table.index[table["low"].isna()].tolist():
+        notes.append(f"No interval: {_times(unknown)}.")
+    figure, (axis,) = panels(1)
+    figure.set_size_inches(7, 4.4)
+    for time in base:
+        table.loc[time] = [0.0, *[np.nan] * (table.shape[1] - 1)]
+    draw_intervals(axis, table.rename_axis(label), level, joined=False)
+    if len(table) > 2:
+        axis.plot(base, [0] * len(base), "s", color="0.3", ms=6, label="reference period")
+        whole = all(float(time).is_integer() for time in table.index)
+        axis.xaxis.get_major_locator().set_params(integer=whole, nbins=14)
+    axis.set_ylabel(f"effect on {results.model.endog_names}", parse_math=False)
+    return finished(figure, " ".join(filter(None, notes)))
+
+
+def _known(results: Any, periods: dict[str, float]) -> list[str]:
+    results._positions(list(periods))  # refuses a name that is no term's
+    return list(periods)
+
+
+def _dummies(sample: Any, column: Any) -> tuple[dict[str, float], list[float]]:
+    """Each dummy's period, and the periods that have none. An interaction takes precedence."""
+    design = sample.design
+    if design is None:
+        raise InputError("Without a formula, give a dict from each term's name to its period.")
+    found = {
+        ":".join(f.label for f in term): (term, factor)
+        for term in design.terms
+        for factor in term
+        if factor.label in design.levels
+        and column in (":".join(f.label for f in term), *(name for name, _ in factor.columns))
+    }
+    if not found:
+        known = [name for term in design.terms for f in term for name, _ in f.columns]
+        raise InputError(
+            f"The formula has no dummies of {column!r}. Write C({column}, Treatment(-1)) in it, or "
+            f"give a dict from terms to periods. {suggestion(column, list(dict.fromkeys(known)))}"
+        )
+    deepest = [key for key, (term, _) in found.items() if len(term) > 1] or list(found)
+    if len(deepest) > 1:
+        raise InputError(f"Several terms have dummies of {column!r}: {listed(deepest)}. Name one.")
+    term, factor = found[deepest[0]]
+    pattern = ":".join(
+        re.escape(f.label) + (r"\[(?:T\.)?(.*?)\]" if f is factor else r"(?:\[[^]]*\])?")
+        for f in term
+    )
+    matches = (re.fullmatch(pattern, name) for name in sample.given_names)
+    spelt = {match[0]: match[1] for match in matches if match}
+    levels = [str(level) for level in design.levels[factor.label]]
+    if not spelt or len(set(spelt.values())) < len(spelt) or not set(spelt.values()) <= set(levels):
+        raise InputError(
+            f"'{deepest[0]}' does not have one dummy for each period. Use treatment coding, and "
+            "interact it with one numeric column at most."
+        )
+    times = pd.to_numeric(pd.Series(levels, levels), errors="coerce")
+    if not np.isfinite(times[list(spelt.values())]).all():
+        raise InputError(
+            f"The values of {column!r} are not all finite numbers. Give units that are never "
+            "treated the reference period, or pass a dict from terms to periods."
+        )
+    base = times.drop(list(spelt.values()))
+    return {name: float(times[own]) for name, own in spelt.items()}, base[
+        np.isfinite(base)
+    ].tolist()
+
+
+def _test_of_leads(results: Any, leads: list[str]) -> str:
+    leads = [term for term in leads if results.bse[term] > 0]
+    if not leads:
+        return "There are no leads to test."
+    try:
+        test, kind = results.wald_test(dict.fromkeys(leads, 0)), "Wald"
+    except InputError:  # more leads than the clusters can test by their covariance
+        test, kind = results.max_test(terms=leads), "largest t"
+    subject = f"{counted(len(leads), 'lead')} {'is' if len(leads) == 1 else 'are'}"
+    return f"Joint test that {subject} zero: p = {test.pvalue:.2g} (bootstrap, {kind})."
+
+
+def _times(times: list[float]) -> str:
+    return ", ".join(f"{time:g}" for time in times)
