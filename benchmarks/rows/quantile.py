@@ -1,9 +1,9 @@
-"""Smoothed and censored LAD."""
+"""Exact, smoothed and censored quantile regression."""
 
 from functools import partial
 
 import numpy as np
-from scipy import stats
+from scipy import signal, stats
 
 import bootmetrics as bm
 
@@ -45,6 +45,43 @@ def leverage_design(rng):
     x = rng.lognormal(sigma=0.5, size=235)
     y = 1 + x + 0.2 * x * (rng.normal(size=235) - stats.norm.ppf(0.25))
     return y, np.column_stack([np.ones(235), x]), 0.25, None, None
+
+
+def informative(rng, n, q=0.5):
+    """Rows with high errors and high x are kept up to ten times as often."""
+    x, normal = rng.uniform(1, 5, 12 * n), rng.normal(size=12 * n)
+    chance = 0.1 + 0.9 * stats.norm.cdf(normal + (x - 3) * normal / 4 - 0.5)
+    kept = np.flatnonzero(rng.random(12 * n) < chance)[:n]
+    y = 1 + x + 0.25 * (1 + x) * (normal - stats.norm.ppf(q))
+    return y[kept], x[kept], q, {"weights": 1 / chance[kept]}, {}
+
+
+def series(rng, n, rho, q=0.5):
+    """The regressor and the error are both autoregressions."""
+    shocks = rng.normal(size=(2, n + 50)) * np.sqrt(1 - rho**2)
+    x, u = signal.lfilter([1], [1, -rho], shocks)[:, 50:]
+    return 4 + x + u - stats.norm.ppf(q), x, q, {}, {"cov_type": "HAC"}
+
+
+def two_way(rng, rows, columns, share=0.25, q=0.5):
+    """Each way has that share of the variance, in the regressor and in the error."""
+    ways = np.indices((rows, columns)).reshape(2, -1)
+    x, u = np.sqrt(1 - 2 * share) * rng.normal(size=(2, rows * columns)) + sum(
+        np.sqrt(share) * rng.normal(size=(2, way.max() + 1))[:, way] for way in ways
+    )
+    return 4 + x + u - stats.norm.ppf(q), x, q, {}, {"cluster": list(ways)}
+
+
+def fitted(sample, model):
+    y, x, q, options, covariance = sample
+    x = np.column_stack([np.ones(len(x)), x])
+    if model is bm.CensoredLAD:  # about a quarter of the rows
+        y, options = np.maximum(y, 3), options | {"left": 3}
+    return model(y, x, **options).fit(q, **covariance)
+
+
+def slope(sample, rng, model):
+    return fitted(sample, model).bootstrap(reps=399, rng=rng, n_jobs=1).conf_int().iloc[1]
 
 
 def ours(sample, rng, term=1, **options):
@@ -122,6 +159,27 @@ ACCURACY = [
         _ROUGH,
         1000,
     ),
+]
+
+_MODELS = {"quantreg": bm.QuantReg, "smoothed": bm.SmoothedLAD, "censored": bm.CensoredLAD}
+_OPTIONS = {
+    "weighted": ("n = 300, informative weights", partial(informative, n=300), (0.93, 0.97)),
+    "weighted q=0.25": ("the same", partial(informative, n=300, q=0.25), (0.93, 0.97)),
+    "HAC": ("n = 200, AR(0.5)", partial(series, n=200, rho=0.5), _ROUGH),
+    "HAC persistent": ("n = 500, AR(0.8)", partial(series, n=500, rho=0.8), _ROUGH),
+    "two-way": ("20 by 20 clusters", partial(two_way, rows=20, columns=20), _ROUGH),
+}
+ACCURACY += [
+    Accuracy(
+        f"LAD {name}",
+        about,
+        sample,
+        1,
+        {label: partial(slope, model=model) for label, model in _MODELS.items()},
+        target,
+        1000,
+    )
+    for name, (about, sample, target) in _OPTIONS.items()
 ]
 
 
