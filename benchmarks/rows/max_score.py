@@ -126,7 +126,7 @@ def differential_evolution(y, x):
 
     bounds, theirs = [(-1, 1)] * x.shape[1], []
     for number, count in enumerate(counts):
-        args = objective.design[count > 0], (count * objective.choices)[count > 0]
+        args = objective.design[count > 0], (count * objective.votes)[count > 0]
         options = {"vectorized": True, "updating": "deferred", "seed": number}
         theirs.append(differential_evolution(minus_score, bounds, args, **options).fun)
     lead = np.array(theirs) - res._fit.pool.minimise(counts)[1]

@@ -220,7 +220,7 @@ def test_reshaped_heuristic_is_close_to_a_long_search():
     slopes = resampler.design @ resampler.whitening
     for move, counts in zip(moves.T, counts_of(boot, 300), strict=True):
 
-        def loss(p, weights=(counts - 1.0) * resampler.choices):
+        def loss(p, weights=(counts - 1.0) * resampler.votes):
             return (p**2).sum(axis=0) / 2 - (resampler.values + p.T @ slopes.T >= 0) @ weights
 
         options = {

@@ -20,7 +20,7 @@ def problem(n, k, width, on_sphere=True):
 
 
 def losses(score, index):
-    return score.choices * (0.5 - stats.beta(4, 4).cdf((index / score.width + 1) / 2))
+    return score.votes * (0.5 - stats.beta(4, 4).cdf((index / score.width + 1) / 2))
 
 
 def test_losses_and_their_derivatives():

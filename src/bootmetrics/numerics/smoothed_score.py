@@ -20,14 +20,14 @@ Minima = tuple[Floats, Floats, Mask]  # points, objectives and convergence
 
 @dataclass(frozen=True)
 class SmoothedScore:
-    """The sum over rows of ``choices * (1/2 - K(design @ point / width))``.
+    """The sum over rows of ``votes * (1/2 - K(design @ point / width))``.
 
     K is the integral of the triweight kernel on [-1, 1]. A search holds the point's length at 1 if
     ``on_sphere``, and otherwise holds its first coordinate.
     """
 
     design: Floats  # (n, k), with nearly orthogonal columns of mean square near 1
-    choices: Floats  # +1 or -1
+    votes: Floats  # each row's choice, +1 or -1, times its weight; weights have mean 1
     width: float
     on_sphere: bool
 
@@ -42,20 +42,20 @@ class SmoothedScore:
 
     def inside(self, point: Floats) -> Floats:
         """The weights of the rows within the window."""
-        return np.abs(self.choices[np.abs(self.design @ point) < self.width])
+        return np.abs(self.votes[np.abs(self.design @ point) < self.width])
 
     def derivatives(self, index: Floats) -> tuple[Floats, Floats]:
         """Each row's downhill slope and its curvature, for values of the index (b, n)."""
         v = np.clip(index / self.width, -1, 1)
         rest = 1 - v * v
-        common = rest * rest * (35 / 32 / self.width * self.choices)
+        common = rest * rest * (35 / 32 / self.width * self.votes)
         return common * rest, common * v * (6 / self.width)
 
     def losses(self, points: Floats) -> Floats:
         """Each row's loss at each point, in single precision, which is enough to rank them."""
         v = np.clip((points / self.width @ self.design.T).astype(np.float32), -1, 1)
         s = v * v
-        return v * (1 - s * (1 - s * (3 / 5 - s / 7))) * (-35 / 32 * self.choices).astype(v.dtype)
+        return v * (1 - s * (1 - s * (3 / 5 - s / 7))) * (-35 / 32 * self.votes).astype(v.dtype)
 
     def local_minima(self, starts: Floats, counts: Ints | None = None) -> Minima:
         """Where each start (b, k) descends to, in the sample or under its own counts (b, n)."""
@@ -87,7 +87,7 @@ class SmoothedScore:
         interruptible(
             descend,
             np.ascontiguousarray(self.design),
-            np.ascontiguousarray(self.choices, dtype=float),
+            np.ascontiguousarray(self.votes, dtype=float),
             np.ones((1, n), dtype=np.uint8) if counts is None else np.ascontiguousarray(counts),
             float(self.width),
             self.on_sphere,

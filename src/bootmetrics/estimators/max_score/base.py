@@ -9,7 +9,7 @@ from ..._checks import choice, strict_keywords
 from ..._typing import Floats
 from ...data.options import RowOptions
 from ...data.sample import Needs
-from ...models.base import INCIDENTAL, UNWEIGHTED, FormulaModel
+from ...models.base import INCIDENTAL, FormulaModel
 from ...models.results import Results, result_class
 
 
@@ -18,7 +18,7 @@ class BinaryIndexModel(FormulaModel):
     _normalize: str | None
 
     _needs = Needs(binary=True)
-    _refuses = {"weights": UNWEIGHTED, "absorb": INCIDENTAL}
+    _refuses = {"absorb": INCIDENTAL}
 
     def __init__(
         self, endog: Any, exog: Any, *, normalize: str | None = None, **options: Unpack[RowOptions]

@@ -15,7 +15,8 @@ def close_rival(index: Index, sign: int, point: Floats, rival: Floats) -> str | 
     right, rival_right = (
         (index.values(s, p) >= 0) == (index.choices > 0) for s, p in ((sign, point), (-sign, rival))
     )
-    if right.sum() - rival_right.sum() > np.sqrt(np.count_nonzero(right != rival_right)):
+    gains = index.weights * right - index.weights * rival_right
+    if gains.sum() > np.linalg.norm(gains):
         return None
     return f"predicts about as well ({rival_right.sum():,} right against {right.sum():,})"
 

@@ -9,6 +9,7 @@ from ..._errors import InputError, warn
 from ..._typing import Floats
 from ...data.sample import Sample
 from ...diagnostics.design import identified
+from ...numerics import weighted
 from ...numerics.basis import Basis, orthonormal_basis
 from ...numerics.separation import dummy_separation
 from ...numerics.smoothed_score import SmoothedScore
@@ -36,13 +37,28 @@ class Index:
     unit: float
     explained: Floats  # the normalised regressor's coefficients on the free ones
     choices: Floats  # +1 or -1
-    weights: Floats  # with mean 1
+    weights: Floats  # the sampling weights, with mean 1
+    discounted: Floats  # the same, but less for outlying rows
     warnings: tuple[str, ...]
     separation: str | None  # which terms have no finite coefficient, and why
 
     @property
     def name(self) -> str:
         return self.sample.names[self.position]
+
+    @cached_property
+    def votes(self) -> Floats:
+        """What each row adds to the score if its index is positive."""
+        return self.choices * self.weights
+
+    @cached_property
+    def size(self) -> float:
+        """The effective number of rows."""
+        return weighted.effective_size(self.weights)
+
+    def noise(self, share: float = 1) -> float:
+        """The order of the score's chance variation near its maximum, in a share of the rows."""
+        return float(len(self.weights) / self.size * (share * self.size) ** (1 / 3))
 
     @property
     def to_params(self) -> Floats:
@@ -63,21 +79,21 @@ class Index:
     def spread(self, direction: Floats) -> float:
         """The index's standard deviation, or less if it is bunched at its centre or near zero."""
         values = self.full @ direction
-        overall = np.sqrt(np.cov(values, aweights=self.weights, bias=True))
-        quartiles = np.ptp(np.quantile(values, [0.25, 0.75])) / 1.349
-        near_zero = 1.25 * np.quantile(np.abs(values), 0.4) / 0.524
+        overall = np.sqrt(np.cov(values, aweights=self.discounted, bias=True))
+        quartiles = np.ptp(weighted.quantile(values, [0.25, 0.75], self.weights)) / 1.349
+        near_zero = 1.25 * weighted.quantile(np.abs(values), 0.4, self.weights) / 0.524
         least = max(0.25 * overall, 0.01 * np.linalg.norm(direction))
         return float(max(min(overall, quartiles, near_zero), least))
 
     def least_squares(self) -> Floats:
         """A linear probability fit's unit direction: rough, but stable from sample to sample."""
-        direction = (self.choices * self.weights) @ self.full
+        direction = (self.choices * self.discounted) @ self.full
         direction[0] += np.copysign(1e-3 * np.sqrt(len(self.anchor)), direction[0])
         return direction / np.linalg.norm(direction)
 
     def objective(self, bandwidth: float, on_sphere: bool) -> SmoothedScore:
         """The bandwidth is the kernel's own spread."""
-        return SmoothedScore(self.full, self.choices, TRIWEIGHT_REACH * bandwidth, on_sphere)
+        return SmoothedScore(self.full, self.votes, TRIWEIGHT_REACH * bandwidth, on_sphere)
 
     def scattered_maxima(self, score: SmoothedScore, count: int, sign: int | None = None) -> Floats:
         """Local maxima of the smoothed score, best first.
@@ -99,7 +115,7 @@ class Index:
     def best_with_sign(self, sign: int, constant: float, count: int) -> Floats:
         """Points for one sign, best first, by a score smoothed with ``constant`` times n^(-1/4)."""
         pilot = self.least_squares()
-        width = constant * self.spread(pilot) / max(abs(pilot[0]), 0.02) * len(self.anchor) ** -0.25
+        width = constant * self.spread(pilot) / max(abs(pilot[0]), 0.02) * self.size**-0.25
         return self.scattered_maxima(self.objective(width, on_sphere=False), count, sign)[:, 1:]
 
 
@@ -113,7 +129,9 @@ def build_index(given: Sample, normalize: str | None) -> Index:
         )
     variety = np.array([len(np.unique(column)) for column in exog.T])
     continuous = variety >= min(_CONTINUOUS, len(exog) // 2)
-    choices, weights = 2 * sample.endog - 1, _outlier_weights(exog)
+    # Rounded, so that weights on any scale break the searches' ties in the same way.
+    sampling = weighted.normalised(sample.weights, len(exog)).astype(np.float32).clip(1e-30)
+    choices, weights = 2 * sample.endog - 1, _discounted(exog, sampling)
     strengths = np.where(continuous, _strengths(exog, choices, weights), -1)
     strongest = int(np.argmax(strengths if continuous.any() else variety))
     position = strongest if normalize is None else sample.position(normalize, "normalize")
@@ -146,6 +164,7 @@ def build_index(given: Sample, normalize: str | None) -> Index:
         unit,
         explained,
         choices,
+        sampling.astype(float),
         weights,
         tuple(map(warn, warnings)),
         separation,
@@ -159,12 +178,12 @@ def _strengths(exog: Floats, choices: Floats, weights: Floats) -> Floats:
     return np.abs(slopes) / np.hypot.reduce(np.abs(basis.to_params), axis=1)
 
 
-def _outlier_weights(exog: Floats) -> Floats:
-    """Equal, but less for rows with a regressor over three robust deviations from its median."""
+def _discounted(exog: Floats, weights: Floats) -> Floats:
+    """Less weight for rows with a regressor over three robust deviations from its median."""
     farthest = np.ones(len(exog))
     for column in exog.T:
         gaps = np.abs(column - np.median(column))
         if gaps.any():  # leaving out the zeros keeps a rare dummy from looking like an outlier
             scale = np.quantile(gaps[gaps > 0], 0.75) / 1.15
             farthest = np.maximum(farthest, gaps / (3 * scale))
-    return farthest**-2 / np.mean(farthest**-2)
+    return weights * farthest**-2 / np.mean(weights * farthest**-2)

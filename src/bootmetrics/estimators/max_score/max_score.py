@@ -2,13 +2,15 @@
 
 import math
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ..._checks import strict_keywords
-from ...dependence.structure import Dependence
+from ..._errors import InputError
 from ...inference.estimate import Estimate
 from ...models.results import result_class
+from ...models.smoothed import read_options
 from ...resampling.choice import SchemeChoice
 from .base import BinaryIndexModel, BinaryIndexResults
 from .identification import close_rival, identification_warnings
@@ -47,8 +49,21 @@ class MaxScore(BinaryIndexModel):
 
     _title = "Maximum score"
 
-    def fit(self) -> "MaxScoreResults":
+    def fit(
+        self,
+        *,
+        cov_type: str | None = None,
+        cov_kwds: dict[str, Any] | None = None,
+        cluster: Any = None,
+    ) -> "MaxScoreResults":
         """Search both signs of the fixed coefficient for the most correct predictions.
+
+        Parameters
+        ----------
+        cov_type, cov_kwds : optional
+            ``"cluster"`` and ``{"groups": ...}`` are statsmodels' way to give ``cluster``.
+        cluster : str or array-like, optional
+            A column's name, or one label for each row. The bootstrap resamples whole clusters.
 
         Examples
         --------
@@ -56,8 +71,15 @@ class MaxScore(BinaryIndexModel):
         >>> res.bootstrap(reps=199, rng=1).scheme.name
         'reshaped'
         """
+        dependence = read_options(self._sample.rows, cov_type, cov_kwds, cluster)
+        if dependence.ordered or dependence.second is not None:
+            raise InputError(
+                "MaxScore takes neither HAC nor two-way clusters: it has no scores to sum, and its "
+                "reshaped bootstrap needs independent rows or clusters. Cluster in one way, or for "
+                "a time series use smoothed_max_score."
+            )
         index = build_index(self._sample, self._normalize)
-        fit, rival = maximise_score(index)
+        fit, rival = maximise_score(index, dependence)
         params = index.offset(fit.sign) + index.to_params @ fit.point
         unknown = np.full((len(params), 1), np.nan)
         estimate = Estimate(
@@ -75,7 +97,7 @@ class MaxScore(BinaryIndexModel):
         return MaxScoreResults(
             self._with(index.sample),
             estimate,
-            Dependence(),
+            dependence,
             warnings,
             _fit=fit,
             _refusal=index.separation,
@@ -107,7 +129,7 @@ class MaxScoreResults(BinaryIndexResults):
                 "pairs": partial(PlainResampler, self._fit, self._estimate),
                 **self._subsampling(
                     partial(PlainResampler, self._fit, self._estimate),
-                    fewest=5 * len(self._estimate.names),
+                    fewest=2 if self._clusters else 5 * len(self._estimate.names),
                     rate=math.cbrt,
                 ),
             },

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._errors import InputError
-from ..._typing import Floats
+from ..._typing import Floats, Ints
 from ...engine.batch import Batch
 from ...inference.estimate import Estimate
 from ...inference.resampler import Resampler, Traits
@@ -14,6 +14,8 @@ from ...numerics import distributions
 from ...numerics.starts import search_generator
 from ...numerics.step_search import Climb
 from ...schemes import Picking, Reshaped
+from ...schemes.subsample import Smaller
+from .index import Index
 from .score_search import ScoreFit, best_on_line
 
 _FEWEST_ROWS = 5  # within one bandwidth
@@ -26,12 +28,13 @@ class _ScoreResampler(Resampler):
 
     def __init__(self, fit: ScoreFit, estimate: Estimate) -> None:
         self.estimate, self.to_params = estimate, fit.index.to_params
-        self.design, self.choices = fit.index.design, fit.index.choices
+        self.design, self.votes, self.dependence = fit.index.design, fit.index.votes, fit.dependence
         self.values = fit.index.values(fit.sign, fit.point)
         self.batch_size = int(np.clip(2**22 // len(self.values), 1, 50))
 
     def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
-        errors = self.moves(self.scheme._counts(batch, len(self.values))) @ self.to_params.T
+        counts = self.scheme._counts(batch, self.dependence.n_units(len(self.values)))
+        errors = self.moves(self.dependence.by_row(counts)) @ self.to_params.T
         return errors, errors * np.nan
 
     @abstractmethod
@@ -56,15 +59,13 @@ class ReshapedResampler(_ScoreResampler):
     def __init__(self, fit: ScoreFit, estimate: Estimate, scheme: Reshaped, reps: int) -> None:
         super().__init__(fit, estimate)
         index, k = fit.index, self.design.shape[1]
-        default = _default_width(self.values, self.choices, fit.spread)
+        default = _default_width(index, self.values, fit.spread)
         if scheme.bandwidth is None:
             widths = default * 1.3 ** np.arange(8)  # a noisy estimate may not be positive definite
         else:
             widths = np.array([scheme.bandwidth / index.unit])
         for width in widths:
-            values, vectors = np.linalg.eigh(
-                curvature(self.design, self.values, self.choices, width)
-            )
+            values, vectors = np.linalg.eigh(curvature(self.design, self.values, self.votes, width))
             if values[0] > 1e-3 * abs(values[-1]):
                 break
         else:
@@ -89,7 +90,8 @@ class ReshapedResampler(_ScoreResampler):
         self.whitening = vectors / np.sqrt(values) @ vectors.T
         slopes = self.design @ self.whitening
         distances = np.abs(self.values) / np.maximum(np.linalg.norm(slopes, axis=1), 1e-300)
-        typical, reach = (_radius(distances, gain) for gain in (0.7, 4 + np.sqrt(k)))
+        typical = _radius(distances, index.weights, None, 0.7)
+        reach = _radius(distances, index.weights, self.dependence.codes, 4 + np.sqrt(k))
         self.near = np.flatnonzero(distances < reach)  # no draw can move across any other row
         self.slopes = slopes[self.near]
         if k == 1:
@@ -101,40 +103,45 @@ class ReshapedResampler(_ScoreResampler):
             self.climb = Climb.annealed(rng, starts, 2 * typical * np.eye(k), 15 * k, heat)
 
     def moves(self, counts: Floats) -> Floats:
-        weights = (counts[:, self.near] - 1.0) * self.choices[self.near]
+        weights = (counts[:, self.near] - 1.0) * self.votes[self.near]
         points, _ = self.climb.run(self.slopes, self.values[self.near], weights, penalty=1)
         return points @ self.whitening
 
 
-def curvature(design: Floats, values: Floats, choices: Floats, width: float) -> Floats:
+def curvature(design: Floats, values: Floats, votes: Floats, width: float) -> Floats:
     """Minus the Hessian of the score when it is smoothed by a normal kernel."""
     v = values / width
-    return design.T @ (design * (choices * v * distributions.density(v) / width**2)[:, None])
+    return design.T @ (design * (votes * v * distributions.density(v) / width**2)[:, None])
 
 
-def _default_width(values: Floats, choices: Floats, spread: float) -> float:
+def _default_width(index: Index, values: Floats, spread: float) -> float:
     """A share of the distance over which the chance of a choice climbs from one half towards 1.
 
     That distance, and not the index's spread, is the scale on which smoothing flattens the
     curvature. It is itself a kernel estimate, so the two are solved for together.
     """
-    shrink = len(values) ** -_RATE
+    shrink, rows = index.size**-_RATE, index.weights * (index.size / len(values))
     width = spread * shrink
     for _ in range(12):
         v = values / width
-        kernel = distributions.density(v) / width
+        kernel = rows * distributions.density(v) / width
         density = max(kernel.sum(), 1 / width)  # rows for each unit of the index
-        slope = (choices * v * kernel).sum() / width / density  # of 2 P(y = 1) - 1
+        slope = (index.choices * v * kernel).sum() / width / density  # of 2 P(y = 1) - 1
         climb = max(min(1 / max(slope, 1e-300), 1.5 * spread), _FEWEST_ROWS / density / shrink)
         width = np.sqrt(width * min(climb, 1.5 * spread) * shrink)
     return float(_CONSTANT * width)
 
 
-def _radius(distances: Floats, gain: float) -> float:
-    """Where the penalty r^2 / 2 outgrows ``gain`` standard deviations of the rows crossed."""
-    radius = np.sqrt(2 * gain * np.sqrt(len(distances)))
-    for _ in range(20):
-        radius = np.sqrt(2 * gain * np.sqrt(np.count_nonzero(distances < radius) + 1))
+def _radius(distances: Floats, weights: Floats, codes: Ints | None, gain: float) -> float:
+    """Where the penalty r^2 / 2 outgrows ``gain`` standard deviations of the rows crossed.
+
+    At worst, the rows of a cluster all pull the same way.
+    """
+    radius = np.inf
+    for extra in (0, *[weights.max() ** 2] * 20):  # for the next row beyond the radius
+        crossed = weights * (distances <= radius)
+        sums = crossed if codes is None else np.bincount(codes, crossed)
+        radius = np.sqrt(2 * gain * np.sqrt(sums @ sums + extra))
     return float(radius)
 
 
@@ -147,13 +154,14 @@ class PlainResampler(_ScoreResampler):
     def __init__(self, fit: ScoreFit, estimate: Estimate, scheme: Picking, reps: int) -> None:
         super().__init__(fit, estimate)
         self.scheme, (n, k), self.reason = scheme, self.design.shape, ""
-        n = getattr(scheme, "size", None) or n
-        root = 3 * fit.spread * n ** (-1 / 3) * np.eye(k)
-        heat = 0.1 * n ** (1 / 3)
+        size = scheme.size if isinstance(scheme, Smaller) else None
+        share = size / self.dependence.n_units(n) if size else 1
+        root = 3 * fit.spread * (share * fit.index.size) ** (-1 / 3) * np.eye(k)
+        heat = 0.1 * fit.index.noise(share)
         self.climb = Climb.annealed(search_generator(), np.zeros((2 * k, k)), root, 15 * k, heat)
 
     def moves(self, counts: Floats) -> Floats:
-        weights = counts * self.choices
+        weights = counts * self.votes
         if self.design.shape[1] == 1:
             slopes = self.design[:, 0]
             return np.array(

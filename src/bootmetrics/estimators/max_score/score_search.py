@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._typing import Floats
+from ...dependence.structure import Dependence
 from ...numerics.starts import search_generator
 from ...numerics.step_search import Climb
 from .index import Index
@@ -15,18 +16,19 @@ class ScoreFit:
     index: Index
     sign: int
     point: Floats
+    dependence: Dependence
 
     @property
     def spread(self) -> float:
         return self.index.spread(np.append(self.sign, self.point))
 
 
-def maximise_score(index: Index) -> tuple[ScoreFit, Floats]:
+def maximise_score(index: Index, dependence: Dependence) -> tuple[ScoreFit, Floats]:
     """The fit, and the best point with the other sign. A tie goes to the least squares sign."""
     likely = 1 if index.least_squares()[0] > 0 else -1
     if index.design.shape[1] == 1:
         found = {
-            s: best_on_line(index.design[:, 0], s * index.anchor, index.choices) for s in (1, -1)
+            s: best_on_line(index.design[:, 0], s * index.anchor, index.votes) for s in (1, -1)
         }
     else:
         rng = search_generator()
@@ -37,7 +39,7 @@ def maximise_score(index: Index) -> tuple[ScoreFit, Floats]:
                     found[sign], _annealed(index, sign, rng, rounds=6), key=lambda f: f[1]
                 )
     sign = likely if found[likely][1] >= found[-likely][1] else -likely
-    return ScoreFit(index, sign, found[sign][0]), found[-sign][0]
+    return ScoreFit(index, sign, found[sign][0], dependence), found[-sign][0]
 
 
 def best_on_line(slopes: Floats, offset: Floats, weights: Floats) -> tuple[Floats, float]:
@@ -50,7 +52,7 @@ def best_on_line(slopes: Floats, offset: Floats, weights: Floats) -> tuple[Float
     totals = np.append(0, np.cumsum((weights * np.sign(slopes))[moving][order]))
     edges = np.concatenate([[breaks.min() - 2], breaks[order], [breaks.max() + 2]])
     totals[np.diff(edges) <= 1e-10 * (1 + np.abs(edges[1:]))] = -np.inf  # between tied rows
-    best = np.flatnonzero(totals == totals.max())
+    best = np.flatnonzero(totals >= totals.max() - 1e-6)
     middles = (edges[best] + edges[best + 1]) / 2
     point = middles[np.argmin(np.abs(middles - np.median(middles)) + 1e-6 * np.abs(middles))]
     return np.array([point]), float(weights @ (offset + slopes * point >= 0))
@@ -75,8 +77,8 @@ def _annealed(
             near = np.argsort(distances)[: max(int(n ** (2 / 3)), min(5 * k, n))]
             values, vectors = np.linalg.eigh(index.design[near].T @ index.design[near] / len(near))
             root = vectors * (max(distances[near].max(), 1e-3) / np.sqrt(np.maximum(values, 1e-3)))
-            climb = Climb.annealed(rng, start[None], root, steps, heat=0.1 * n ** (1 / 3))
-            (point,), (score,) = climb.run(index.design, offset, index.choices)
+            climb = Climb.annealed(rng, start[None], root, steps, heat=0.1 * index.noise())
+            (point,), (score,) = climb.run(index.design, offset, index.votes)
             points, scores = np.vstack([points, point]), np.append(scores, score)
         ranked = np.argsort(-scores, kind="stable")
         starts = np.vstack([points[ranked[: 2 * k]], points[rng.choice(len(points), 6 * k)]])

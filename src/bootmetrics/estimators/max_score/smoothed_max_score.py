@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..._checks import choice, flag, positive, strict_keywords
-from ..._errors import warn
-from ...data.rows import Clusters, read_clusters
+from ..._errors import InputError, warn
+from ...dependence.structure import Dependence
 from ...diagnostics.design import estimate_warnings
 from ...inference.resampler import Resampler
 from ...models.results import result_class
-from ...models.smoothed import SmoothedResampler, SmoothedResults
+from ...models.smoothed import SmoothedResampler, SmoothedResults, read_options
 from ...resampling.choice import SchemeChoice
 from ...schemes import Picking
 from .base import BinaryIndexModel, BinaryIndexResults
@@ -68,6 +68,8 @@ class SmoothedMaxScore(BinaryIndexModel):
         *,
         bandwidth: float | str = "undersmoothed",
         bias_correction: bool = False,
+        cov_type: str | None = None,
+        cov_kwds: dict[str, Any] | None = None,
         cluster: Any = None,
     ) -> "SmoothedMaxScoreResults":
         """Search both signs of the fixed coefficient, and give sandwich standard errors.
@@ -81,6 +83,9 @@ class SmoothedMaxScore(BinaryIndexModel):
             is in the units of the fixed term, and stays the same whatever the coefficients.
         bias_correction : bool
             Subtract an estimate of the smoothing bias, in the sample and in every draw.
+        cov_type : {"HC0", "cluster", "HAC"}, optional
+        cov_kwds : dict, optional
+            As in statsmodels' regressions: ``groups``, or ``maxlags``.
         cluster : str or array-like, optional
             A column's name, or one label for each row.
 
@@ -99,14 +104,19 @@ class SmoothedMaxScore(BinaryIndexModel):
             )
         else:
             rule, bandwidth = "given", positive("bandwidth", bandwidth)
-        clusters = None if cluster is None else read_clusters(self._sample.rows, cluster)
+        dependence = read_options(self._sample.rows, cov_type, cov_kwds, cluster)
+        if dependence.second is not None:
+            raise InputError(
+                "SmoothedMaxScore does not take two-way clusters. Their only scheme is the score "
+                f"wild bootstrap, and {_ONE_HILL}. Cluster in one way, or use a probit."
+            )
         index = build_index(self._sample, self._normalize)
         if rule == "given":
             fit = maximise_smoothed(
-                index, index.objective(float(bandwidth) / index.unit, False), clusters
+                index, index.objective(float(bandwidth) / index.unit, False), dependence
             )
         else:
-            fit, width = _with_chosen_bandwidth(index, rule == "plug-in", clusters)
+            fit, width = _with_chosen_bandwidth(index, rule == "plug-in", dependence)
             bandwidth = width * index.unit / abs(fit.point[0])
         fit = fit.explored()
         point = fit.own.estimates[0]
@@ -144,14 +154,14 @@ class SmoothedMaxScore(BinaryIndexModel):
 
 
 def _with_chosen_bandwidth(
-    index: Index, plug_in: bool, clusters: Clusters | None
+    index: Index, plug_in: bool, dependence: Dependence
 ) -> tuple[SmoothedScoreFit, float]:
     """A rule of thumb on the least squares direction, revised in the light of the fit it gives."""
 
     def fitted(width: float) -> SmoothedScoreFit:
-        return maximise_smoothed(index, index.objective(width, on_sphere=True), clusters)
+        return maximise_smoothed(index, index.objective(width, on_sphere=True), dependence)
 
-    share = _CONSTANT * len(index.anchor) ** -_RATE
+    share = _CONSTANT * index.size**-_RATE
     width = share * index.spread(index.least_squares())
     fit = fitted(width)
     if (narrower := share * index.spread(fit.point)) < width / 1.3:
@@ -177,12 +187,13 @@ class SmoothedMaxScoreResults(BinaryIndexResults, SmoothedResults):
     def _schemes(self) -> SchemeChoice:
         return replace(super()._schemes(), invalid={"wild": _ONE_HILL})
 
-    def _resampler(self, fit: Any, scheme: Picking, wider: float) -> Resampler:
-        estimate, narrowed = fit.estimate(self._model._sample), False
-        if self._bandwidth_rule.startswith("undersmoothed"):
-            fit = fit.steadied()
-            estimate = fit.estimate(self._model._sample)
-            narrowed = has_many_hills(fit)
+    def _resampler(self, fit: SmoothedScoreFit, scheme: Picking, wider: float) -> Resampler:
+        undersmoothed = self._bandwidth_rule.startswith("undersmoothed")
+        fit = fit.steadied() if undersmoothed else fit
+        estimate, narrowed = (
+            fit.estimate(self._model._sample),
+            undersmoothed and has_many_hills(fit),
+        )
         fit = fit.widened(wider)
         _ = fit.pool  # once, and not in each worker
         return (NarrowedResampler if narrowed else SmoothedResampler)(fit, estimate, scheme)

@@ -7,7 +7,6 @@ from typing import Self
 import numpy as np
 
 from ..._typing import Floats, Ints, Mask
-from ...data.rows import Clusters
 from ...dependence.structure import Dependence
 from ...fits.smoothed import Linearised, SmoothedFit
 from ...numerics.losses import Search
@@ -172,7 +171,7 @@ class SmoothedScoreFit(SmoothedFit):
 
 
 def maximise_smoothed(
-    index: Index, score: SmoothedScore, clusters: Clusters | None
+    index: Index, score: SmoothedScore, dependence: Dependence
 ) -> SmoothedScoreFit:
     """Scattered starts seed a pool, which grows by the maxima of reweighted samples."""
     k, spacing, rng = index.design.shape[1], score.width / 6, search_generator()
@@ -185,15 +184,10 @@ def maximise_smoothed(
     last = Pool(score, pool, 16 * k, 3, _detour(score, pool[0]))
     (best,), _, (converged,) = last.minimise(once)
     offset = index.offset(1 if best[0] > 0 else -1)
-    return SmoothedScoreFit(
-        score,
-        best,
-        bool(converged),
-        Search(pool),
-        offset,
-        index.to_params,
-        Dependence.within(clusters),
+    fit = SmoothedScoreFit(
+        score, best, bool(converged), Search(pool), offset, index.to_params, dependence
     )
+    return fit.under(dependence)
 
 
 def _crossed(score: SmoothedScore, pool: Floats, count: int, rng: np.random.Generator) -> Floats:

@@ -76,7 +76,7 @@ class QuantileModel(FormulaModel, ABC):
             smoothed, design, residuals / unit, q, scales, weights, self._floor(index, unit)
         )
         fit = self._minimised(objective, to_params @ pilot, to_params * unit, dependence)
-        fit = fit.under(dependence) if dependence.ordered else fit
+        fit = fit.under(dependence)
         estimate = fit.estimate(sample)
         warnings = [
             *self._data_warnings(weighted.effective_size(weights[rows]), tied, q, k),

@@ -175,6 +175,8 @@ class QuantRegResults(QuantileResults):
     [0.5, 0.6]
     """
 
+    _pooled: dict[str, str] | None = None  # statsmodels' options, if the errors are its own
+
     @property
     def prsquared(self) -> float:
         """Koenker and Machado's: the share of a constant quantile's loss that the fit removes."""
@@ -205,4 +207,7 @@ class QuantRegResults(QuantileResults):
             reference_root=to_params * np.linalg.norm(root),
             covariance_name=f"{vcov}, pooled density",
         )
-        return replace(self, _estimate=estimate, _bandwidth=width, _bandwidth_rule=rule)
+        options = {"vcov": vcov, "kernel": kernel, "bandwidth": rule}
+        return replace(
+            self, _estimate=estimate, _bandwidth=width, _bandwidth_rule=rule, _pooled=options
+        )

@@ -150,7 +150,7 @@ def _solve(sums: Floats, ridge: float, factor: Floats, step: Floats) -> float:
 @compiled
 def descend(
     design: Floats,
-    choices: Floats,
+    votes: Floats,
     counts: Ints,
     width: float,
     on_sphere: bool,
@@ -182,7 +182,7 @@ def descend(
                 size += counts[draw, row] > 0
             for i in range(size):
                 row = np.int64(rows[0, i])  # type: ignore[assignment]
-                rough[len(trial), i] = counts[draw, row] * choices[row]
+                rough[len(trial), i] = counts[draw, row] * votes[row]
                 for j in range(k):
                     rough[j, i] = design[row, j]
             while size % 32:
