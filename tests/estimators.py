@@ -43,6 +43,20 @@ MODELS = {
     "quantreg": Row(
         lambda d: bm.quantreg("y ~ x + z", d).fit(0.4), ("pairs", "subsample"), tolerance=1e-6
     ),
+    "quantreg weighted HAC": Row(
+        lambda d: bm.quantreg("y ~ x + z", d, weights="w").fit(cov_type="HAC"),
+        ("block",),
+        ("pairs", "wild"),
+        tolerance=1e-6,
+        ordered=True,
+    ),
+    "quantreg two-way": Row(
+        lambda d: bm.quantreg("y ~ x + z", d).fit(cluster=["g", "t"]),
+        ("wild",),
+        ("pairs",),
+        frame(240, 14).assign(t=np.arange(240) % 17),
+        1e-6,
+    ),
     "smoothed_lad": Row(
         lambda d: bm.smoothed_lad("y ~ x + z", d).fit(0.4), ("pairs", "subsample"), tolerance=1e-6
     ),

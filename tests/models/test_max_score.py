@@ -364,3 +364,53 @@ def test_unusual_curvature_bandwidth_warns():
     res = bm.max_score("y ~ 0 + x + z", choices()).fit()
     with pytest.warns(bm.BootstrapWarning, match="too wide"):
         res.bootstrap(bm.Reshaped(bandwidth=100), reps=19)
+
+
+def test_smoothed_weights_equal_repeated_rows():
+    data = choices().assign(n=np.arange(300) // 100 + 1, row=np.arange(300))  # units go by size
+    res = bm.smoothed_max_score("y ~ x + z", data, weights="n").fit(bandwidth=0.3, cluster="row")
+    repeated = bm.smoothed_max_score("y ~ x + z", data.loc[data.index.repeat(data["n"])])
+    twin = repeated.fit(bandwidth=0.3, cluster="row")
+    same(res.params, twin.params, 1e-5)
+    same(res.bse, twin.bse, 1e-4)
+    same(*(fit.bootstrap(reps=5, rng=1).t_draws for fit in (res, twin)), 1e-3, 1e-4)
+
+
+@BOTH
+def test_the_weights_scale_changes_nothing(build):
+    data = choices(150).assign(n=np.arange(150) % 3 + 1)
+    first, second = (
+        build("y ~ x + z", data, weights=w).fit().bootstrap(reps=9, rng=1).draws
+        for w in (data["n"], 1e-5 * data["n"] / 7)
+    )
+    same(first, second)
+
+
+def test_weighted_and_clustered_manski_draws_equal_a_grid_search():
+    data = choices().assign(n=np.arange(300) % 3 + 1)
+    res = bm.max_score("y ~ 0 + x + z", data, weights="n", normalize="x").fit(cluster="g")
+    boot, estimate = res.bootstrap(reps=20, rng=1), res.params["z"]
+    x, z, votes = data["x"].values, data["z"].values, ((2 * data["y"] - 1) * data["n"]).values
+    smooth = [
+        votes @ stats.norm.cdf(((estimate + step) * z - x) / boot.scheme.bandwidth)
+        for step in (-1e-4, 0, 1e-4)
+    ]
+    points = np.r_[boot.draws["z"], estimate + np.linspace(-2, 2, 4001)]
+    hits = votes * (np.outer(points, z) - x >= 0)
+    assert votes @ (estimate * z - x >= 0) == hits.sum(axis=1).max()
+    values = (counts_of(boot, 60)[:, data["g"]] - 1.0) @ hits.T
+    values += np.diff(smooth, 2) / 1e-8 * (points - estimate) ** 2 / 2
+    assert (np.diag(values) >= values.max(axis=1) - 1e-2).all()
+
+
+@pytest.mark.parametrize(
+    ("build", "options"),
+    [
+        (bm.smoothed_max_score, {"cluster": ["g", "t"]}),
+        (bm.max_score, {"cluster": ["g", "t"]}),
+        (bm.max_score, {"cov_type": "HAC"}),
+    ],
+)
+def test_dependence_with_no_valid_scheme_is_refused(build, options):
+    with pytest.raises(bm.InputError, match="Cluster in one way"):
+        build("y ~ x + z", choices().assign(t=np.arange(300) % 7)).fit(**options)

@@ -27,9 +27,10 @@ def test_exact_quantile_regression_equals_highs(q, ties):
     x = np.column_stack([np.ones(300), rng.integers(3, size=(300, 3))])
     y = x.sum(axis=1) + (rng.poisson(1, 300) if ties else rng.standard_cauchy(300))
     x = np.linalg.qr(x)[0] * np.sqrt(300)
-    program = optimize.linprog(-y, A_eq=x.T, b_eq=(1 - q) * x.sum(axis=0), bounds=(0, 1))
-    u = y - x @ quantile_regression(x, y, q)
-    same(u @ (q - (u < 0)), -program.fun - (1 - q) * y.sum(), rtol=1e-9)
+    w = np.ones(300) if ties else rng.lognormal(size=300)
+    program = optimize.linprog(-y, A_eq=x.T, b_eq=(1 - q) * w @ x, bounds=np.c_[0 * w, w])
+    u = y - x @ quantile_regression(x, y, q, w)
+    same(w * u @ (q - (u < 0)), -program.fun - (1 - q) * w @ y, rtol=1e-9)
 
 
 @pytest.mark.parametrize("penalty", [0, 30])

@@ -68,20 +68,23 @@ def row_scales(design: Floats, residuals: Floats, weights: Floats, rows: Ints) -
     rank, whitener = int(varying.sum()), vectors[:, varying] / np.sqrt(values[varying])
     for _ in range(_MOST_PASSES if rank else 0):
         sizes = np.abs(residuals / scales)[rows]
-        largest = np.quantile(sizes, 0.99, method="lower")
-        if (middle := np.median(sizes)) <= 1e-9 * largest:  # ties leave no spread to fit
+        largest = weighted.quantile(sizes, np.floor(0.99 * (n - 1)) / (n - 1), shares)
+        if (
+            middle := weighted.quantile(sizes, 0.5, shares)
+        ) <= 1e-9 * largest:  # ties leave no spread to fit
             break
         logs = np.log(np.minimum(sizes, largest) + 0.1 * middle)
         effects = logs @ regressors @ whitener
         explained, left = effects @ effects, n - rank - 1
         variance = max(shares @ np.square(logs - shares @ logs) - explained, 1e-300) / left
         fitted = centred @ (whitener @ effects)
-        low, high = np.sort(fitted[rows])[[_AT_EACH_END - 1, -_AT_EACH_END]]
+        end = (_AT_EACH_END - 1) / (n - 1)
+        low, high = weighted.quantile(fitted[rows], [end, 1 - end], shares)
         chance = distributions.wald_tail(explained / variance, rank, left)
         if chance > _SIGNIFICANT or high - low < np.log(_UNEQUAL):
             break
         scales *= np.exp(fitted.clip(low, high))
-    return scales / np.median(scales)
+    return scales / weighted.quantile(scales, 0.5, weights)
 
 
 def _local_scale(residuals: Floats, weights: Floats, q: float, n_terms: int) -> float:

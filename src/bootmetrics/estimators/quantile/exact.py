@@ -11,7 +11,6 @@ from ..._errors import InputError
 from ..._typing import Floats, Ints, Mask
 from ...models.results import result_class
 from ...models.smoothed import read_options
-from ...numerics import weighted
 from ...numerics.check_loss import CheckLoss
 from ...numerics.losses import EPANECHNIKOV, Search
 from ...numerics.m_estimation import breads, weighted_grams
@@ -157,6 +156,10 @@ class ExactFit(QuantileFit):
             known[draw] &= breads(gram, directions)[1][0]
         return points, known
 
+    def warnings(self) -> list[str]:
+        """It always converges, and its bandwidth is not the user's to widen."""
+        return []
+
     @cached_property
     def _refits(self) -> ExactRefits:
         """One normal draw in a hundred or fewer goes beyond this radius."""
@@ -181,7 +184,10 @@ class QuantRegResults(QuantileResults):
     def prsquared(self) -> float:
         """Koenker and Machado's: the share of a constant quantile's loss that the fit removes."""
         y, weights = self._model._sample.endog, self._fit.objective.weights
-        about = y - weighted.quantile(y, self.q, weights)
+        if self._model._sample.weights is None:  # statsmodels interpolates
+            about = y - np.quantile(y, self.q)
+        else:
+            about = y - np.quantile(y, self.q, method="inverted_cdf", weights=weights)
         own, null = (weights @ (u * (self.q - (u < 0))) for u in (self._residuals, about))
         return float(1 - own / null)
 
