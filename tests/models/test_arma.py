@@ -273,7 +273,7 @@ def test_gaps_and_disorder_are_named(fit):
     [
         (lambda: bm.ARMA([1, 3, 2, 5, 4], order=(4, 4)).fit(), "too few for ARMA"),
         (lambda: bm.ARMA(np.ones(30), order=(1, 0)).fit(), "in every row"),
-        (lambda: bm.arma("y ~ 1", series(), order=(1, 1, 1)), "difference"),
+        (lambda: bm.arma("y ~ 1", series(), order=(1, 1, 1, 1)), "order must be"),
         (lambda: bm.arma("y ~ 1", series(), order=(-1, 0)), "whole number"),
         (lambda: bm.arma("y ~ x", series().to_timestamp().reset_index()[::-1]), "out of order"),
         (

@@ -12,6 +12,7 @@ import bootmetrics as bm
 from bootmetrics.data.datasets import load_dataset
 from bootmetrics.estimators.arma import loops
 from bootmetrics.estimators.arma.fit import Problem, covariances
+from bootmetrics.estimators.arma.lags import Lags
 
 SEASONAL = [0.4, *[0] * 10, 0.6, 0.24]
 HARD = {
@@ -32,11 +33,24 @@ def simulated(ar, ma, n, count, exact=True):
     series = signal.lfilter([1, *ma], [1, *np.negative(ar)], rng.normal(size=(count, n + 300)))
     x = np.array([np.ones(n), rng.normal(size=n)])
     point = np.array([0, 0, *ar, *ma], dtype=float)
-    return Problem(series[0, 300:], x, len(ar), len(ma), exact), series[:, 300:], point
+    return Problem(series[0, 300:], x, Lags.up_to(len(ar), len(ma)), exact), series[:, 300:], point
+
+
+def parts(problem, point):
+    """The slopes and the whole polynomials' coefficients, multiplied out here by convolution."""
+    k, lags = len(problem.x), problem.lags
+    terms, whole = iter(point[k:]), [np.ones(1), np.ones(1)]
+    for factor in range(4):
+        own = np.eye(1, 1 + max(lags.in_rows(factor), default=0))[0]
+        own[lags.in_rows(factor)] = [
+            next(terms) * (-1) ** (factor + 1) for _ in lags.factors[factor]
+        ]
+        whole[factor % 2] = np.convolve(whole[factor % 2], own)
+    return point[:k], -whole[0][1:], whole[1][1:]
 
 
 def dense_objective(problem, y, point):
-    slopes, ar, ma = problem.parts(point)
+    slopes, ar, ma = parts(problem, point)
     u, n = y - slopes @ problem.x, len(y)
     if not problem.exact:
         e = signal.lfilter([1], [1, *ma], signal.lfilter([1, *-ar], [1], u)[len(ar) :])
@@ -52,12 +66,12 @@ def dense_objective(problem, y, point):
 def test_each_lane_reaches_a_maximum_of_the_dense_likelihood(case, exact):
     problem, series, start = simulated(*HARD[case], 19, exact)
     points, values, converged = problem.loops.descend(series, start, None, 1e-6)
-    on_circle = np.array([problem.roots(point)[1] > 0.999 for point in points])
+    on_circle = np.array([problem.moduli(point)[1] > 0.999 for point in points])
     assert converged.all() if exact else converged[~on_circle].all()  # there it may have no minimum
     same(
         values, [dense_objective(problem, *pair) for pair in zip(series, points, strict=True)], 1e-8
     )
-    inside = [j for j, point in enumerate(points) if max(problem.roots(point)) < 0.999]
+    inside = [j for j, point in enumerate(points) if max(problem.moduli(point)) < 0.999]
     for j in (inside[0], inside[-1]):
         for move in 1e-5 * np.eye(problem.size):
             up, down = (dense_objective(problem, series[j], points[j] + m) for m in (move, -move))
@@ -76,17 +90,17 @@ def test_summed_covariances_equal_those_from_every_row(case, exact):
     same(variances, slow_variances)
     spreads = np.sqrt(np.einsum("bkk->bk", slow))
     same((full - slow) / spreads[:, None] / spreads[:, :, None], 0 * slow, atol=1e-7)
-    slopes, _, ma = problem.parts(points[0])
+    slopes, _, ma = parts(problem, points[0])
     e = np.append(np.zeros(problem.given_rows), linear[0, 1])
-    sources = [(series[0] - slopes @ problem.x, problem.p), (e, problem.q)]
+    sources = [(series[0] - slopes @ problem.x, problem.lags.p), (e, problem.lags.q)]
     lags = np.array([np.append([0] * j, z[:-j]) for z, m in sources for j in range(1, m + 1)])
-    lags[:, : problem.p] = 0
+    lags[:, : problem.lags.p] = 0
     same(linear[0, 4:], signal.lfilter([1], [1, *ma], lags)[:, problem.given_rows :], atol=1e-9)
 
 
 def test_collinear_derivatives_take_the_careful_route():
     problem, series, start = simulated([0.5], [], 60, 3)
-    twice = Problem(problem.y, problem.x[[0, 1, 1]], 1, 0, True)
+    twice = Problem(problem.y, problem.x[[0, 1, 1]], Lags.up_to(1, 0), True)
     points, _, full = twice.refit(series, np.append(0, start), robust=False)
     same(full[:, 3:, 3:], problem.refit(series, start, robust=False)[2][:, 2:, 2:], 1e-3)
     assert np.isfinite(points).all()
@@ -97,10 +111,10 @@ def test_conditional_least_squares_follows_the_unit_circle():
     y[0] = np.random.default_rng(3).normal(size=2)[
         1
     ]  # so that the sum of squares falls to the edge
-    problem = Problem(y, np.empty((0, 59)), 0, 3, False)
+    problem = Problem(y, np.empty((0, 59)), Lags.up_to(0, 3), False)
     fit = problem.solved()
     assert fit.converged
-    assert problem.roots(fit.point)[1] > 0.9999
+    assert problem.moduli(fit.point)[1] > 0.9999
 
     def on_circle(rest):
         return dense_objective(problem, y, np.convolve([1, -1], [1, *rest])[1:])

@@ -9,8 +9,10 @@ from ..._typing import Floats
 from ...numerics import autoregression
 from ...numerics.batched import gram_inverse
 from ...numerics.starts import search_generator
+from .lags import AR, FACTORS, SEASONAL_AR, SIGNS, Lags
 from .loops import Loops, Moments
 
+ON_CIRCLE = 0.999  # the modulus of a root that counts as one
 _DRAW_TOLERANCE, _TOLERANCE = 1e-4, 1e-6  # standard errors from the optimum
 _TIE = 1e-7  # log-likelihoods this close are one maximum, and the earliest start's is kept
 _MOVE = 1e-2  # standard errors, in the differences for the likelihood's derivatives
@@ -23,37 +25,37 @@ class Problem:
 
     y: Floats
     x: Floats  # (k, n), orthogonal
-    p: int
-    q: int
+    lags: Lags
     exact: bool
 
     @property
     def size(self) -> int:
-        return len(self.x) + self.p + self.q
+        return len(self.x) + self.lags.size
 
     @property
     def given_rows(self) -> int:
-        return 0 if self.exact else self.p
+        return 0 if self.exact else self.lags.p
 
-    def parts(self, point: Floats) -> tuple[Floats, Floats, Floats]:
-        k = len(self.x)
-        return point[:k], point[k : k + self.p], point[k + self.p : self.size]
+    def terms(self, point: Floats) -> Floats:
+        return point[len(self.x) : self.size]
 
-    def roots(self, point: Floats) -> tuple[float, float]:
-        """The largest modulus of the autoregressive and of the moving average inverse roots."""
-        _, ar, ma = self.parts(point)
-        return autoregression.largest_root(ar[:, None]), autoregression.largest_root(-ma[:, None])
+    def roots(self, point: Floats, factor: int) -> Floats:
+        return self.lags.roots(self.terms(point), factor)
+
+    def moduli(self, point: Floats) -> list[float]:
+        """Of each factor's largest inverse root."""
+        return [self.lags.modulus(self.terms(point), factor) for factor in FACTORS]
 
     def gaps_to_unit_roots(self, point: Floats) -> tuple[float, float]:
-        """How far the nearest autoregressive inverse root lies from +1, and from -1."""
-        roots = np.roots([1, *-self.parts(point)[1]])
+        """How far the nearest ordinary autoregressive inverse root lies from +1, and from -1."""
+        roots = self.roots(point, AR)
         return float(np.abs(roots - 1).min(initial=np.inf)), float(
             np.abs(roots + 1).min(initial=np.inf)
         )
 
     @cached_property
     def loops(self) -> Loops:
-        return Loops(self.x, self.p, self.q, self.exact)
+        return Loops(self.x, self.lags, self.exact)
 
     def best_of(
         self, starts: Floats, basis: Floats | None = None, tolerance: float = _TOLERANCE
@@ -86,27 +88,42 @@ class Problem:
             full,
         )
 
+    def residuals(self, series: Floats, start: Floats) -> Floats:
+        """Each series' innovations at its own maximum, or NaN if the search did not end."""
+        points, _, converged = self.loops.descend(series, start, None, _DRAW_TOLERANCE)
+        e = self.loops.innovate(series, points)[:, 1, self.given_rows :]
+        return np.where(converged[:, None], e, np.nan)
+
     def solved(self, more_starts: tuple[Floats, ...] = ()) -> "ArmaFit":
         """The likelihood can have several maxima where there is a moving average."""
         starts = [self._regression_start(), np.zeros(self.size), *more_starts]
-        rng, count = search_generator(), 4 * (self.p + self.q) * bool(self.q)
-        for _ in range(min(count, 2 + 20_000 // len(self.y))):
-            ar, ma = (_from_partials(rng.uniform(-0.8, 0.8, size)) for size in (self.p, self.q))
-            starts.append(np.concatenate([np.zeros(len(self.x)), ar, -ma]))
+        rng, lags = search_generator(), self.lags
+        for _ in range(min(4 * lags.size * bool(lags.q), 2 + 20_000 // len(self.y))):
+            partials = [rng.uniform(-0.8, 0.8, len(own)) for own in lags.factors]
+            terms = [sign * _from_partials(own) for sign, own in zip(SIGNS, partials, strict=True)]
+            starts.append(self._start(np.concatenate(terms), every=False))
         return ArmaFit(self, *self.best_of(np.array(starts)))
 
     def _regression_start(self) -> Floats:
         """Hannan and Rissanen's: a long autoregression gives innovations to regress on."""
-        y, p, q = self.y[:, None], self.p, self.q
+        y, p, q = self.y[:, None], self.lags.p, self.lags.q
         long = min(max(p, q) + int(np.log(len(y)) ** 1.5), (len(y) - 2) // 4) * bool(q)
         e = np.zeros_like(y)
         e[long:] = autoregression.innovations_of(y, autoregression.least_squares(y, long))
-        lags = np.hstack(
+        lagged = np.hstack(
             [autoregression.lagged(z, size, max(p, q)) for z, size in ((y, p), (e, q))]
         )
-        slopes = np.linalg.lstsq(lags, y[max(p, q) :])[0]
-        ar, ma = autoregression.stationary(slopes[:p]), -autoregression.stationary(-slopes[p:])
-        return np.concatenate([np.zeros(len(self.x)), ar[:, 0], ma[:, 0]])
+        slopes = np.linalg.lstsq(lagged[:, self.lags.table[:, 2]], y[max(p, q) :])[0]
+        return self._start(slopes[:, 0], every=True)
+
+    def _start(self, terms: Floats, every: bool) -> Floats:
+        """With the roots of every factor pulled inside, or only of those that skip lags."""
+        lags, terms = self.lags, terms.copy()
+        for factor, own in enumerate(lags.factors):
+            if own and (every or len(own) < lags.degree(factor)):
+                stable = autoregression.stationary(lags.dense(terms, factor)[:, None])
+                terms[lags.among_terms(factor)] = lags.sparse(stable[:, 0], factor)
+        return np.append(np.zeros(len(self.x)), terms)
 
 
 def _from_partials(partials: Floats) -> Floats:
@@ -183,8 +200,11 @@ class ArmaFit:
         return gap < max(min(14 / len(self.problem.y), 0.15), 0.005)
 
     def log_likelihoods(self, full: Floats) -> Floats:
-        scales, e = self.problem.linearise(self.problem.y, full[:-1])[0, :2]
-        return -(np.log(2 * np.pi * full[-1] * scales**2) + e * e / full[-1]) / 2
+        """Each row's, for one ``full`` or for several."""
+        problem, variances = self.problem, full[..., -1:]
+        found = problem.loops.innovate(problem.y, full[..., :-1])[:, :, problem.given_rows :]
+        scales, e = found[0] if full.ndim == 1 else found.transpose(1, 0, 2)
+        return -(np.log(2 * np.pi * variances * scales**2) + e * e / variances) / 2
 
     @cached_property
     def _gauss_newton(self) -> Floats:
@@ -197,13 +217,12 @@ class ArmaFit:
         full, moves = self.full, self._small_moves()
 
         def scores(at: Floats) -> Floats:
-            return np.array(
-                [self.log_likelihoods(at + m / 2) - self.log_likelihoods(at - m / 2) for m in moves]
-            )
+            return self.log_likelihoods(at + moves / 2) - self.log_likelihoods(at - moves / 2)
 
         with np.errstate(all="ignore"):
             if kind == "opg":
-                information = scores(full) @ scores(full).T
+                rows = scores(full)
+                information = rows @ rows.T
             else:
                 information = np.array(
                     [(scores(full - m / 2) - scores(full + m / 2)).sum(axis=1) for m in moves]
@@ -220,11 +239,18 @@ class ArmaFit:
         Near a unit root, no step along one coefficient is both inside it and well above rounding.
         """
         problem, size = self.problem, self.problem.size
-        reach, ar = np.eye(size), slice(len(problem.x), len(problem.x) + problem.p)
-        if problem.exact and problem.p:
-            partials = _to_partials(self.point[ar])
-            moved = [_from_partials(partials + unit) for unit in np.eye(problem.p)]
-            reach[ar, ar] = (moved - _from_partials(partials)).T * (1 - partials**2)
+        reach, k, lags = np.eye(size), len(problem.x), problem.lags
+        for factor in (AR, SEASONAL_AR) if problem.exact else ():
+            places = k + np.arange(lags.size)[lags.among_terms(factor)]
+            if len(places) < lags.degree(factor):  # partial correlations would fill in the gaps
+                gap = 1 - problem.moduli(self.point)[factor]
+                reach[places, places] = min(10 * gap, 1)
+            elif len(places):
+                partials = _to_partials(self.point[places])
+                moved = [_from_partials(partials + unit) for unit in np.eye(len(places))]
+                reach[np.ix_(places, places)] = (moved - _from_partials(partials)).T * (
+                    1 - partials**2
+                )
         slopes, moves = reach.T @ self.linear[0, 2:], np.zeros((size + 1, size + 1))
         bounded = np.eye(size)[len(problem.x) :]  # these terms never move by more than their reach
         root = np.linalg.qr(np.vstack([slopes.T / np.sqrt(self.full[-1]), bounded]), mode="r")
@@ -246,7 +272,7 @@ class ArmaFit:
         for _ in range(80):
             share = min(share, 1 - done)
             trials = (point + share * way @ gaps for way in (likely, np.linalg.pinv(contrasts)))
-            trials_inside = [t for t in trials if max(problem.roots(t)) < 1 - 1e-7]
+            trials_inside = [t for t in trials if max(problem.moduli(t)) < 1 - 1e-7]
             if not trials_inside:
                 share /= 2
                 if share < 1e-7:

@@ -1,6 +1,8 @@
-"""Prediction intervals from an ARMA model's draws."""
+"""Prediction intervals and tests of fit from an ARMA model's draws."""
 
+import re
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,11 +10,16 @@ import pandas as pd
 
 from ..._checks import probability, strict_keywords
 from ..._errors import InputError, warn
-from ..._typing import Floats
+from ..._typing import Floats, Ints
 from ...data.time import chart_times
+from ...engine.batch import Batch
 from ...inference.results import BootstrapResults
+from ...numerics.distributions import wald_tail
 from ...schemes import Parametric, Residual
-from .future import Future, KnownFuture
+from .correlation import lags_to_test, ljung_box
+from .future import Future
+from .prediction import Transform, exact_variances, traced, transformed
+from .resampler import ArmaResampler
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,7 +27,6 @@ if TYPE_CHECKING:
     from .results import ArmaResults
 
 _PATHS, _MOST_CELLS = 20_000, 2**23
-_NUDGE = 1e-3  # of the series' scale: the shock whose effect on the outcome is traced
 
 
 @strict_keywords
@@ -36,11 +42,23 @@ class ArmaBootstrapResults(BootstrapResults):
 
     _results: "ArmaResults"
 
-    def forecast(self, steps: int = 1, alpha: float = 0.05, *, exog: Any = None) -> pd.DataFrame:
+    def forecast(
+        self, steps: int = 1, alpha: float = 0.05, *, exog: Any = None, transform: Transform = None
+    ) -> pd.DataFrame:
         """Forecasts with equal-tailed prediction intervals: ``estimate``, ``lower`` and ``upper``.
 
-        They allow for the innovations' own law and for error in the parameters, but not in the
-        order or in ``exog``, the regressors' future values.
+        They are for the outcome itself, not its differences. They allow for the innovations' own
+        law and for error in the parameters, but not in the order or in ``exog``.
+
+        Parameters
+        ----------
+        steps : int
+        alpha : float
+        exog : data frame or dict, optional
+            The regressors' future values, with a row for each step.
+        transform : function, optional
+            A rising function to apply to all three columns: ``np.exp`` undoes a log. The intervals
+            keep their coverage, and the estimate is a median if the innovations are symmetric.
 
         Examples
         --------
@@ -48,12 +66,51 @@ class ArmaBootstrapResults(BootstrapResults):
         >>> list(boot.forecast(4, alpha=0.1).columns)
         ['estimate', 'lower', 'upper']
         """
-        return self._bands(steps, [probability("alpha", alpha)], exog)[0]
+        return self._bands(steps, [probability("alpha", alpha)], exog, transform)[0]
 
-    def plot_forecast(self, steps: int = 12, *, exog: Any = None, alpha: float = 0.05) -> "Figure":
+    def ljung_box(self, lags: Any = None) -> pd.DataFrame:
+        """Test that the residuals have no autocorrelation up to each lag.
+
+        The statistic is n (n + 2) times the sum of r(j)^2 / (n - j). Each draw is refitted, so its
+        law allows for the estimates, and under the wild scheme for a changing variance.
+
+        Parameters
+        ----------
+        lags : int or list of int, optional
+            By default one and two seasonal cycles, or else 10.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each lag: ``statistic``, the bootstrap ``pvalue``, and ``asymptotic_pvalue`` from
+            the chi-square law with ``df`` degrees of freedom, which are the lags less ARMA terms.
+
+        Examples
+        --------
+        >>> boot = bm.arma("infl ~ 1", macro, order=(3, 0)).fit().bootstrap(rng=1)
+        >>> boot.ljung_box([8, 12])["df"].tolist()
+        [5, 9]
+        """
+        fit, draws = self._results._fit, self._draws
+        lags = lags_to_test(lags, fit, self._results._period)
+        statistics = ljung_box(fit.innovations[None], lags)[0]
+        assert isinstance(draws.resampler, ArmaResampler)
+        drawn = draws.plan.run(partial(_ljung_box, draws.resampler, lags), "Ljung-Box test")
+        df = np.maximum(lags - fit.problem.lags.size, 0)
+        columns = {
+            "statistic": statistics,
+            "pvalue": list(map(draws.counting.pvalue, statistics, drawn.T)),
+            "df": df,
+            "asymptotic_pvalue": np.where(df, list(map(wald_tail, statistics, df)), np.nan),
+        }
+        return pd.DataFrame(columns, index=pd.Index(lags, name="lags"))
+
+    def plot_forecast(
+        self, steps: int = 12, *, exog: Any = None, alpha: float = 0.05, transform: Transform = None
+    ) -> "Figure":
         """A fan chart of the 1 - alpha interval, with the 80% and 50% ones that lie inside it.
 
-        Needs matplotlib.
+        The arguments are those of ``forecast``. Needs matplotlib.
 
         Examples
         --------
@@ -65,12 +122,15 @@ class ArmaBootstrapResults(BootstrapResults):
 
         sample, alpha = self._model._sample, probability("alpha", alpha)
         levels = [alpha, *(inner for inner in (0.2, 0.5) if inner > alpha)]
-        bands = self._bands(steps, levels, exog)
+        bands = self._bands(steps, levels, exog, transform)
         before, after = chart_times(sample.rows, len(bands[0]))
-        past = pd.Series(sample.endog, index=before, name=sample.endog_name)
+        name = sample.endog_name if transform is None else _name_after(transform, sample.endog_name)
+        past = transformed(pd.Series(sample.endog, index=before, name=name), transform)
         return plot_fan(past, {a: b.set_axis(after) for a, b in zip(levels, bands, strict=True)})
 
-    def _bands(self, steps: int, levels: Any, exog: Any) -> list[pd.DataFrame]:
+    def _bands(
+        self, steps: int, levels: Any, exog: Any, transform: Transform
+    ) -> list[pd.DataFrame]:
         future = self._results._future(steps, exog)
         point, errors = self._results._forecast(future), self._forecast_errors(future)
         lost = ~np.isfinite(errors).all(axis=1)
@@ -98,7 +158,7 @@ class ArmaBootstrapResults(BootstrapResults):
                 "A prediction interval leaves out its own forecast. The series may trend or "
                 "wander, which this model does not allow: add a trend, or use differences."
             )
-        return bands
+        return [transformed(band, transform) for band in bands]
 
     def _forecast_errors(self, future: Future) -> Floats:
         """(paths, steps): a future made by the fit, less a draw's forecast from the real past.
@@ -112,15 +172,16 @@ class ArmaBootstrapResults(BootstrapResults):
         moves = np.linalg.solve(scaling.to_params, changes.T).T
         own = scaling.scale * fit.problem.forecast(fit.point, steps)
         drawn = scaling.scale * fit.problem.forecast(fit.point + moves[:, :size], steps)
-        slopes = self._results._estimate.params[None, :k]
-        forecasts, spreads = _traced(future, slopes + changes[:, :k], drawn)
+        slopes = self._results._slopes
+        forecasts, spreads = traced(future, slopes + changes[:, :k], drawn)
         scheme = Parametric() if self.scheme.name == "parametric" else Residual()
         pool = scheme._on_rows(fit.innovations, size / len(fit.innovations))[1]
         truth = np.mean(pool**2)
         variances = np.maximum(truth + moves[:, -1], truth / 100)
-        ratios = np.sqrt(
-            fit.full[-1] * _traced(future, slopes, own)[1] / (variances[:, None] * spreads)
-        )
+        spread = traced(future, slopes, own)[1]
+        if fit.problem.lags.period:  # a sample has few cycles, though it may have many rows
+            spread = exact_variances(fit, future, slopes, scaling.scale)
+        ratios = np.sqrt(fit.full[-1] * spread / (variances[:, None] * spreads))
         # Each draw meets several futures, which costs little and steadies the tails.
         repeats = max(min(_PATHS, _MOST_CELLS // steps) // len(moves), 1)
         paths = repeats * len(moves)
@@ -133,13 +194,13 @@ class ArmaBootstrapResults(BootstrapResults):
         return ((futures - forecasts) * ratios).reshape(paths, steps)
 
 
-def _traced(future: Future, slopes: Floats, errors: Floats) -> tuple[Floats, Floats]:
-    """Forecasts, and their variances for innovations of variance one.
+def _ljung_box(resampler: ArmaResampler, lags: Ints, batch: Batch) -> Floats:
+    problem, series = resampler.fit.problem, resampler.series(batch)[0]
+    return ljung_box(problem.residuals(series, resampler.fit.point), lags)
 
-    ``errors`` is (paths, 2, steps): the errors' forecasts, and their responses to an innovation.
-    """
-    forecasts, responses = future.outcomes(slopes, errors[:, 0]), errors[:, 1]
-    if not isinstance(future, KnownFuture):  # lags of the outcome pass the innovation on too
-        nudged = future.outcomes(slopes, errors[:, 0] + _NUDGE * responses)
-        responses = (nudged - forecasts) / _NUDGE
-    return forecasts, np.cumsum(responses**2, axis=1)
+
+def _name_after(transform: Any, name: str) -> str:
+    if transform is np.exp and (logged := re.fullmatch(r"(?:np\.)?log\(([^()]*)\)", name)):
+        return logged[1]
+    label = getattr(transform, "__name__", "")
+    return f"{label}({name})" if label.isidentifier() else f"{name}, transformed"

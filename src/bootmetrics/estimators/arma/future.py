@@ -16,6 +16,7 @@ from ...data.factors import Factor
 from ...data.rows import Rows
 from ...data.sample import Sample, one_row_as_table
 from .feedback import FedFuture, alike, taken
+from .levels import Levels
 
 _LONGEST_LAG = 24  # at which a ready-made column is compared with the outcome
 _WINDOWED = re.compile(r"\.(rolling|ewm|expanding)\(")
@@ -44,11 +45,28 @@ class KnownFuture:
         return slopes @ self.design.T + errors
 
 
-Future = KnownFuture | FedFuture
+@dataclass(frozen=True)
+class SummedFuture:
+    """A future whose slopes start with a trend's, and whose errors come as differences."""
+
+    levels: Levels
+    inner: KnownFuture | FedFuture
+
+    @property
+    def steps(self) -> int:
+        return self.inner.steps
+
+    def outcomes(self, slopes: Floats, errors: Floats) -> Floats:
+        own = slopes[:, len(self.levels.powers) :]
+        return self.inner.outcomes(own, self.levels.errors_ahead(slopes, errors))
 
 
-def future_of(sample: Sample, trend: Trend | None, steps: int | None, exog: Any) -> Future:
+Future = KnownFuture | FedFuture | SummedFuture
+
+
+def future_of(levels: Levels, trend: Trend | None, steps: int | None, exog: Any) -> Future:
     """By default there is a step for each row of ``exog``."""
+    sample = levels.sample
     lags = _outcome_lags(sample)
     if sample.design is not None:
         fed = [
@@ -62,14 +80,14 @@ def future_of(sample: Sample, trend: Trend | None, steps: int | None, exog: Any)
     )
     try:
         if sample.design is None or (exog is None and not np.ptp(sample.exog, axis=0).any()):
-            future: Future = _from_arrays(sample, trend, steps, exog)
+            future: KnownFuture | FedFuture = _from_arrays(sample, trend, steps, exog)
         else:
             future = _from_formula(sample, steps, exog)
     except InputError as error:
         raise InputError(f"{remedy} {error}".strip()) from error.__cause__
     if lags and min(lags.values()) < future.steps:
         warn(f"{remedy} Here it is read from exog as if known, so the intervals are too short.")
-    return future
+    return SummedFuture(levels, future) if levels.powers or levels.differences.lags else future
 
 
 def _outcome_lags(sample: Sample) -> dict[str, int]:
@@ -142,7 +160,7 @@ def _complete(design: Floats, steps: int | None) -> KnownFuture:
     return KnownFuture(design)
 
 
-def _from_formula(sample: Sample, steps: int | None, exog: Any) -> Future:
+def _from_formula(sample: Sample, steps: int | None, exog: Any) -> KnownFuture | FedFuture:
     """A formula sees the past and then the future, so that lags and trends carry on."""
     design, outcome, table = sample.design, sample.outcome, sample.rows.frame
     assert design is not None

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._stopping import interruptible
-from ..._typing import Floats, Mask
+from ..._typing import Floats, Ints, Mask
+from .lags import Lags
 
 _MOST_CELLS = 2**18  # in the work of one draw; beyond it, draws go singly to save memory
 _LINE = 8  # numbers in a line of the processor's cache, at which work should start
@@ -27,13 +28,23 @@ class Moments(NamedTuple):
 @dataclass(frozen=True)
 class Loops:
     x: Floats
-    p: int
-    q: int
+    lags: Lags
     exact: bool
 
     @cached_property
     def _size(self) -> int:
-        return len(self.x) + self.p + self.q
+        return len(self.x) + self.lags.size
+
+    @cached_property
+    def _length(self) -> int:
+        """Of a point whose factors are multiplied out."""
+        return len(self.x) + self.lags.p + self.lags.q
+
+    @cached_property
+    def _terms(self) -> Ints:
+        k = len(self.x)
+        regressors = np.column_stack([np.full(k, -1), np.zeros(k), np.arange(k)])
+        return np.vstack([regressors, self.lags.table + np.array([0, 0, k])]).astype(np.int64)
 
     def descend(
         self, series: Floats, starts: Floats, basis: Floats | None, tolerance: float
@@ -54,28 +65,40 @@ class Loops:
 
     def linearise(self, series: Floats, points: Floats) -> Floats:
         """(b, 2 + terms, n): each row's innovation scale, innovation, and minus its derivatives."""
-        n, rows = self.x.shape[1], 2 + self._size
-        linear = self._fit(series, points, None, np.inf, 2, rows * n)[2]
-        linear = np.ascontiguousarray(linear).reshape(-1, rows, n)
-        linear[:, 2 + len(self.x) :, : self.p] = 0
-        return linear
+        k, linear = len(self.x), self._rows(series, points, 2 + self._length)
+        linear[:, 2 + k :, : self.lags.p] = 0
+        if self.lags.plain:
+            return linear
+        slopes = self.lags.jacobian(np.atleast_2d(points)[:, k:]) @ linear[:, 2 + k :]
+        return np.concatenate([linear[:, : 2 + k], slopes], axis=1)
+
+    def innovate(self, series: Floats, points: Floats) -> Floats:
+        """``linearise`` without the derivatives."""
+        return self._rows(series, points, 2)
+
+    def _rows(self, series: Floats, points: Floats, count: int) -> Floats:
+        n = self.x.shape[1]
+        linear = self._fit(series, points, None, np.inf, 2, count * n)[2]
+        return np.ascontiguousarray(linear).reshape(-1, count, n)
 
     def colour(self, point: Floats, innovations: Floats) -> Floats:
         """The errors (b, n) that have these standardised innovations, after any given rows."""
         from ...numerics.compiled.arma_innovations import colour
 
-        series, terms = self._packed(innovations), self._packed(point[len(self.x) :])
-        colour(series, terms, self.p, self.exact, *self._work(2, len(series)))
+        product = self.lags.product(point[None, len(self.x) :])
+        series, terms = self._packed(innovations), self._packed(product)
+        colour(series, terms, self.lags.p, self.exact, *self._work(2, len(series)))
         return _unpacked(series, len(innovations))
 
     def forecast(self, y: Floats, points: Floats, steps: int) -> Floats:
         """(b, 2, steps): the errors' forecasts from ``y``, and responses to one innovation."""
         from ...numerics.compiled.arma_innovations import forecast
 
-        count = len(np.atleast_2d(points))
+        points, k = np.atleast_2d(points), len(self.x)
+        count, points = len(points), np.hstack([points[:, :k], self.lags.product(points[:, k:])])
         out, work = self._empty(2 * steps, count), self._work(4, len(y) + steps)
         series, points = self._packed(y), self._packed(points)
-        interruptible(forecast, series, self.x, points, self.p, self.exact, out, *work)
+        interruptible(forecast, series, self.x, points, self.lags.p, self.exact, out, *work)
         return _unpacked(out, count).reshape(count, 2, steps)
 
     def _fit(
@@ -96,16 +119,16 @@ class Loops:
             bases[:m].T[:], bases[m:, :m].T[:] = basis.T, basis
         series, points = self._packed(series, count), self._packed(starts, count)
         out = self._empty(n_found, count), self._empty(n_linear, count)
-        work = self._work(max(8, 4 + size), len(series))
-        interruptible(
-            fit, series, self.x, points, bases, self.p, self.exact, tolerance, *out, *work
-        )
+        products = self._table(2 + size, self._length)
+        work = self._work(max(8, 4 + self._length), len(series))
+        model = self._terms, self.lags.p, self.lags.q, self.exact
+        interruptible(fit, series, self.x, points, bases, *model, tolerance, *out, products, *work)
         return _unpacked(points, count), _unpacked(out[0], count), _unpacked(out[1], count)
 
     @cached_property
     def _lanes(self) -> tuple[int, ...]:
         """The last axis of every array, if there is more than one lane."""
-        return (_width(),) if self.x.shape[1] * (self._size + 8) <= _MOST_CELLS else ()
+        return (_width(),) if self.x.shape[1] * (self._length + 8) <= _MOST_CELLS else ()
 
     def _table(self, rows: int, length: int) -> Floats:
         cells = rows * length * (self._lanes or (1,))[0]
@@ -115,7 +138,7 @@ class Loops:
 
     def _work(self, rows: int, n: int) -> tuple[Floats, Floats, Floats]:
         """Rows as long as the series, the band of its covariance's factor, and short rows."""
-        size, p, q = self._size, self.p, self.q
+        size, p, q = self._length, self.lags.p, self.lags.q
         margin = max(p, q) + 4  # filters reach past both ends of a row, the first row's start aside
         return (
             self._table(rows, n + q + 2 * margin),

@@ -1,27 +1,29 @@
 """The ARMA model."""
 
-import itertools
 from dataclasses import replace
 from typing import Any, Self, Unpack
 
 import numpy as np
 
-from ..._checks import choice, strict_keywords, whole_number
-from ..._errors import InputError, counted, listed, warn
-from ..._typing import Floats
+from ..._checks import choice, strict_keywords
+from ..._errors import InputError, listed, warn
 from ...data.options import RowOptions
 from ...data.sample import Needs, Sample
-from ...data.time import check_consecutive
+from ...data.time import check_consecutive, rows_per_cycle
 from ...dependence.options import covariance_kind
 from ...dependence.structure import Dependence
 from ...diagnostics.design import check_values, identified
 from ...models.base import FormulaModel
-from .fit import Problem
+from ...numerics.basis import orthonormal_basis
+from .correlation import correlation_warnings
+from .fit import ON_CIRCLE, ArmaFit, Problem
 from .future import Trend
+from .lags import MA
+from .levels import TRENDS, Differences, Levels
+from .order import Order, Spelt, check_length, read_order
 from .results import ArmaResults, Scaling
-from .roots import ON_CIRCLE, root_warnings
-
-_LARGEST_ORDER, _LARGEST_SEARCHED = 50, 3
+from .roots import root_warnings
+from .selection import by_bic, with_differences
 
 
 @strict_keywords
@@ -33,9 +35,20 @@ class ARMA(FormulaModel):
     endog : array-like, shape (n,)
         In time order, with no gaps. A date index is checked, and is carried on by forecasts.
     exog : array-like, shape (n, k), optional
-        No constant is added to it. Without it, the model has a mean, ``const``.
-    order : (p, q) or "bic"
-        ``"bic"`` takes the least BIC with p and q up to 3.
+        No constant is added to it. Without it or ``trend``, the model has a mean, ``const``.
+    order : (p, d, q), (p, q) or "bic"
+        The lags of u, its differences, and the lags of e. p and q may be lists of lags, and any of
+        the three ``"auto"``: BIC then chooses p and q up to 3, and the KPSS test d. ``"bic"``
+        chooses p and q, and d too if there is a ``seasonal_order``.
+    seasonal_order : (P, D, Q, s) or "auto", optional
+        The same for a cycle of s rows. Any may be ``"auto"``, which takes s from the dates.
+    trend : {"n", "c", "t", "ct"}, optional
+        Adds ``const``, ``drift`` (the row's number) or both to the regression. Where one difference
+        was chosen automatically, BIC decides on a drift by default.
+
+    Notes
+    -----
+    With y = X b + u, the model is phi(L) Phi(L^s) (1 - L)^d (1 - L^s)^D u = theta(L) Theta(L^s) e.
 
     References
     ----------
@@ -60,44 +73,75 @@ class ARMA(FormulaModel):
     }
 
     def __init__(
-        self, endog: Any, exog: Any = None, *, order: Any = "bic", **options: Unpack[RowOptions]
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        order: Any = "bic",
+        seasonal_order: Any = None,
+        trend: str | None = None,
+        **options: Unpack[RowOptions],
     ) -> None:
-        if exog is None and not isinstance(endog, str):
-            exog = np.ones(np.shape(endog)[:1])
-        self._specify(self._read_arrays(endog, exog, options), order)
+        alone = exog is None and not isinstance(endog, str)
+        sample = self._read_arrays(endog, np.ones(np.shape(endog)[:1]) if alone else exog, options)
+        if alone and trend is not None:
+            sample = replace(sample.with_columns(np.arange(0)), given_names=())
+        self._specify(sample, order, seasonal_order, trend)
 
     @classmethod
     def from_formula(
-        cls, formula: str, data: Any, *, order: Any = "bic", **options: Unpack[RowOptions]
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        order: Any = "bic",
+        seasonal_order: Any = None,
+        trend: str | None = None,
+        **options: Unpack[RowOptions],
     ) -> Self:
         """Build the model from a patsy formula; also called as ``bm.arma``.
 
-        ``Intercept`` is the series' mean, not the constant of the difference equation.
+        ``Intercept`` is the series' mean, not the constant of the difference equation. Differencing
+        removes it; for a drift, use ``trend="t"``.
 
         Examples
         --------
         >>> list(bm.arma("infl ~ unemp", macro, order=(1, 0)).fit().params.index)
         ['Intercept', 'unemp', 'ar.L1', 'sigma2']
+        >>> res = bm.arma("np.log(realgdp) ~ 1", macro, order=(2, 1, 0), trend="t").fit()
+        >>> list(res.params.index)
+        ['drift', 'ar.L1', 'ar.L2', 'sigma2']
         """
         model = cls.__new__(cls)
-        model._specify(cls._read_formula(formula, data, options), order)
+        model._specify(cls._read_formula(formula, data, options), order, seasonal_order, trend)
         return model
 
-    def _specify(self, sample: Sample, order: Any) -> None:
+    def _specify(self, sample: Sample, order: Any, seasonal_order: Any, trend: str | None) -> None:
         notes = (*sample.notes, *map(warn, check_consecutive(sample.rows)))
-        self._sample, self._order = replace(sample, notes=notes), None
-        if isinstance(order, str):
-            choice("order", order.lower(), ("bic", "auto"))
-            return
-        orders = list(order) if np.iterable(order) else [order]
-        if len(orders) == 3 and orders[1] == 0:  # as statsmodels writes it
-            del orders[1]
-        if len(orders) != 2:
-            raise InputError(
-                f"order must be (p, q) or 'bic', not {order!r}. To difference the series, do so in "
-                "the formula: 'y.diff() ~ 1'."
-            )
-        self._order = [whole_number("order", size, 0, _LARGEST_ORDER) for size in orders]
+        self._sample = replace(sample, notes=notes)
+        self._period = rows_per_cycle(sample.rows)
+        self._order = read_order(order, seasonal_order, self._period)
+        self._powers = None if trend is None else TRENDS[choice("trend", trend, TRENDS)]
+        if trend == "n" and "Intercept" in sample.names and not self._order.differences.lags:
+            raise InputError("trend='n' leaves the formula's Intercept in. Write 'y ~ 0' instead.")
+        constant = ((np.ptp(sample.exog, axis=0) == 0) & (sample.exog[0] != 0)).any()
+        if self._powers and constant and not self._order.differences.lags:
+            self._powers = tuple(power for power in self._powers if power)
+
+    @property
+    def order(self) -> tuple[Spelt, ...]:
+        """(p, d, q). On a fit's ``model``, with what was chosen in place of ``"auto"``."""
+        return self._order.ordinary
+
+    @property
+    def seasonal_order(self) -> tuple[Spelt, ...]:
+        """(P, D, Q, s), which are zeros where there are no seasons."""
+        return self._order.seasonal
+
+    @property
+    def trend(self) -> str:
+        """What goes before the columns of ``exog``: ``"n"``, ``"c"``, ``"t"`` or ``"ct"``."""
+        return next(name for name, powers in TRENDS.items() if powers == (self._powers or ()))
 
     def fit(self, method: str = "exact", *, cov_type: str = "opg") -> ArmaResults:
         """Maximise the Gaussian likelihood over stationary and invertible models.
@@ -120,53 +164,40 @@ class ARMA(FormulaModel):
         exact = choice("method", spelt, ("exact", "css")) == "exact"
         cov_type = "robust" if cov_type == "HC0" else cov_type
         cov_type = covariance_kind(cov_type, ("opg", "hessian", "robust"))
-        sample, (n, k) = self._sample, self._sample.exog.shape
-        if n < _fewest_rows(k, *(self._order or (1, 0))):
-            p, q = self._order or (1, 0)
-            raise InputError(
-                f"{counted(n, 'row')} are too few for ARMA({p}, {q}) with {counted(k, 'term')}, "
-                f"which needs {_fewest_rows(k, p, q)}. Use a lower order or a longer series."
-            )
-        check_values(sample)
-        x, to_slopes = np.empty((0, n)), np.empty((0, 0))
-        if k:
-            sample, basis = identified(sample)
-            x, to_slopes = (
-                np.ascontiguousarray(basis.q.T) * np.sqrt(n),
-                basis.to_params * np.sqrt(n),
-            )
-        pilot = x @ sample.endog / n
-        y = sample.endog - pilot @ x
-        scale = float(np.sqrt(np.mean(y * y)))
-        if scale <= 1e-13 * np.abs(sample.endog).max():
-            raise InputError(_PERFECT)
-        if self._order is None:
-            p, q, starts = _by_bic(y / scale, x)
-        else:
-            (p, q), starts = self._order, ()
-        fit = Problem(y / scale, x, p, q, exact).solved(starts)
-        if fit.full[-1] < 1e-10:
-            raise InputError(_PERFECT)
-        names = (*sample.names, *_lags("ar", p), *_lags("ma", q), "sigma2")
-        if len(set(names)) < len(names):
-            raise InputError(f"Terms cannot be called {listed(names[len(x) :])}. Rename them.")
-        scaling = Scaling.of(names, sample.dropped_names, to_slopes, pilot, scale)
+        order, levels = self._order, Levels(self._sample, self._powers or (), Differences(()))
+        check_length(len(self._sample.endog), 0, order)
+        check_values(self._sample)
+        if tested := None in (order.d, order.seasonal_d):
+            order = with_differences(order, levels)
+        levels = replace(levels, differences=order.differences).estimable()
+        searched = None in order.factors
+        may_drift = tested and self._powers is None and len(order.differences.lags) == 1
+        if may_drift and _drifts(levels, order):
+            levels = replace(levels, powers=TRENDS["t"])
+        levels, fit, scaling = _solved(levels, order, exact)
+        model = self._with(levels.sample)
+        model._order = replace(order, factors=fit.problem.lags.factors)
+        model._powers = levels.powers
+
         estimate, warnings = scaling.estimate(fit, cov_type), [] if fit.converged else [_UNFINISHED]
         warnings += root_warnings(fit, scaling, cov_type == "robust")
         # The scores vanish at a moving average unit root, which leaves their product to rounding.
-        on_circle = cov_type == "opg" and fit.problem.roots(fit.point)[1] > ON_CIRCLE
-        if on_circle or np.isnan(estimate.se).any():
+        on_circle = max(fit.problem.moduli(fit.point)[MA::2]) > ON_CIRCLE
+        if (on_circle and cov_type == "opg") or np.isnan(estimate.se).any():
             estimate = scaling.estimate(fit, "gauss-newton")
             warnings.append(
                 f"The {cov_type} covariance is singular here, so Gauss-Newton's is shown."
             )
         return ArmaResults(
-            self._with(sample),
+            model,
             estimate,
             Dependence(),
-            tuple(map(warn, warnings)),
+            # A simple model is often meant, so only the summaries say that it leaves correlation.
+            (*map(warn, warnings), *correlation_warnings(fit, order.period or self._period)),
             _fit=fit,
             _scaling=scaling,
+            _levels=levels,
+            _chosen=", chosen by BIC" * searched + ", differences by tests" * tested,
             _robust=cov_type == "robust",
             _refusal=None if fit.converged else "The fit did not converge. Use a lower order.",
         )
@@ -176,22 +207,38 @@ _UNFINISHED = "The fit did not converge, so its estimates are unreliable. Use a 
 _PERFECT = "The series is predicted exactly, so no inference is possible. Check for a fixed rule."
 
 
-def _fewest_rows(k: int, p: int, q: int) -> int:
-    return k + 3 * (p + q) + 4
+def _solved(levels: Levels, order: Order, exact: bool) -> tuple[Levels, ArmaFit, Scaling]:
+    """The model without redundant terms, its fit, and the way from that to the parameters."""
+    check_length(len(levels.sample.endog), len(levels.names), order)
+    sample, n = levels.differenced, len(levels.differenced.endog)
+    x, to_slopes = np.empty((0, n)), np.empty((0, 0))
+    if not np.ptp(sample.endog):
+        raise InputError(_PERFECT)
+    if sample.names:
+        sample, basis = identified(sample)
+        x, to_slopes = np.ascontiguousarray(basis.q.T) * np.sqrt(n), basis.to_params * np.sqrt(n)
+        own = levels.sample.with_columns(basis.kept[len(levels.powers) :] - len(levels.powers))
+        levels = replace(levels, sample=replace(own, notes=sample.notes))
+    pilot = x @ sample.endog / n
+    y = sample.endog - pilot @ x
+    scale = float(np.sqrt(np.mean(y * y)))
+    if scale <= 1e-13 * np.abs(levels.sample.endog).max():
+        raise InputError(_PERFECT)
+    lags, starts = by_bic(y / scale, x, order) if None in order.factors else (order.lags, ())
+    fit = Problem(y / scale, x, lags, exact).solved(starts)
+    if fit.full[-1] < 1e-10:
+        raise InputError(_PERFECT)
+    names = (*sample.names, *lags.names, "sigma2")
+    if repeated := [name for name in dict.fromkeys(names) if names.count(name) > 1]:
+        raise InputError(f"Terms cannot be called {listed(repeated)}. Rename them.")
+    return levels, fit, Scaling.of(names, levels.sample.dropped_names, to_slopes, pilot, scale)
 
 
-def _lags(part: str, order: int) -> list[str]:
-    return [f"{part}.L{lag + 1}" for lag in range(order)]
-
-
-def _by_bic(y: Floats, x: Floats) -> tuple[int, int, tuple[Floats, ...]]:
-    """A fit on the region's edge is often spurious, so it must win clearly."""
-    best: tuple[float, int, int, tuple[Floats, ...]] = (np.inf, 0, 0, ())
-    for p, q in itertools.product(range(_LARGEST_SEARCHED + 1), repeat=2):
-        if len(y) >= 2 * _fewest_rows(len(x), p, q) or p + q <= 1:
-            fit = Problem(y, x, p, q, True).solved()
-            criterion = np.log(len(y)) * (p + q) - 2 * fit.log_likelihoods(fit.full).sum()
-            criterion += 6 * (fit.problem.roots(fit.point)[1] > ON_CIRCLE)
-            if criterion < best[0] and fit.converged:
-                best = (criterion, p, q, (fit.point,))
-    return best[1:]
+def _drifts(levels: Levels, order: Order) -> bool:
+    """Whether BIC would keep a drift, unless the regressors hold one already."""
+    trial = replace(levels, powers=TRENDS["t"])
+    design = trial.differenced.exog
+    if len(orthonormal_basis(design).kept) < design.shape[1]:
+        return False
+    _, fit, scaling = _solved(trial, order, True)
+    return bool(scaling.estimate(fit, "gauss-newton").tvalues[0] ** 2 > np.log(len(design)))

@@ -14,8 +14,9 @@ from ...numerics.autoregression import burn_in
 from ...resampling.reasons import NO_BCA, REFINED
 from ...schemes import Parametric, Residual, Wild
 from .fit import ArmaFit
+from .lags import AR, MA, SEASONAL_AR, SEASONAL_MA
 
-_NEAR_ONE = (30, 10)  # n (1 - root), for the autoregressive and the moving average part
+_NEAR_ONE = (30, 10)  # steps * (1 - root), for an autoregressive and a moving average factor
 _LONGEST_BURN = 100
 _WIDEST = 125  # draws from one stream of random numbers
 
@@ -36,15 +37,20 @@ class ArmaResampler(Resampler):
         self.fit, self.to_params, self.estimate = fit, to_params, estimate
         problem, n, self.wild = fit.problem, len(fit.problem.y), scheme.name == "wild"
         near = n * min(problem.gaps_to_unit_roots(fit.point)) < _NEAR_ONE[0]
-        near |= bool(problem.q) and n * (1 - problem.roots(fit.point)[1]) < _NEAR_ONE[1]
+        lags, moduli = problem.lags, problem.moduli(fit.point)
+        for factor in (MA, SEASONAL_AR, SEASONAL_MA):
+            if lags.factors[factor]:
+                steps = n if factor == MA else n / lags.period
+                near |= steps * (1 - moduli[factor]) < _NEAR_ONE[factor % 2]
         imposed = near if scheme.impose_null is None else scheme.impose_null
         e, self.drawing = fit.innovations, replace(scheme, impose_null=False)
         self.prepared, self.pool = self.drawing._on_rows(e, np.full(len(e), problem.size / len(e)))
-        self.burn = min(burn_in(problem.roots(fit.point)[0]), _LONGEST_BURN)
-        self.mean = problem.parts(fit.point)[0] @ problem.x
+        root = max(moduli[AR], moduli[SEASONAL_AR] ** (1 / max(lags.period, 1)))
+        self.burn = min(burn_in(root), _LONGEST_BURN)
+        self.mean = fit.point[: len(problem.x)] @ problem.x
         self.scheme = replace(self.prepared, impose_null=imposed)
         self.traits = Traits(refits_each_null=bool(imposed), costly_nulls=True)
-        cells = n * (problem.size + 2)
+        cells = n * (len(problem.x) + lags.p + lags.q + 2)
         self.stride = int(np.clip(2**19 // cells, 1, _WIDEST))
         joined = 4 if self.stride < 16 else 1  # streams of random numbers in a batch, to fill lanes
         self.batch_size = self.stride * int(np.clip(2**21 // (cells * self.stride), 1, joined))

@@ -1,6 +1,6 @@
 """An ARMA fit's results."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -18,10 +18,15 @@ from ...inference.notes import Notes
 from ...inference.results import BootstrapResults
 from ...models.results import Results, result_class
 from ...numerics.covariance import matrix_root
+from ...report.summary import Description
 from ...resampling.choice import SchemeChoice
 from .fit import ArmaFit
 from .forecast import ArmaBootstrapResults
 from .future import Future, future_of
+from .lags import AR
+from .levels import Levels
+from .order import Spelt
+from .prediction import Prediction, Transform, exact_variances, transformed
 from .resampler import ArmaResampler
 
 _TITLES = {
@@ -86,12 +91,32 @@ class ArmaResults(Results):
 
     _fit: ArmaFit
     _scaling: Scaling
+    _levels: Levels
     _robust: bool
+    _chosen: str  # what the summary says of an automatic order
 
     @property
-    def order(self) -> tuple[int, int]:
-        """(p, q). If BIC chose it, it is chosen once and not again in each draw."""
-        return self._fit.problem.p, self._fit.problem.q
+    def order(self) -> tuple[Spelt, ...]:
+        """(p, q), or with differences or seasons (p, d, q); ``model.order`` always has three.
+
+        An automatic order is chosen once, and not again in each draw.
+        """
+        return self.model._order.short
+
+    @property
+    def seasonal_order(self) -> tuple[Spelt, ...]:
+        """(P, D, Q, s), which are zeros where there are no seasons."""
+        return self.model.seasonal_order
+
+    @property
+    def _period(self) -> int | None:
+        return self._fit.problem.lags.period or self.model._period
+
+    def _description(self) -> Description:
+        description = super()._description()
+        if len(self.order) == 2:
+            return description
+        return replace(description, title=f"ARIMA: {self._model.endog_names}")
 
     @property
     def converged(self) -> bool:
@@ -100,7 +125,7 @@ class ArmaResults(Results):
 
     @property
     def llf(self) -> float:
-        """The Gaussian log-likelihood: exact, or given the first p rows."""
+        """The Gaussian log-likelihood of the differences: exact, or given the first p rows."""
         return float(
             (self._fit.log_likelihoods(self._fit.full) - np.log(self._scaling.scale)).sum()
         )
@@ -117,9 +142,9 @@ class ArmaResults(Results):
 
     @property
     def resid(self) -> pd.Series:
-        """One-step forecast errors; zero in rows that are taken as given."""
+        """One-step forecast errors; zero in rows that are taken as given or differenced away."""
         errors = self._scaling.scale * self._fit.linear[0, 0] * self._fit.innovations
-        return self._by_row(np.append(np.zeros(self._fit.problem.given_rows), errors))
+        return self._by_row(np.append(np.zeros(self.nobs - len(errors)), errors))
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -138,8 +163,12 @@ class ArmaResults(Results):
             return self.fittedvalues
         return self._forecast(self._future(None, exog))
 
-    def forecast(self, steps: int = 1, exog: Any = None) -> pd.Series:
-        """Point forecasts, on the dates that follow. ``exog`` has the regressors' future values.
+    def forecast(
+        self, steps: int = 1, exog: Any = None, *, transform: Transform = None
+    ) -> pd.Series:
+        """Point forecasts of the outcome, not of its differences, on the dates that follow.
+
+        ``exog`` has the regressors' future values. ``transform=np.exp`` undoes a log.
 
         Examples
         --------
@@ -147,19 +176,44 @@ class ArmaResults(Results):
         >>> res.forecast(2).index.astype(str).tolist()
         ['2009Q4', '2010Q1']
         """
-        return self._forecast(self._future(steps, exog))
+        return transformed(self._forecast(self._future(steps, exog)), transform)
+
+    def get_forecast(self, steps: int = 1, exog: Any = None) -> Prediction:
+        """Forecasts with the standard errors of statsmodels and R, for known parameters.
+
+        The bootstrap's ``forecast`` allows for their error, and for any law of the innovations.
+
+        Returns
+        -------
+        Prediction
+            With ``predicted_mean``, ``se_mean``, ``conf_int()`` and ``summary_frame()``.
+
+        Examples
+        --------
+        >>> res = bm.arma("np.log(realgdp) ~ 1", macro, order=(2, 1, 0), trend="t").fit()
+        >>> res.get_forecast(2).se_mean.round(3).tolist()
+        [0.008, 0.013]
+        """
+        future = self._future(steps, exog)
+        mean, scale = self._forecast(future), self._scaling.scale
+        variances = self._fit.full[-1] * exact_variances(self._fit, future, self._slopes, scale)
+        return Prediction(mean, pd.Series(np.sqrt(variances), index=mean.index, name=mean.name))
+
+    @property
+    def _slopes(self) -> Floats:
+        return self._estimate.params[None, : len(self._levels.names)]
 
     def _future(self, steps: int | None, exog: Any) -> Future:
         if steps is not None or exog is None:
             steps = whole_number("steps", steps, 1, _MOST_STEPS)
-        return future_of(self._model._sample, self.model._trend, steps, exog)
+        return future_of(self._levels, self.model._trend, steps, exog)
 
     def _forecast(self, future: Future) -> pd.Series:
         sample = self._model._sample
         errors = (
             self._scaling.scale * self._fit.problem.forecast(self._fit.point, future.steps)[:, 0]
         )
-        values = future.outcomes(self._estimate.params[None, : len(sample.names)], errors)[0]
+        values = future.outcomes(self._slopes, errors)[0]
         if np.isnan(values).any():
             raise InputError(
                 f"The formula is undefined at step {np.isnan(values).argmax() + 1} of the "
@@ -169,10 +223,9 @@ class ArmaResults(Results):
 
     def _facts(self) -> tuple[tuple[str, str], ...]:
         method = "exact likelihood" if self._fit.problem.exact else "conditional least squares"
-        chosen = ", chosen by BIC" * (self.model._order is None)
-        facts = [("Order", f"{self.order}{chosen}; {method}")]
+        facts = [("Order", f"{self.model._order}{self._chosen}; {method}")]
         if self._fit.near_random_walk:
-            roots = np.roots([1, *-self._fit.problem.parts(self._fit.point)[1]])
+            roots = self._fit.problem.roots(self._fit.point, AR)
             root = roots[np.abs(roots - 1).argmin()]
             pair = f" +/- {abs(root.imag):.3f}i" if root.imag else ""
             facts.append(
@@ -188,10 +241,12 @@ class ArmaResults(Results):
 
     def _tail_warnings(self) -> tails.Warnings:
         """Of the mean's terms: a heavy tail does the lags' coefficients no harm."""
-        sample, errors = self._model._sample, self.resid.to_numpy(copy=True)
-        errors[: self._fit.problem.p] = 0  # with no past to go by, these are no innovations
-        if not sample.names:
+        errors = self.resid.to_numpy(copy=True)
+        errors[: self._levels.differences.lost + self._fit.problem.lags.p] = 0  # no innovations
+        if not self._levels.names:
             return ()
+        sample = self._levels.differenced
+        errors = errors[-len(sample.endog) :]
         common = self._estimate, None, sample
         return tails.of_regression(errors, sample.exog, *common, instead=tails.CAP)
 
