@@ -29,7 +29,7 @@ from .schemes import (
     Wild,
 )
 
-ols = OLS.from_formula
+ols = wls = OLS.from_formula
 
 # The rest is imported on first use, which keeps `import bootmetrics` quick.
 if TYPE_CHECKING:
@@ -174,4 +174,5 @@ __all__ = [
     "smoothed_lad",
     "smoothed_max_score",
     "tobit",
+    "wls",
 ]

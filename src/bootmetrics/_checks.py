@@ -115,11 +115,12 @@ def _public(method: Callable[..., Any], title: str) -> Callable[..., Any]:
     parameters = signature.parameters.values()
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
     known = [parameter.name for parameter in parameters if parameter.name not in ("self", "cls")]
+    unlisted = getattr(method, "unlisted_keywords", ())  # taken, but not offered
 
     @functools.wraps(method)
     def checked(*args: Any, **keywords: Any) -> Any:
         for keyword in () if takes_any else keywords:
-            if keyword not in known:
+            if keyword not in known and keyword not in unlisted:
                 called = type(args[0]).__name__ if method.__name__ == "__init__" else title
                 raise UnknownKeywordError(
                     f"{called}() has no option '{keyword}'. {suggestion(keyword, known)}"

@@ -47,8 +47,8 @@ def from_statsmodels(fitted: Any) -> Any:
     >>> bm.from_statsmodels(fitted).bootstrap(rng=1).conf_int().shape
     (2, 2)
     """
-    results = getattr(fitted, "_results", fitted)
     theirs = type(fitted).__module__.startswith("statsmodels.")
+    results = getattr(fitted, "_results", fitted) if theirs else fitted
     if not theirs or not hasattr(results, "params") or not hasattr(results, "model"):
         hint = " Call its fit() first." if theirs and hasattr(fitted, "fit") else ""
         raise InputError(

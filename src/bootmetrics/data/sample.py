@@ -56,6 +56,7 @@ class Sample:
     notes: tuple[str, ...] = ()
     modelled_level: str | None = None  # of a binary outcome: the value coded as 1
     outcome: Factor | None = None  # of a formula
+    formula: str | None = None
     offset: Floats | None = None  # (n,): the offset plus the log of the exposure
     absorbed: Absorbed | None = None
 
@@ -226,6 +227,7 @@ def from_formula(
         _sample(endog, exog, name, names, rows, bool(split)),
         design=design,
         outcome=parsed.outcome,
+        formula=str(formula),
         notes=(
             *parsed.warnings,
             *warnings,

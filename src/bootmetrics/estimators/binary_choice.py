@@ -17,7 +17,7 @@ class Logit(BinaryModel):
     True
     """
 
-    _title = "Logit"
+    _title = _in_statsmodels = "Logit"
 
     def _family(self) -> families.Family:
         return families.Logistic()
@@ -32,7 +32,7 @@ class Probit(BinaryModel):
     [-2.0, -1.0]
     """
 
-    _title = "Probit"
+    _title = _in_statsmodels = "Probit"
 
     def _family(self) -> families.Family:
         return families.Normit()

@@ -34,7 +34,7 @@ class Poisson(IndexModel):
     [3.0, 3.0, 3.0, 3.0]
     """
 
-    _title = "Poisson"
+    _title = _in_statsmodels = "Poisson"
     _needs = Needs(offset=True)
     _runaway = (
         "The outcome is zero in all the rows that {} picks out, so no finite estimate exists. "

@@ -1,13 +1,19 @@
 """What every model has."""
 
-from collections.abc import Mapping
-from types import SimpleNamespace
-from typing import Any, ClassVar, Self, Unpack
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import wraps
+from inspect import signature
+from typing import TYPE_CHECKING, Any, ClassVar, Self, Unpack
+from weakref import WeakKeyDictionary
 
-from .._checks import strict_keywords
+from .._checks import flag, strict_keywords
 from .._errors import InputError, counted
 from .._portable import Versioned
 from .._typing import Floats, Mask
+from ..bridge.counterpart import Counterpart
+from ..bridge.fit_keywords import SEARCH_KEYWORDS, SOLVERS, check_search
+from ..bridge.members import OF_DATA, OF_MODEL, RefusedMemberError
 from ..data import sample as samples
 from ..data.options import RowOptions
 from ..data.sample import Needs, Sample
@@ -21,6 +27,8 @@ INCIDENTAL = (
 )
 _NO_OFFSET = "it has no offset. In a linear model, subtract it from the outcome: I(y - z) ~ x."
 
+_BUILT: WeakKeyDictionary["Model", Any] = WeakKeyDictionary()  # statsmodels' model for each of ours
+
 
 class Model(Versioned):
     """Data and a specification. Fitting never changes it."""
@@ -29,6 +37,11 @@ class Model(Versioned):
     _sample: Sample
     _param_names: tuple[str, ...] = ()
     _positive: tuple[str, ...] = ()  # the parameters that are variances or scales
+    _in_statsmodels: ClassVar[str | None] = None  # the name of the same model there
+
+    def __init_subclass__(cls) -> None:
+        if "fit" in vars(cls):
+            cls.fit = _with_statsmodels_keywords(vars(cls)["fit"])  # type: ignore[attr-defined]
 
     @classmethod
     def _of(cls, sample: Sample) -> Self:
@@ -50,13 +63,14 @@ class Model(Versioned):
         return model
 
     @property
-    def data(self) -> SimpleNamespace:
+    def data(self) -> "ModelData":
         """``param_names`` and a formula's ``frame``, where table packages look for them."""
-        frame = self._sample.rows.frame
-        return SimpleNamespace(
-            param_names=list(self._param_names or self._sample.names),
-            frame=None if frame is None else frame.copy(deep=False),
-        )
+        return ModelData(self)
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows in the sample."""
+        return len(self._sample.endog)
 
     @property
     def endog_names(self) -> str:
@@ -78,10 +92,86 @@ class Model(Versioned):
         """The design matrix in the complete rows, read-only."""
         return _read_only(self._sample.exog)
 
+    def _unlike_statsmodels(self) -> str | None:
+        """Why statsmodels has no such model, and the remedy."""
+        if self._in_statsmodels is None:
+            return (
+                f"it has no {type(self).__name__} estimator. Its members are passed on for ols, "
+                "logit, probit, poisson, glm, arma and quantreg, which is not smoothed."
+            )
+        if self._sample.absorbed is not None:
+            return "it would leave out the absorbed effects. Fit them as dummies, with C()."
+        if self._sample.weights is not None and self._counterpart().name != "WLS":
+            return (
+                f"its {self._in_statsmodels} has no sampling weights. The tests of this fit, and "
+                "its bootstrap's marginal_effects and get_prediction, allow for them."
+            )
+        return None
+
+    def _counterpart(self) -> Counterpart:
+        assert self._in_statsmodels is not None
+        return Counterpart(self._in_statsmodels)
+
+    def _passed_on(self) -> frozenset[str]:
+        kind = None if self._unlike_statsmodels() else self._counterpart().name
+        return OF_MODEL.get(kind or "", frozenset())
+
+    def _as_statsmodels(self) -> Any:
+        if self not in _BUILT:
+            _BUILT[self] = self._counterpart().model(self._sample)
+        return _BUILT[self]
+
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *self._passed_on()})
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if name.startswith("_") or name not in self._passed_on():
+                return object.__getattribute__(self, name)
+            return getattr(self._as_statsmodels(), name)
+
     def __repr__(self) -> str:
         rows, terms = len(self._sample.endog), len(self._sample.columns)
         size = f"{counted(rows, 'row')}, {counted(terms, 'term')}"
         return f"<{type(self).__name__} of {self.endog_names}: {size}; call .fit()>"
+
+
+class ModelData:
+    """A model's ``data``. What ``anova_lm`` and its like read comes from statsmodels' model."""
+
+    def __init__(self, model: Model) -> None:
+        frame, self._model = model._sample.rows.frame, model
+        self.param_names = list(model._param_names or model._sample.names)
+        self.frame = None if frame is None else frame.copy(deep=False)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in OF_DATA:
+            return object.__getattribute__(self, name)
+        if (reason := self._model._unlike_statsmodels()) is not None:
+            raise RefusedMemberError(f"statsmodels' {name} would be wrong for this fit: {reason}")
+        return getattr(self._model._as_statsmodels().data, name)
+
+
+def _with_statsmodels_keywords(fit: Callable[..., Any]) -> Callable[..., Any]:
+    """Let a ``fit`` take ``use_t`` and the options of statsmodels' searches, if it lacks them."""
+    own = signature(fit).parameters
+
+    @wraps(fit)
+    def fitted(model: Model, *args: Any, **keywords: Any) -> Any:
+        foreign = [name for name in keywords if name in SEARCH_KEYWORDS and name not in own]
+        foreign += ["method"] * ("method" in own and keywords.get("method") in SOLVERS)
+        search = {name: keywords.pop(name) for name in foreign}
+        check_search(search, one_maximum=model._in_statsmodels not in (None, "ARIMA"))
+        use_t = None if "use_t" in own else keywords.pop("use_t", None)
+        results = fit(model, *args, **keywords)
+        if use_t is None:
+            return results
+        df = results._df_inference if flag("use_t", use_t) else None
+        return replace(results, _estimate=replace(results._estimate, df=df))
+
+    fitted.unlisted_keywords = (*SEARCH_KEYWORDS, "use_t")  # type: ignore[attr-defined]
+    return fitted
 
 
 @strict_keywords
@@ -132,6 +222,11 @@ class FormulaModel(Model):
         110
         """
         return cls.__new__(cls)._set(cls._read_formula(formula, data, options))
+
+    @property
+    def formula(self) -> str | None:
+        """The formula that the terms came from; None for arrays."""
+        return self._sample.formula
 
     def _set(self, sample: Sample) -> Self:
         """Take the sample. A model may first check it."""

@@ -1,8 +1,9 @@
 """What the results of every fit have."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, ClassVar, Literal, TypeVar, dataclass_transform
 
 import numpy as np
@@ -32,7 +33,6 @@ from ..inference.resampler import Resampler
 from ..inference.results import BootstrapResults, Terms
 from ..inference.streamed import STORED_CELLS, StreamedDraws
 from ..inference.subsampling import Subsampling
-from ..inference.view import EstimateView
 from ..numerics.covariance import Sandwich
 from ..report.summary import Description, Summarised, Summary, abridged, fit_summary
 from ..resampling.choice import IN_TIME, Builder, Builders, SchemeChoice
@@ -41,6 +41,7 @@ from ..schemes import Scheme, Wild
 from .base import Model
 from .cluster_checks import few_unit_warnings
 from .design_based import DesignBased
+from .statsmodels_members import StatsmodelsMembers
 
 _Class = TypeVar("_Class", bound=type)
 
@@ -54,7 +55,7 @@ def result_class(cls: _Class) -> _Class:
 
 
 @result_class
-class Results(EstimateView, DesignBased, Summarised):
+class Results(StatsmodelsMembers, DesignBased, Summarised):
     """A fitted model, with statsmodels' names. Immutable and picklable."""
 
     _default_reps: ClassVar[int] = 999
@@ -134,10 +135,20 @@ class Results(EstimateView, DesignBased, Summarised):
         """
         return pd.DataFrame(self._estimate.interval(probability("alpha", alpha)), index=self._index)
 
-    def summary(self, alpha: float = 0.05, *, terms: Terms = None) -> Summary:
+    def summary(
+        self,
+        alpha: float = 0.05,
+        *,
+        terms: Terms = None,
+        title: str | None = None,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        slim: bool = True,
+    ) -> Summary:
         """The estimates with asymptotic inference, as text, HTML or LaTeX.
 
         A category of over 20 levels is folded into one line, unless ``terms`` names it.
+        ``title``, ``yname`` and ``xname`` relabel it, as in statsmodels. It is always ``slim``.
 
         Examples
         --------
@@ -163,7 +174,19 @@ class Results(EstimateView, DesignBased, Summarised):
             notes += hidden
         else:
             table = table.set_axis(table.index.map(str))
-        return fit_summary(description, table, alpha, statistic, estimate.marks, notes)
+        if xname is not None and len(xname) != len(estimate.names):
+            raise InputError(f"xname needs a name for each of the {len(estimate.names):,} terms.")
+        if title or yname:
+            description = replace(description, title=title or f"{self._model._title}: {yname}")
+        summary = fit_summary(description, table, alpha, statistic, estimate.marks, notes)
+        if xname is not None:
+            names = dict(zip(estimate.names, map(str, xname), strict=True))
+            summary = replace(summary, _labels=tuple(names.get(n, n) for n in summary._labels))
+        if terms is not None or self._unlike_statsmodels() is not None:
+            return summary
+        labels = {"title": title, "yname": yname, "xname": xname}
+        labels = {key: value for key, value in labels.items() if value is not None}
+        return replace(summary, _theirs=partial(self._statsmodels_summary, alpha=alpha, **labels))
 
     def bootstrap(
         self,

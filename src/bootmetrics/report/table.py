@@ -4,9 +4,10 @@ import html
 import re
 import textwrap
 import unicodedata
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 from itertools import groupby
+from typing import Any
 
 from .._portable import VersionedResult
 
@@ -60,6 +61,7 @@ class Summary(VersionedResult):
     _labels: tuple[str, ...]
     _columns: tuple[Column, ...]
     _notes: tuple[str, ...]
+    _theirs: Callable[[], Any] | None = field(default=None, compare=False)  # statsmodels' summary
 
     def __repr__(self) -> str:
         return self.as_text()
@@ -69,6 +71,32 @@ class Summary(VersionedResult):
 
     def _repr_html_(self) -> str:
         return self.as_html()
+
+    @property
+    def tables(self) -> list[Any]:
+        """statsmodels' ``SimpleTable`` objects: the facts, then the estimates.
+
+        For a fit that statsmodels has too, they are those of its own summary.
+        """
+        from statsmodels.iolib.table import SimpleTable
+
+        if self._theirs is not None:
+            return self._theirs().tables
+        facts = [[f"{name}:", value] for name, value in self._facts] or [["", ""]]
+        headers = [f"{column.group} {column.heading}".strip() for column in self._columns]
+        cells = zip(*(column.cells for column in self._columns), strict=True)
+        body = SimpleTable([list(row) for row in cells], headers, list(self._labels))
+        return [SimpleTable(facts, title=self._title), body]
+
+    def as_csv(self) -> str:
+        """The ``tables`` as comma-separated text. ``to_frame`` and ``params`` have every digit.
+
+        Examples
+        --------
+        >>> "value" in bm.iv("invest ~ [value ~ capital]", grunfeld).fit().summary().as_csv()
+        True
+        """
+        return "\n".join(table.as_csv() for table in self.tables)
 
     def as_text(self) -> str:
         """Plain text, at most 100 characters wide.

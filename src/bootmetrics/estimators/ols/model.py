@@ -8,6 +8,7 @@ import numpy as np
 from ..._checks import flag, strict_keywords
 from ..._errors import InputError, warn
 from ..._memory import LEAST_SQUARES_COPIES
+from ...bridge.counterpart import Counterpart
 from ...data.rows import Clusters
 from ...data.sample import Needs, Sample
 from ...dependence.options import read_covariance
@@ -48,13 +49,17 @@ class OLS(FormulaModel):
     {'value': 0.141, 'const': -6.169}
     """
 
-    _title = "OLS"
+    _title = _in_statsmodels = "OLS"
     _needs = Needs(copies=LEAST_SQUARES_COPIES, splits=True)
     _refuses = {}
 
     def _set(self, sample: Sample) -> Self:
         self._sample, self._effects = sample, FixedEffects.of(sample)
         return self
+
+    def _counterpart(self) -> Counterpart:
+        weights = self._sample.weights
+        return Counterpart("OLS") if weights is None else Counterpart("WLS", {"weights": weights})
 
     def fit(
         self,

@@ -1,0 +1,1 @@
+"""Our fits as statsmodels' results, so that it computes what it already can."""
