@@ -76,7 +76,7 @@ class Tabulated:
 
 
 def _ways(results: Any) -> list[Any]:
-    dependence = getattr(results, "_results", results)._dependence
+    dependence = vars(results).get("_results", results)._dependence
     return [way for way in (dependence.clusters, dependence.second) if way is not None]
 
 
