@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from .estimators.arma import ARMA
     from .estimators.binary_choice import Logit, Probit
     from .estimators.curve import LocalPolynomial
+    from .estimators.glm import GLM
     from .estimators.gmm import GMM
     from .estimators.heckman import Heckman
     from .estimators.iv import IV
@@ -64,6 +65,7 @@ if TYPE_CHECKING:
     logit = Logit.from_formula
     probit = Probit.from_formula
     poisson = Poisson.from_formula
+    glm = GLM.from_formula
     tobit = Tobit.from_formula
     heckman = Heckman.from_formula
     iv = IV.from_formula
@@ -78,6 +80,7 @@ _HOMES = {
     ".estimators.arma": ("ARMA",),
     ".estimators.binary_choice": ("Logit", "Probit"),
     ".estimators.curve": ("LocalPolynomial",),
+    ".estimators.glm": ("GLM",),
     ".estimators.gmm": ("GMM",),
     ".estimators.heckman": ("Heckman",),
     ".estimators.iv": ("IV",),
@@ -117,6 +120,7 @@ if not TYPE_CHECKING:
 
 __all__ = [
     "ARMA",
+    "GLM",
     "GMM",
     "IV",
     "MLE",
@@ -156,6 +160,7 @@ __all__ = [
     "arma",
     "censored_lad",
     "from_statsmodels",
+    "glm",
     "heckman",
     "iv",
     "local_polynomial",

@@ -37,7 +37,7 @@ def test_sums_over_runs_of_rows_equal_those_of_each_row(monkeypatch, name, kept,
     monkeypatch.setattr(index_likelihood, "_KEPT_CELLS", kept)
     rng = np.random.default_rng(0)
     x, y = rng.normal(size=(101, 5)), rng.exponential(size=101)
-    criterion = IndexLikelihood(families.Counts(1 + rng.random(101)), y, (x,))
+    criterion = IndexLikelihood(families.Counts(), y, (x,), 0, *rng.random((2, 101)))
     if name == "selection":
         y = np.where(y > 0.5, y, np.nan)
         criterion = IndexLikelihood(families.Selected(), y, (x[:, :2], x[:, 2:]), 2)

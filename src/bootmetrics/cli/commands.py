@@ -6,6 +6,7 @@ from typing import Any
 
 from .. import (
     ARMA,
+    GLM,
     IV,
     OLS,
     AdaptiveLasso,
@@ -179,6 +180,21 @@ COMMANDS = {
                 "Poisson regression",
                 '"TVnews ~ age + educ" --dataset anes96 --seed 1',
                 {"exposure": {"metavar": "COLUMN", "help": "column of exposures"}},
+            ),
+            (
+                "glm",
+                GLM,
+                "a generalised linear model",
+                '"foodexp ~ np.log(income)" --dataset engel --family "gamma(log)" --seed 1',
+                {
+                    "family": {
+                        "metavar": "NAME",
+                        "help": "gaussian (default), binomial, poisson or gamma; with a link, as "
+                        "'gamma(log)'",
+                    },
+                    "var_weights": {"metavar": "COLUMN", "help": "column of precisions, or trials"},
+                    "exposure": {"metavar": "COLUMN", "help": "column of exposures"},
+                },
             ),
             (
                 "tobit",

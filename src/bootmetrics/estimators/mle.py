@@ -64,7 +64,7 @@ class MLE(UserModel):
         from scipy import optimize
 
         options, function = (
-            read_options(self._sample.rows, cov_type, cov_kwds, cluster),
+            read_options(self._sample, cov_type, cov_kwds, cluster),
             self._function,
         )
 

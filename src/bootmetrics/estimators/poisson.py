@@ -5,13 +5,13 @@ from typing import Any, Self, Unpack
 import numpy as np
 
 from .._checks import strict_keywords
-from .._errors import InputError, counted
 from .._typing import Floats
 from ..data.options import RowOptions
-from ..data.sample import Needs, Sample
+from ..data.sample import Sample
 from ..fits.newton import NewtonFit
-from ..models.index import IndexModel
+from ..models.index import IndexModel, check_outcome
 from ..numerics import families
+from ..numerics.index_likelihood import IndexLikelihood
 
 
 @strict_keywords
@@ -35,7 +35,7 @@ class Poisson(IndexModel):
     """
 
     _title = _in_statsmodels = "Poisson"
-    _needs = Needs(offset=True)
+    _is_log_linear = True
     _runaway = (
         "The outcome is zero in all the rows that {} picks out, so no finite estimate exists. "
         "For a category, that may be its baseline level. Drop the term, or those rows."
@@ -44,7 +44,7 @@ class Poisson(IndexModel):
     def __init__(
         self, endog: Any, exog: Any, *, exposure: Any = None, **options: Unpack[RowOptions]
     ) -> None:
-        self._sample = _counts(self._read_arrays(endog, exog, options, exposure=exposure))
+        self._set(self._read_arrays(endog, exog, options, exposure=exposure))
 
     @classmethod
     def from_formula(
@@ -59,37 +59,24 @@ class Poisson(IndexModel):
         >>> bm.poisson("invest ~ np.log(value)", grunfeld, exposure="capital").fit().nobs
         220
         """
-        return cls._of(_counts(cls._read_formula(formula, data, options, exposure=exposure)))
+        return cls.__new__(cls)._set(cls._read_formula(formula, data, options, exposure=exposure))
+
+    def _set(self, sample: Sample) -> Self:
+        check_outcome(sample, sample.endog < 0, "is negative", "A Poisson outcome is zero or more.")
+        return super()._set(sample)
 
     def _family(self) -> families.Family:
-        return families.Counts(1.0 if self._sample.offset is None else np.exp(self._sample.offset))
+        return families.Counts()
 
-    def _start(self, design: Floats, y: Floats) -> Floats:
-        exposure = np.ones(len(y)) if self._sample.offset is None else np.exp(self._sample.offset)
+    def _start(self, design: Floats) -> Floats:
+        y, exposure = self._sample.endog, np.ones(len(design)) * np.exp(self._offset)
         return np.log((y / exposure + y.sum() / exposure.sum()) / 2) @ design / len(y)
-
-    def _constant(self) -> float:
-        from scipy import special
-
-        return -float(special.gammaln(self._sample.endog + 1).sum())
 
     def _misfit(self, fit: NewtonFit) -> str | None:
         y, (n, k) = self._sample.endog, (fit.criterion.n, len(fit.point))
-        mean = y - fit.maximum.slopes[0, 0]
+        assert isinstance(fit.criterion, IndexLikelihood)
+        mean = np.exp(fit.criterion.indices(fit.point[None])[0][0])
         dispersion = np.sum((y - mean) ** 2 / np.maximum(mean, 1e-300)) / (n - k)
         far = abs(np.log(dispersion)) > max(0.2, 3.5 * np.sqrt(2 / n)) or (y % 1).any()
         misfit = f"the outcome is not Poisson, with a variance {dispersion:.3g} times its mean"
         return misfit if far else None
-
-    def _facts(self) -> tuple[tuple[str, str], ...]:
-        return () if self._sample.offset is None else (("Exposure", "yes"),)
-
-
-def _counts(sample: Sample) -> Sample:
-    if (negative := sample.endog < 0).any():
-        raise InputError(
-            f"The outcome '{sample.endog_name}' is negative in "
-            f"{counted(int(negative.sum()), 'row')}, "
-            f"the first at {sample.rows.labels[negative][0]}. A Poisson outcome is zero or more."
-        )
-    return sample

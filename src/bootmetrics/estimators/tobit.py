@@ -10,7 +10,6 @@ from .._errors import InputError, counted, warn
 from .._typing import Floats
 from ..data.options import RowOptions
 from ..data.sample import Sample
-from ..models.base import INCIDENTAL, UNWEIGHTED
 from ..models.index import IndexModel
 from ..numerics import families
 from ..numerics.starts import normal_start
@@ -37,7 +36,6 @@ class Tobit(IndexModel):
 
     _title = "Tobit"
     _scalars = _positive = ("sigma",)
-    _refuses = {"weights": UNWEIGHTED, "absorb": INCIDENTAL}
     _runaway = (
         "The outcome is censored in all the rows that {} picks out, or is fitted exactly, so no "
         "finite estimate exists. Drop the term, or those rows."
@@ -108,8 +106,8 @@ class Tobit(IndexModel):
     def _family(self) -> families.Family:
         return families.Censored(*self._limits)
 
-    def _start(self, design: Floats, y: Floats) -> Floats:
-        return normal_start(design, y)
+    def _start(self, design: Floats) -> Floats:
+        return normal_start(design, self._sample.endog - self._offset)
 
     def _facts(self) -> tuple[tuple[str, str], ...]:
         y = self._sample.endog

@@ -75,6 +75,11 @@ class NewtonFit(Solver):
         fit = replace(fit, free=free, maximum=replace(maximum, information=np.eye(len(free))[None]))
         return fit.under(dependence.with_lags(fit.influence())) if dependence.ordered else fit
 
+    def continued(self, criterion: Criterion) -> "NewtonFit":
+        """The maximum of a like criterion, from this point."""
+        known = self.names, self.dropped, self.to_params, self.dependence
+        return NewtonFit.of(criterion, *known, self.point[None])
+
     def under(self, dependence: Dependence) -> "NewtonFit":
         return replace(self, dependence=dependence)
 
@@ -206,12 +211,11 @@ class NewtonFit(Solver):
         if not isinstance(criterion, IndexLikelihood):
             scores = self.criterion.scores(self.maximum.slopes)
             return regression_by_cell(scores, loadings, np.linalg.inv(self.free), estimate, self)
-        slopes, curvatures = criterion.family.derivatives(
-            criterion.y[None], criterion.indices(self.point[None])
-        )
-        weights, rows = [curvatures[0, 0][0]], None
+        slopes, curvatures = criterion.by_index(self.point[None])
+        expected, rows = criterion.information(self.point), None
+        weights = [curvatures[0, 0][0] if expected is None else expected]
         if len(slopes) > 1:
-            weights = [(s[0] != 0) * np.mean(s * s) for s in slopes]
+            weights = [criterion.weighted((s[0] != 0) * np.mean(s * s)) for s in slopes]
             rows = np.tile(np.arange(criterion.n), len(slopes))
         roots = np.sqrt([np.maximum(w, 1e-24 * w.max()) for w in weights])
         x = linalg.block_diag(

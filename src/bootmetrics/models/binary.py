@@ -7,14 +7,12 @@ from .._typing import Floats
 from ..data.sample import Needs
 from ..numerics.basis import orthonormal_basis
 from ..numerics.separation import separating_direction
-from .base import INCIDENTAL, UNWEIGHTED
 from .index import IndexModel
 
 
 @strict_keywords
 class BinaryModel(IndexModel):
-    _needs = Needs(binary=True)
-    _refuses = {"weights": UNWEIGHTED, "absorb": INCIDENTAL}
+    _needs = Needs(binary=True, offset=True)
     _runaway = (
         "The outcome is separated by {}: some of its values predict the outcome without fail, so "
         "no finite estimate exists. For a category, the baseline level may be the cause. Drop the "

@@ -1,17 +1,18 @@
 """What likelihoods with one linear index share: their fit and their results."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
 
-from .._checks import choice, strict_keywords
-from .._errors import InputError, listed
-from .._typing import Floats
+from .._checks import choice, number, strict_keywords
+from .._errors import InputError, counted, listed
+from .._typing import Floats, Mask
 from ..data.columns import as_numbers
 from ..data.rows import Rows
-from ..data.sample import Sample
+from ..data.sample import Needs, Sample
 from ..dependence.structure import Dependence
 from ..diagnostics.design import estimate_warnings, identified
 from ..estimands.index_mean import IndexMean
@@ -22,17 +23,34 @@ from ..numerics.basis import Basis, orthonormal_basis
 from ..numerics.index_likelihood import IndexLikelihood
 from ..numerics.scale import pulled_in
 from ..resampling.information_matrix import information_matrix, plan_for
-from .base import FormulaModel
-from .likelihood import LikelihoodResults, read_options, unconverged
+from .base import INCIDENTAL, FormulaModel
+from .likelihood import WEIGHTED, LikelihoodResults, read_options, unconverged
 from .results import result_class
 
 _GLANCE = 1000  # rows that are enough to tell whether a column's ends lie far out
+_TRIAL_INDICES = np.outer([1, -1], np.geomspace(1e-12, 1e12, 500)).reshape(1, -1)
+_LAWLESS = (
+    "This model does not say how to draw new outcomes, as parametric draws and the information "
+    "matrix test need. Use method='pairs'."
+)
 
 
 @strict_keywords
 class IndexModel(FormulaModel, ABC):
-    _scalars: ClassVar[tuple[str, ...]] = ()
-    _runaway: ClassVar[str]  # what makes an estimate infinite, with a place for the terms
+    """A subclass needs only ``_title`` and ``_family``."""
+
+    _needs = Needs(offset=True)
+    _refuses = {"absorb": INCIDENTAL}
+    _scalars: ClassVar[tuple[str, ...]] = ()  # the parameters after the terms, such as a scale
+    _is_log_linear = False  # whether an exposure can multiply the mean
+    _runaway = (  # what makes an estimate infinite, with a place for the terms
+        "The outcome is at the end of its range in all the rows that {} picks out, so no finite "
+        "estimate exists. For a category, that may be its baseline level. Drop the term, or those "
+        "rows."
+    )
+
+    @abstractmethod
+    def _family(self) -> families.Family: ...
 
     def fit(
         self,
@@ -46,7 +64,8 @@ class IndexModel(FormulaModel, ABC):
         Parameters
         ----------
         cov_type : {"nonrobust", "HC0", "HC1", "cluster", "HAC"}, optional
-            As in statsmodels, where both HC forms are the plain sandwich.
+            As in statsmodels, where both HC forms are the plain sandwich. That is the default with
+            ``weights``.
         cov_kwds : dict, optional
             As for OLS.
         cluster : str, array-like or a list of two, optional
@@ -57,14 +76,21 @@ class IndexModel(FormulaModel, ABC):
         >>> bm.logit("choice ~ cost + time", trips).fit(cov_type="HC0").converged
         True
         """
-        options = read_options(self._sample.rows, cov_type, cov_kwds, cluster)
+        return self._fitted(cov_type, cov_kwds, cluster)
+
+    def _fitted(self, cov_type: Any, cov_kwds: Any, cluster: Any) -> Any:
+        return self._solved(read_options(self._sample, cov_type, cov_kwds, cluster), IndexResults)
+
+    def _solved(self, dependence: Dependence, results: type["IndexResults"]) -> Any:
         sample, basis = identified(self._sample)
-        if set(self._scalars) & set(sample.names):
-            raise InputError("A term cannot be called 'sigma', which is the scale. Rename it.")
-        near = self._fit_pulled_in(sample, options)
-        fit = None if near is None else self._with_far_rows(sample, near)
+        if taken := set(self._scalars) & set(sample.names):
+            raise InputError(
+                f"A term cannot be called {listed(taken)}, as a parameter is. Rename it."
+            )
+        near = self._fit_pulled_in(sample, dependence)
+        fit = None if near is None else _with_far_rows(sample, near)
         if fit is None:
-            fit = self._maximised(sample, basis, options)
+            fit = self._maximised(sample, basis, dependence)
         if near is not None and fit.unidentified.any():
             far = [name for name, x in zip(sample.names, sample.exog.T, strict=True) if _is_far(x)]
             raise InputError(
@@ -76,27 +102,38 @@ class IndexModel(FormulaModel, ABC):
         )
         estimate = fit.estimate()
         stopped = unconverged(fit, "Check for terms that nearly separate the outcome.")
-        return IndexResults(
+        lawless = not isinstance(self._family(), families.Law)
+        return results(
             self._with(sample),
             estimate,
             fit.dependence,
             stopped or tuple(estimate_warnings(estimate, basis)),
             fit,
-            _constant=self._constant(),
+            _no_simulation=_LAWLESS if lawless else None,
             _misfit=self._misfit(fit),
             _refusal=next(iter(stopped), None),
         )
 
+    def _criterion(self, design: Floats) -> IndexLikelihood:
+        sample, scalars = self._sample, len(self._scalars)
+        return IndexLikelihood(
+            self._family(),
+            sample.endog,
+            (design,),
+            scalars,
+            sample.offset,
+            unit_mean(sample.weights),
+        )
+
     def _maximised(self, sample: Sample, basis: Basis, dependence: Dependence) -> NewtonFit:
-        (n, k), names = sample.exog.shape, (*sample.names, *self._scalars)
+        (n, k), names = basis.q.shape, (*sample.names, *self._scalars)
         design, to_params = np.ascontiguousarray(basis.q) * np.sqrt(n), np.eye(len(names))
         to_params[:k, :k] = basis.to_params * np.sqrt(n)
-        criterion = IndexLikelihood(self._family(), sample.endog, (design,), len(self._scalars))
-        problem = (criterion, names, sample.dropped_names, to_params, dependence)
-        fit = NewtonFit.of(*problem, self._start(design, sample.endog)[None])
+        criterion, starts = self._criterion(design), self._start(design)[None]
+        fit = NewtonFit.of(criterion, names, sample.dropped_names, to_params, dependence, starts)
         if fit.unidentified.any() and self._has_finite_maximum(design):
             # An outlying row can make the information at the start no guide to that at the end.
-            fit = NewtonFit.of(*problem, fit.point[None])
+            fit = fit.continued(criterion)
         return fit
 
     def _fit_pulled_in(self, sample: Sample, dependence: Dependence) -> NewtonFit | None:
@@ -111,29 +148,16 @@ class IndexModel(FormulaModel, ABC):
         near = self._maximised(sample, basis, dependence)
         return near if near.converged and not near.unidentified.any() else None
 
-    def _with_far_rows(self, sample: Sample, near: NewtonFit) -> NewtonFit | None:
-        """The same maximum, if the far rows are predicted with certainty and so add nothing.
+    @property
+    def _offset(self) -> Floats | float:
+        return 0.0 if self._sample.offset is None else self._sample.offset
 
-        In a basis that those rows set, the others' information would be lost in rounding.
-        """
-        n, k = sample.exog.shape
-        design = sample.exog @ near.to_params[:k, :k]
-        criterion = IndexLikelihood(self._family(), sample.endog, (design,), len(self._scalars))
-        if abs(criterion.totals(near.point[None], np.ones((1, n)), None)[0] - near.height) > 1e-6:
-            return None
-        return NewtonFit.of(
-            criterion, near.names, near.dropped, near.to_params, near.dependence, near.point[None]
-        )
-
-    @abstractmethod
-    def _family(self) -> families.Family: ...
-
-    def _start(self, design: Floats, y: Floats) -> Floats:
-        return np.zeros(design.shape[1])
-
-    def _constant(self) -> float:
-        """The part of the log-likelihood that no parameter moves."""
-        return 0.0
+    def _start(self, design: Floats) -> Floats:
+        """For columns with mean squares of 1: near the one index that gives the outcome's mean."""
+        with np.errstate(all="ignore"):
+            gaps = self._family().mean([_TRIAL_INDICES])[0] - self._sample.endog.mean()
+        index = _TRIAL_INDICES.flat[np.nanargmin(np.abs(gaps))]
+        return (np.full(len(design), index) - self._offset) @ design / len(design)
 
     def _misfit(self, fit: NewtonFit) -> str | None:
         """Any sign that outcomes should not be drawn from the fitted law."""
@@ -143,17 +167,42 @@ class IndexModel(FormulaModel, ABC):
         """Whether that is proved, although the search found a direction flat."""
         return False
 
-    @abstractmethod
-    def _facts(self) -> tuple[tuple[str, str], ...]: ...
+    def _facts(self) -> tuple[tuple[str, str], ...]:
+        return ()
+
+
+def unit_mean(weights: Floats | None) -> Floats | None:
+    """Sampling weights have no scale of their own."""
+    return None if weights is None else weights / weights.mean()
+
+
+def check_outcome(sample: Sample, bad: Mask, flaw: str, rule: str) -> None:
+    if bad.any():
+        raise InputError(
+            f"The outcome '{sample.endog_name}' {flaw} in {counted(int(bad.sum()), 'row')}, "
+            f"the first at {sample.rows.labels[bad][0]}. {rule}"
+        )
 
 
 def _is_far(column: Floats) -> bool:
     return not np.array_equal(pulled_in(column), column)
 
 
+def _with_far_rows(sample: Sample, near: NewtonFit) -> NewtonFit | None:
+    """The same maximum, if the far rows are predicted with certainty and so add nothing.
+
+    In a basis that those rows set, the others' information would be lost in rounding.
+    """
+    assert isinstance(near.criterion, IndexLikelihood)
+    n, k = sample.exog.shape
+    criterion = replace(near.criterion, designs=(sample.exog @ near.to_params[:k, :k],))
+    height = criterion.totals(near.point[None], np.ones((1, n)), None)[0]
+    return None if abs(height - near.height) > 1e-6 else near.continued(criterion)
+
+
 @result_class
 class IndexResults(LikelihoodResults):
-    """A logit, probit, Poisson or tobit fit.
+    """A logit, probit, Poisson, tobit or generalised linear fit.
 
     Examples
     --------
@@ -165,8 +214,9 @@ class IndexResults(LikelihoodResults):
 
     @property
     def fittedvalues(self) -> pd.Series:
-        """The index, ``exog @ params``, as in statsmodels."""
-        return self.predict(which="linear")
+        """``exog @ params``, with no offset, as in statsmodels."""
+        exog = self._model._sample.exog
+        return self._by_row(exog @ self._estimate.params[: exog.shape[1]])
 
     @property
     def resid(self) -> pd.Series:
@@ -176,25 +226,38 @@ class IndexResults(LikelihoodResults):
     @property
     def llnull(self) -> float:
         """The log-likelihood with a constant as the only term."""
-        model, ones = self._model, np.ones((self.nobs, 1))
-        criterion = IndexLikelihood(
-            model._family(), model._sample.endog, (ones,), len(model._scalars)
-        )
-        start = model._start(ones, criterion.y)
-        null = NewtonFit.of(
-            criterion, ("",) * len(start), (), np.eye(len(start)), Dependence(), start[None]
-        )
-        return null.height + self._constant
+        return self._null.height + self._constant
+
+    @property
+    def _null(self) -> NewtonFit:
+        ones = np.ones((self.nobs, 1))
+        criterion, start = self._model._criterion(ones), self._model._start(ones)
+        size = len(start)
+        return NewtonFit.of(criterion, ("",) * size, (), np.eye(size), Dependence(), start[None])
+
+    @property
+    def _constant(self) -> float:
+        sample = self._model._sample
+        constants = np.broadcast_to(self._model._family().constant(sample.endog), self.nobs)
+        return float(self.nobs * np.average(constants, weights=sample.weights))
 
     @property
     def prsquared(self) -> float:
         """McFadden's: ``1 - llf / llnull``."""
         return 1 - self.llf / self.llnull
 
-    def predict(self, exog: Any = None, which: str = "mean", *, exposure: Any = None) -> pd.Series:
-        """The expected outcome, censored if it is; or with ``"linear"``, the index.
+    def predict(
+        self, exog: Any = None, which: str = "mean", *, offset: Any = None, exposure: Any = None
+    ) -> pd.Series:
+        """The expected outcome, censored if it is; or with ``"linear"``, the index with its offset.
 
-        For new rows of a Poisson fit, ``exposure`` is 1 unless given. An incomplete row gives NaN.
+        Parameters
+        ----------
+        exog : data frame or array-like, optional
+            New rows; by default the sample's. An incomplete row gives NaN.
+        which : {"mean", "linear"}
+        offset, exposure : float, str or array-like, optional
+            Either replaces the fit's own. As in statsmodels, new rows have none unless given.
 
         Examples
         --------
@@ -202,29 +265,37 @@ class IndexResults(LikelihoodResults):
         [1.0, 0.0]
         """
         linear = choice("which", which, ("mean", "linear")) == "linear"
-        params, family = self._estimate.params, self._model._family()
-        if isinstance(family, families.Counts) and (exog is not None or exposure is not None):
-            sample, sizes = self._model._sample, 1.0 if exposure is None else exposure
-            if isinstance(sizes, str) or np.ndim(sizes):
-                index = self._observed.index if exog is None else sample.new_exog(exog)[1]
-                frame = exog if isinstance(exog, pd.DataFrame) else None
-                sizes = as_numbers(
-                    Rows.of(index, True, frame).column(sizes, "exposure"), "exposure"
-                )
-                sizes = sample.rows.repeated(sizes) if exog is None else sizes
-            if np.any(np.less(sizes, 0)):
+        model, params = self._model, self._estimate.params
+        if exposure is not None and not model._is_log_linear:
+            raise InputError("exposure is for a Poisson fit, or a glm with the log link.")
+        shift = model._offset if exog is None and offset is None and exposure is None else 0.0
+        if offset is not None:
+            shift = self._for_rows(offset, exog, "offset")
+        if exposure is not None:
+            if np.any((sizes := self._for_rows(exposure, exog, "exposure")) < 0):
                 raise InputError("exposure must be zero or more.")
-            family = families.Counts(sizes)
-        elif exposure is not None:
-            raise InputError("exposure is for a Poisson fit alone.")
+            with np.errstate(divide="ignore"):
+                shift = shift + np.log(sizes)
 
         def predicted(design: Floats) -> Floats:
-            index = design @ params[: design.shape[1]]
-            return index if linear else family.mean([index, *params[design.shape[1] :]])[0]
+            index = design @ params[: design.shape[1]] + shift
+            return index if linear else model._family().mean([index, *params[design.shape[1] :]])[0]
 
         if exog is None:
-            return self._by_row(predicted(self._model._sample.exog))
+            return self._by_row(predicted(model._sample.exog))
         return self._predicted(exog, predicted)
+
+    def _for_rows(self, values: Any, exog: Any, what: str) -> Floats | float:
+        """A number, or one for each row that is predicted."""
+        if not isinstance(values, str) and not np.ndim(values):
+            return number(what, np.asarray(values).item())
+        sample = self._model._sample
+        if exog is None and isinstance(values, str):
+            return as_numbers(sample.rows.in_sample(values, what), what)
+        index = self._observed.index if exog is None else sample.new_exog(exog)[1]
+        frame = exog if isinstance(exog, pd.DataFrame) else None
+        numbers = as_numbers(Rows.of(index, True, frame).column(values, what), what)
+        return sample.rows.repeated(numbers) if exog is None else numbers
 
     def information_matrix_test(
         self,
@@ -244,8 +315,10 @@ class IndexResults(LikelihoodResults):
         >>> test.pvalue > test.asymptotic_pvalue
         True
         """
-        if self._refusal is not None:
-            raise InputError(self._refusal)
+        if refusal := self._refusal or self._no_simulation:
+            raise InputError(refusal)
+        if self._weighted:
+            raise InputError(f"The test draws from the fit, which is invalid here: {WEIGHTED}.")
         return information_matrix(
             self._fit.criterion,
             self._fit.point,
@@ -258,12 +331,14 @@ class IndexResults(LikelihoodResults):
         return IndexMean(model._sample, model._family().mean, len(model._scalars))
 
     def _columns(self) -> tuple[Floats, ...]:
-        sample = self._model._sample
-        return (
-            sample.endog,
-            *sample.exog.T,
-            *(c for c in (sample.weights, sample.offset) if c is not None),
-        )
+        own = self._fit.criterion
+        assert isinstance(own, IndexLikelihood)
+        optional = (column for column in (own.weights, own.offset) if column is not None)
+        return own.y, *optional, *self._model._sample.exog.T
 
     def _facts(self) -> tuple[tuple[str, str], ...]:
-        return self._model._facts()
+        return (*offset_facts(self._model._sample), *self._model._facts())
+
+
+def offset_facts(sample: Sample) -> tuple[tuple[str, str], ...]:
+    return () if sample.offset is None else (("Offset", "yes, given or the log of an exposure"),)

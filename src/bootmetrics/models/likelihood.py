@@ -9,7 +9,7 @@ import numpy as np
 from .._checks import choice, strict_keywords
 from .._errors import InconsistentBootstrapError, InputError, warn
 from .._typing import Floats
-from ..data.rows import Rows
+from ..data.sample import Sample
 from ..dependence.options import read_covariance
 from ..dependence.structure import Dependence
 from ..fits.linear import LinearFit
@@ -30,12 +30,29 @@ from .likelihood_tails import of_likelihood
 from .results import Results, result_class
 
 _UNCONVERGED = "The fit did not converge, so its estimates are unreliable."
+WEIGHTED = "with sampling weights the model is of the population, and the sample need not follow it"
 
 
-def read_options(rows: Rows, cov_type: Any, cov_kwds: Any, cluster: Any) -> Dependence:
+class NoSuchStatisticError(InputError, AttributeError):
+    """Also an AttributeError, so that table packages leave the statistic out."""
+
+
+def read_options(sample: Sample, cov_type: Any, cov_kwds: Any, cluster: Any) -> Dependence:
     """As in statsmodels' likelihoods, HC1 has no small-sample factor and so equals HC0."""
-    options = read_covariance(rows, cov_type, cov_kwds, cluster, ("nonrobust", "HC0", "HC1", "HAC"))
+    kinds: tuple[str, ...] = ("nonrobust", "HC0", "HC1", "HAC")
+    if sample.weights is not None:
+        check_robust(cov_type)
+        kinds = kinds[1:]
+    options = read_covariance(sample.rows, cov_type, cov_kwds, cluster, kinds)
     return replace(options, sandwich=Sandwich("HC0")) if options.sandwich.kind == "HC1" else options
+
+
+def check_robust(cov_type: Any) -> None:
+    if str(cov_type).lower() == "nonrobust":
+        raise InputError(
+            "cov_type='nonrobust' is wrong with sampling weights, which need a sandwich. Leave it "
+            "out; or if the weights count repeated rows, pass them as freq_weights=."
+        )
 
 
 def unconverged(fit: NewtonFit, remedy: str) -> tuple[str, ...]:
@@ -55,7 +72,6 @@ class LikelihoodResults(Results):
     """
 
     _fit: NewtonFit
-    _constant: float = 0.0  # the part of the log-likelihood that no parameter moves
     _no_simulation: str | None = None  # why new outcomes cannot be drawn from the fit
     _misfit: str | None = None  # why they should not be
 
@@ -71,20 +87,39 @@ class LikelihoodResults(Results):
 
     @property
     def llf(self) -> float:
-        """The log-likelihood."""
+        """The log-likelihood; with sampling weights, its sum under weights whose mean is 1."""
         return self._fit.height + self._constant
 
     @property
     def aic(self) -> float:
         """Akaike's criterion."""
-        return 2 * len(self._estimate.names) - 2 * self.llf
+        return self._penalised("aic", 2)
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion."""
-        return float(np.log(self.nobs)) * len(self._estimate.names) - 2 * self.llf
+        return self._penalised("bic", float(np.log(self.nobs)))
+
+    @property
+    def _constant(self) -> float:
+        """The part of the log-likelihood that no parameter moves."""
+        return 0.0
+
+    @property
+    def _weighted(self) -> bool:
+        return self._model._sample.weights is not None
+
+    def _penalised(self, name: str, cost: float) -> float:
+        if self._weighted:
+            raise NoSuchStatisticError(
+                f"There is no {name} with sampling weights, as their weighted sum is not a "
+                "likelihood. Compare models with wald_test."
+            )
+        return cost * len(self._estimate.names) - 2 * self.llf
 
     def _fit_statistics(self) -> tuple[tuple[str, str], ...]:
+        if self._weighted:
+            return (("Pseudo-likelihood", f"{self.llf:.3f} (log, with weights of mean 1)"),)
         return (("Log-likelihood", f"{self.llf:.3f} (AIC {self.aic:.1f}, BIC {self.bic:.1f})"),)
 
     def _tail_warnings(self) -> tuple[str, ...]:
@@ -111,11 +146,16 @@ class LikelihoodResults(Results):
             "multiplier": build,
             "parametric": self._parametric,
         }
-        return SchemeChoice("pairs", builders, {"parametric": self._misfit} if self._misfit else {})
+        flaw = WEIGHTED if self._weighted else self._misfit
+        return SchemeChoice("pairs", builders, {"parametric": flaw} if flaw else {})
 
     @property
     def _parametric_flaw(self) -> str | None:
         return self._offered.invalid.get("parametric")
+
+    @property
+    def _has_chi_square_ratio(self) -> bool:
+        return self.cov_type == "nonrobust" and not self._parametric_flaw
 
     def _parametric(self, scheme: Any, reps: int) -> Simulated:
         if self._no_simulation:
@@ -148,7 +188,7 @@ class LikelihoodBootstrapResults(BootstrapResults):
             Draw from the fit under the null, which assumes that the model is right; or reweight
             the rows or clusters as Spokoiny and Zhilova do, which does not. ``"auto"`` follows
             this bootstrap's scheme if it is one of these, and is otherwise parametric unless the
-            fit is robust, clustered or cannot be simulated.
+            fit is robust, weighted, clustered or cannot be simulated.
 
         Examples
         --------
@@ -164,10 +204,9 @@ class LikelihoodBootstrapResults(BootstrapResults):
             )
         given = read_hypotheses(hypotheses, self._asymptotic)
         plain = res._fit.under(Dependence(Sandwich("nonrobust"))).estimate()
-        whitened(
-            given, plain if res._clusters is None else self._asymptotic
-        )  # refuses redundant ones
-        trusted = res.cov_type == "nonrobust" and not res._parametric_flaw
+        # This refuses redundant restrictions.
+        whitened(given, plain if res._clusters is None else self._asymptotic)
+        trusted = res._has_chi_square_ratio
         if choice("method", method, ("auto", "parametric", "multiplier")) == "auto":
             method = "parametric" if trusted and not res._no_simulation else "multiplier"
             method = scheme.name if scheme.name in ("parametric", "multiplier") else method

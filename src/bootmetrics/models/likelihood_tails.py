@@ -24,19 +24,28 @@ def of_likelihood(
     if not isinstance(criterion, IndexLikelihood):
         scores = criterion.scores(fit.maximum.slopes).rows()[0]
         return tails.of_scores(scores, estimate.names, fit.clusters, "scores")
-    slopes = fit.maximum.slopes[0, 0]
-    if isinstance(criterion.family, families.Counts) and misfit:
-        roots = np.sqrt(np.maximum(criterion.y - slopes, 1e-24 * criterion.y.mean()))
-        errors, design = slopes / roots, sample.exog * roots[:, None]
-        instead = "a cap on the counts"
-        if sample.offset is None:
-            instead = f"{instead}, or OLS of np.log1p({sample.endog_name})"
-        return tails.of_regression(errors, design, *common, instead=instead, transform=False)
-    if isinstance(criterion.family, families.Censored):
-        errors, instead = slopes * estimate.params[-1], "a quantile (bm.censored_lad)"
-        if np.abs(errors).max() > -distributions.quantile(_CHANCE / 2 / len(errors), None):
-            return tails.of_regression(errors, sample.exog, *common, instead=instead)
-    return ()
+    family, slopes = criterion.family, fit.maximum.slopes[0, 0]
+    own = criterion.weighted(np.ones(criterion.n))
+    if isinstance(family, families.Censored):
+        errors = slopes * estimate.params[-1] / own
+        if np.abs(errors).max() <= -distributions.quantile(_CHANCE / 2 / len(errors), None):
+            return ()
+        roots, instead = np.sqrt(own), "a quantile (bm.censored_lad)"
+        design = sample.exog * roots[:, None]
+        return tails.of_regression(errors * roots, design, *common, instead=instead)
+    if isinstance(family, families.Law) and not misfit:
+        return ()
+    weights = criterion.information(fit.point)
+    weights = own if weights is None else weights
+    roots = np.sqrt(np.maximum(weights, 1e-24 * weights.mean()))
+    instead = instead_of_counts(sample) if isinstance(family, families.Counts) else tails.CAP
+    design = sample.exog * roots[:, None]
+    return tails.of_regression(slopes / roots, design, *common, instead=instead, transform=False)
+
+
+def instead_of_counts(sample: Sample) -> str:
+    logs = f", or OLS of np.log1p({sample.endog_name})" if sample.offset is None else ""
+    return f"a cap on the counts{logs}"
 
 
 def of_squares(fit: NewtonFit, estimate: Estimate, sample: Sample) -> tails.Warnings:
@@ -51,4 +60,6 @@ def of_squares(fit: NewtonFit, estimate: Estimate, sample: Sample) -> tails.Warn
 
 def of_selection(errors: Floats, estimate: Estimate, outcome: Sample) -> tails.Warnings:
     """The outcome equation in the selected rows. Selection's own scores are bounded."""
-    return tails.of_regression(errors, outcome.exog, estimate, None, outcome, instead=tails.CAP)
+    roots = np.ones(len(errors)) if outcome.weights is None else np.sqrt(outcome.weights)
+    errors, design = errors * roots, outcome.exog * roots[:, None]
+    return tails.of_regression(errors, design, estimate, None, outcome, instead=tails.CAP)

@@ -5,7 +5,7 @@ derivatives, keyed by pairs (i, j) with i <= j.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,22 +21,32 @@ _LOG_ROOT_2_PI = 0.5 * np.log(2 * np.pi)
 
 class Family(ABC):
     @abstractmethod
-    def values(self, y: Floats, z: Indices) -> Floats: ...
+    def values(self, y: Floats, z: Indices) -> Floats:
+        """Each row's log-likelihood; NaN where the indices are not allowed."""
 
     @abstractmethod
-    def derivatives(self, y: Floats, z: Indices) -> Derivatives: ...
-
-    @abstractmethod
-    def draw(self, rng: np.random.Generator, z: Indices, count: int) -> Floats:
-        """Responses (count, n), from indices (1, n)."""
+    def derivatives(self, y: Floats, z: Indices) -> Derivatives:
+        """Its slope in each index, and its curvatures."""
 
     @abstractmethod
     def mean(self, z: Indices) -> tuple[Floats, list[Floats]]:
         """The expected response, and its derivative in each index."""
 
-    def converted(self, convert: Callable[[Floats], Floats]) -> "Family":
-        """With ``convert`` applied to whatever it holds for each row."""
-        return self
+    def information(self, z: Indices) -> Floats | None:
+        """A single index's expected curvature, if it is to stand in for the observed one."""
+        return None
+
+    def constant(self, y: Floats) -> Floats | float:
+        """What ``values`` leaves out of each row, as no parameter moves it."""
+        return 0.0
+
+
+class Law(Family):
+    """A family that new responses can be drawn from."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, z: Indices, count: int) -> Floats:
+        """Responses (count, n), from indices (1, n)."""
 
 
 def log_cdf(z: Floats) -> Floats:
@@ -45,7 +55,7 @@ def log_cdf(z: Floats) -> Floats:
     return special.log_ndtr(z)
 
 
-class Logistic(Family):
+class Logistic(Law):
     def values(self, y: Floats, z: Indices) -> Floats:
         signed = (2 * y - 1) * z[0]
         return np.minimum(signed, 0) - np.log1p(np.exp(-np.abs(signed)))
@@ -53,9 +63,8 @@ class Logistic(Family):
     def derivatives(self, y: Floats, z: Indices) -> Derivatives:
         signs = 2 * y - 1
         with np.errstate(over="ignore"):
-            missed = np.exp(
-                signs * z[0]
-            )  # and then the chance of the other outcome, exact when tiny
+            missed = np.exp(signs * z[0])
+        # Now the chance of the other outcome, which is exact when tiny.
         np.reciprocal(np.add(missed, 1, out=missed), out=missed)
         curvatures = np.subtract(1, missed)
         curvatures *= missed
@@ -82,14 +91,11 @@ class Normit(Logistic):
         return distributions.cdf(z[0]), [distributions.density(z[0])]
 
 
-@dataclass(frozen=True)
-class Counts(Family):
-    """Poisson's, without the term that no parameter moves."""
-
-    exposure: Floats | float = 1.0
+class Counts(Law):
+    """Poisson's."""
 
     def values(self, y: Floats, z: Indices) -> Floats:
-        return y * (z[0] + np.log(self.exposure)) - self.mean(z)[0]
+        return y * z[0] - np.exp(z[0])
 
     def derivatives(self, y: Floats, z: Indices) -> Derivatives:
         mean = self.mean(z)[0]
@@ -99,11 +105,16 @@ class Counts(Family):
         return rng.poisson(self.mean(z)[0], (count, z[0].shape[1])).astype(float)
 
     def mean(self, z: Indices) -> tuple[Floats, list[Floats]]:
-        mean = self.exposure * np.exp(z[0])
+        mean = np.exp(z[0])
         return mean, [mean]
 
-    def converted(self, convert: Callable[[Floats], Floats]) -> Family:
-        return Counts(convert(self.exposure)) if isinstance(self.exposure, np.ndarray) else self
+    def information(self, z: Indices) -> Floats:
+        return np.exp(z[0])
+
+    def constant(self, y: Floats) -> Floats:
+        from scipy import special
+
+        return -special.gammaln(y + 1)
 
 
 def _through_residual(
@@ -116,7 +127,7 @@ def _through_residual(
 
 
 @dataclass(frozen=True)
-class Censored(Family):
+class Censored(Law):
     """A normal outcome, seen only between two limits. The indices are its mean and scale."""
 
     left: float = -np.inf
@@ -152,7 +163,7 @@ class Censored(Family):
         return left * below + right * above + z[0] * inside + z[1] * bulge, [inside, bulge]
 
 
-class Selected(Family):
+class Selected(Law):
     """Heckman's: y is NaN where unseen. The indices are its mean, selection's, sigma and rho."""
 
     def _parts(self, y: Floats, z: Indices) -> tuple[Floats, Floats, Floats, Floats, Floats]:

@@ -4,14 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations_with_replacement
-from operator import itemgetter, methodcaller
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
 
 from .._typing import Floats, Ints
 from .batched import pack, pairwise_products, unpack
-from .families import Family
+from .families import Derivatives, Family, Law
 from .newton import Criterion
 from .scores import IndexScores, Scores
 
@@ -28,6 +28,8 @@ class IndexLikelihood(Criterion):
     y: Floats
     designs: tuple[Floats, ...]  # (n, columns)
     scalars: int = 0
+    offset: Floats | None = None  # (n,), added to the first index
+    weights: Floats | None = None  # (n,), on each row's term and so on its score
 
     @property
     def n(self) -> int:  # type: ignore[override]
@@ -53,19 +55,40 @@ class IndexLikelihood(Criterion):
 
     def converted(self, convert: Callable[[Floats], Floats]) -> "IndexLikelihood":
         """With ``convert`` applied to whatever it holds for each row."""
-        family, designs = self.family.converted(convert), tuple(map(convert, self.designs))
-        return IndexLikelihood(family, convert(self.y), designs, self.scalars)
+        designs = tuple(map(convert, self.designs))
+        optional = (a if a is None else convert(a) for a in (self.offset, self.weights))
+        return IndexLikelihood(self.family, convert(self.y), designs, self.scalars, *optional)
 
     def indices(self, points: Floats, rows: slice = slice(None)) -> list[Floats]:
         parts = [points[:, span] for span in self._spans]
         linear = [part @ x[rows].T for part, x in zip(parts, self.designs, strict=False)]
+        if self.offset is not None:
+            linear[0] += self.offset[rows]
         return [*linear, *parts[len(linear) :]]
 
+    def weighted(self, terms: Floats, rows: slice = slice(None)) -> Floats:
+        return terms if self.weights is None else terms * self.weights[rows]
+
+    def by_index(
+        self, points: Floats, responses: Floats | None = None, rows: slice = slice(None)
+    ) -> Derivatives:
+        """The rows' weighted slopes and curvatures."""
+        y = self._responses(responses)[:, rows]
+        slopes, curvatures = self.family.derivatives(y, self.indices(points, rows))
+        curvatures = {pair: self.weighted(part, rows) for pair, part in curvatures.items()}
+        return [self.weighted(slope, rows) for slope in slopes], curvatures
+
+    def information(self, point: Floats) -> Floats | None:
+        """Each row's expected curvature (n,), where the family gives one."""
+        expected = self.family.information(self.indices(point[None]))
+        return None if expected is None else self.weighted(expected[0])
+
     def draw(self, rng: np.random.Generator, point: Floats, count: int) -> Floats:
+        assert isinstance(self.family, Law)
         return self.family.draw(rng, self.indices(point[None]), count)
 
     def values(self, points: Floats, responses: Floats | None) -> Floats:
-        return self.family.values(self._responses(responses), self.indices(points))
+        return self.weighted(self.family.values(self._responses(responses), self.indices(points)))
 
     def derivatives(
         self, points: Floats, weights: Floats, responses: Floats | None
@@ -81,8 +104,7 @@ class IndexLikelihood(Criterion):
         count, size = max(len(points), len(weights), len(y)), points.shape[1]
         gradients, grams = np.zeros((count, size)), dict[tuple[int, int], Any]()
         for rows in self._runs(count):
-            family, own = self.family.converted(itemgetter(rows)), weights[:, rows]
-            slopes, curvatures = family.derivatives(y[:, rows], self.indices(points, rows))
+            own, (slopes, curvatures) = weights[:, rows], self.by_index(points, y, rows)
             for j, slope in enumerate(slopes):
                 gradients[:, self._spans[j]] += (own * slope) @ self.blocks[j][rows]
                 if out is not None:
@@ -105,9 +127,7 @@ class IndexLikelihood(Criterion):
 
     def indicators(self, points: Floats, responses: Floats | None) -> Floats:
         """Each row's scores, and then its Hessian plus their outer product: (b, n, k + pairs)."""
-        slopes, curvatures = self.family.derivatives(
-            self._responses(responses), self.indices(points)
-        )
+        slopes, curvatures = self.by_index(points, responses)
         parts = [s[:, :, None] * x for s, x in zip(slopes, self.blocks, strict=True)]
         for (i, j), curvature in curvatures.items():
             gaps = slopes[i] * slopes[j] - curvature

@@ -19,7 +19,7 @@ from ...dependence.structure import Dependence
 from ...diagnostics.design import identified
 from ...estimands.index_mean import IndexMean
 from ...fits.newton import NewtonFit
-from ...models.base import INCIDENTAL, UNWEIGHTED, FormulaModel
+from ...models.base import INCIDENTAL, FormulaModel
 from ...models.binary import BinaryModel
 from ...models.likelihood import LikelihoodResults, read_options, unconverged
 from ...models.likelihood_tails import of_selection
@@ -57,7 +57,7 @@ class Heckman(FormulaModel):
     """
 
     _title = "Heckman"
-    _refuses = {"weights": UNWEIGHTED, "absorb": INCIDENTAL}
+    _refuses = {"absorb": INCIDENTAL}
 
     @property
     def _positive(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -149,7 +149,7 @@ class Heckman(FormulaModel):
         two_step = choice("method", spelt, ("mle", "two-step")) == "two-step"
         if two_step and cov_type == "nonrobust":
             raise InputError("The two-step covariance is always a sandwich. Leave cov_type out.")
-        options = read_options(self._sample.rows, cov_type, cov_kwds, cluster)
+        options = read_options(self._sample, cov_type, cov_kwds, cluster)
         options = Dependence() if two_step and options.independent else options
         first = _Selection._of(replace(self._sample, endog_name=self._selected)).fit()
         probit, selection = first._fit.under(options), first.model._sample
@@ -186,7 +186,8 @@ class Heckman(FormulaModel):
             estimate = steps.estimate((*names, *last), outcome.dropped_names)
             return TwoStepResults(model, estimate, steps.dependence, tuple(warnings), steps)
         assert isinstance(probit.criterion, IndexLikelihood)
-        criterion = IndexLikelihood(families.Selected(), y, (x, *probit.criterion.designs), 2)
+        designs, weights = (x, *probit.criterion.designs), probit.criterion.weights
+        criterion = IndexLikelihood(families.Selected(), y, designs, 2, weights=weights)
         plain, sigma = (
             np.append(y[seen] @ x[seen] / seen.sum(), probit.point),
             np.hypot(scale, 0.6 * point[-1]),

@@ -70,6 +70,7 @@ class TwoStep(Solver):
         )
         breads, known = found.breads(probit.free, np.eye(z.shape[1]))
         first = probit.criterion.scores(found.slopes).rows() @ breads
+        weights = probit.criterion.weighted(weights)
         ratio, bend = mills(found.points @ z.T)
         terms = np.concatenate(
             [np.broadcast_to(self.x, (len(ratio), *self.x.shape)), ratio[:, :, None]], 2
@@ -82,9 +83,8 @@ class TwoStep(Solver):
         # How the second step's normal equations move with the first step's coefficients.
         moved = (weighted * (slopes[:, -1] * bend)[:, None]) @ z
         moved[:, -1] -= (weights * residuals * bend) @ z / seen.sum()
-        second = (
-            terms * (residuals / seen.sum())[:, :, None] + first @ moved.transpose(0, 2, 1)
-        ) @ inverses
+        own = terms * probit.criterion.weighted(residuals / seen.sum())[:, :, None]
+        second = (own + first @ moved.transpose(0, 2, 1)) @ inverses
         points = np.hstack([slopes[:, :-1, 0], found.points, slopes[:, -1]])
         influence = np.concatenate([second[:, :, :-1], first, second[:, :, -1:]], axis=2)
         return points, influence, known.all(axis=1) & whole.all(axis=1)

@@ -1,0 +1,317 @@
+"""Generalised linear models."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self, Unpack
+
+import numpy as np
+import pandas as pd
+
+from .._checks import choice, positive, strict_keywords
+from .._errors import InputError, listed
+from .._typing import Floats
+from ..data.options import RowOptions
+from ..data.sample import Sample
+from ..dependence.structure import Dependence
+from ..fits.newton import NewtonFit
+from ..models.index import IndexModel, IndexResults, check_outcome, unit_mean
+from ..models.likelihood import read_options
+from ..models.results import result_class
+from ..numerics.basis import Basis
+from ..numerics.index_likelihood import IndexLikelihood
+from ..numerics.quasi import CANONICAL, LINKS, Quasi
+from ..numerics.rounding import ROUNDING
+
+_WITH_SCALE = ("Gaussian", "Gamma")  # in the others it is 1
+
+
+@strict_keywords
+class GLM(IndexModel):
+    """An outcome with the mean ``m = inverse_link(exog @ params + offset)``, as in statsmodels.
+
+    The estimate sets the sum of ``var_weights * (y - m) / variance(m) * dm/dparams`` to zero. The
+    default bootstrap needs only the mean to be right.
+
+    Parameters
+    ----------
+    endog : array-like, shape (n,)
+        For the binomial family, 0 and 1 or any share between them.
+    exog : array-like, shape (n, k)
+        No constant is added.
+    family : statsmodels family or str, optional
+        ``Gaussian`` (the default), ``Binomial``, ``Poisson`` or ``Gamma``, with the link
+        ``Identity``, ``Log``, ``Logit``, ``Probit``, ``CLogLog``, ``InversePower`` or ``Sqrt``. As
+        text, ``"gamma"`` or ``"gamma(log)"``.
+    var_weights : array-like, optional
+        A row's variance is divided by its weight, as a share's is by its number of trials.
+    exposure : array-like, optional
+        Multiplies the mean, under the log link.
+
+    References
+    ----------
+    McCullagh and Nelder (1989), "Generalized Linear Models". Papke and Wooldridge (1996), Journal
+    of Applied Econometrics 11, for shares.
+
+    Examples
+    --------
+    >>> x = np.log(engel[["income"]]).assign(const=1)
+    >>> bm.GLM(engel["foodexp"], x, "gamma(log)").fit().params.round(2).tolist()
+    [0.86, 0.51]
+    """
+
+    _title = "GLM"
+    _precision: Floats | None = None  # var_weights, in the sample's rows
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        family: Any = None,
+        *,
+        var_weights: Any = None,
+        exposure: Any = None,
+        **options: Unpack[RowOptions],
+    ) -> None:
+        self._read(partial(self._read_arrays, endog, exog), family, var_weights, exposure, options)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        family: Any = None,
+        var_weights: Any = None,
+        exposure: Any = None,
+        **options: Unpack[RowOptions],
+    ) -> Self:
+        """Build the model from a patsy formula; also called as ``bm.glm``.
+
+        ``weights``, ``offset`` and the other options are as for ``bm.logit``.
+
+        Examples
+        --------
+        >>> bm.glm("I(foodexp / income) ~ income", engel, family="binomial").fit().converged
+        True
+        """
+        model, read = cls.__new__(cls), partial(cls._read_formula, formula, data)
+        model._read(read, family, var_weights, exposure, options)
+        return model
+
+    def _read(
+        self,
+        read: Callable[..., Sample],
+        family: Any,
+        var_weights: Any,
+        exposure: Any,
+        options: RowOptions,
+    ) -> None:
+        self._quasi = _read_family(family)
+        self._is_log_linear = self._quasi.link == "Log"
+        if exposure is not None and not self._is_log_linear:
+            raise InputError("exposure needs the log link. With another, pass offset=.")
+        if var_weights is None:
+            sample = read(options, exposure=exposure)
+        elif options.get("weights") is None:
+            sample = read({**options, "weights": var_weights}, exposure=exposure)
+            sample, self._precision = replace(sample, weights=None), sample.weights
+        else:
+            raise InputError(
+                "Give weights or var_weights. For both, pass their product as weights."
+            )
+        y, name = sample.endog, self._quasi.name
+        if name == "Binomial":
+            rule = "For counts of successes, give their share, with the trials as var_weights."
+            check_outcome(sample, (y < 0) | (y > 1), "lies outside 0 to 1", rule)
+        elif name == "Poisson":
+            check_outcome(sample, y < 0, "is negative", "A Poisson outcome is zero or more.")
+        elif name == "Gamma":
+            check_outcome(sample, y <= 0, "is not above zero", "The Poisson family allows zeros.")
+        self._set(sample)
+
+    @property
+    def family(self) -> Any:
+        """The family with its link, as a statsmodels object."""
+        from statsmodels.genmod import families
+
+        link = getattr(families.links, self._quasi.link)()
+        return getattr(families, self._quasi.name)(link, check_link=False)
+
+    @property
+    def var_weights(self) -> Floats:
+        """In the sample's rows; ones if none were given."""
+        return np.ones(len(self.endog)) if self._precision is None else self._precision.copy()
+
+    def fit(
+        self,
+        *,
+        cov_type: str | None = None,
+        cov_kwds: dict[str, Any] | None = None,
+        cluster: Any = None,
+        scale: str | float | None = None,
+    ) -> "GLMResults":
+        """Maximise the quasi-likelihood by Newton's method.
+
+        Parameters
+        ----------
+        cov_type, cov_kwds, cluster
+            As for ``Logit``. As in statsmodels, the nonrobust covariance uses the expected
+            information, and the sandwiches use the observed.
+        scale : {"X2", "dev"} or float, optional
+            The factor on the variance: from Pearson's residuals, from the deviance, or known. By
+            default ``"X2"`` for the Gaussian and gamma families, and otherwise 1.
+
+        Examples
+        --------
+        >>> round(bm.glm("invest ~ value", grunfeld, family="poisson").fit(scale="X2").scale)
+        69
+        """
+        if isinstance(scale, str):
+            scale = choice("scale", {"x2": "X2"}.get(scale, scale), ("X2", "dev"))
+        elif scale is not None:
+            scale = positive("scale", scale)
+        dependence = read_options(self._sample, cov_type, cov_kwds, cluster)
+        default = "X2" if self._quasi.name in _WITH_SCALE else 1.0
+        res: GLMResults = replace(self._solved(dependence, GLMResults), _scale=scale or default)
+        if dependence.sandwich.kind != "nonrobust" or not res.converged:
+            return res
+        # The criterion's weights are var_weights over a scale of its own.
+        criterion: Any = res._fit.criterion
+        ratio = res.scale * criterion.weighted(np.ones(res.nobs))[0] / self.var_weights[0]
+        expected = res._fit.working_regression(res._estimate, design_only=True).basis.to_params
+        return replace(res, _estimate=replace(res._estimate, root=expected * np.sqrt(ratio)))
+
+    def _family(self) -> Quasi:
+        return self._quasi
+
+    def _criterion(self, design: Floats) -> IndexLikelihood:
+        """A scale puts it in units of standard errors, as the search's tolerances are."""
+        criterion, y = super()._criterion(design), self._sample.endog
+        if self._quasi.name not in _WITH_SCALE:
+            return replace(criterion, weights=self._weights)
+        weights = np.ones(len(y)) if self._weights is None else self._weights
+        errors = y - y.mean() if self._quasi.name == "Gaussian" else y / y.mean() - 1
+        return replace(criterion, weights=weights / np.mean(weights * errors**2))
+
+    def _maximised(self, sample: Sample, basis: Basis, dependence: Dependence) -> NewtonFit:
+        fit = super()._maximised(sample, basis, dependence)
+        if self._quasi.name not in _WITH_SCALE or fit.unidentified.any():
+            return fit
+        criterion: Any = fit.criterion
+        (slopes,), _ = criterion.by_index(fit.point[None])
+        unexplained = np.mean(slopes**2 / np.maximum(criterion.information(fit.point), 1e-300))
+        if unexplained < 1e4 * ROUNDING**2:
+            raise InputError("The fit is perfect, so no inference is possible. Check the data.")
+        return fit.continued(replace(criterion, weights=criterion.weights / unexplained))
+
+    @property
+    def _weights(self) -> Floats | None:
+        return unit_mean(self._sample.weights) if self._precision is None else self._precision
+
+    def _facts(self) -> tuple[tuple[str, str], ...]:
+        family = ("Family", f"{self._quasi.name}, with the {self._quasi.link} link")
+        return (family,) if self._precision is None else (family, ("Variance weights", "yes"))
+
+
+def _read_family(family: Any) -> Quasi:
+    if family is None or isinstance(family, str):
+        spelt = re.fullmatch(r"(\w+)(?:\((\w+)\))?", (family or "Gaussian").replace(" ", ""))
+        name, link = (family, None) if spelt is None else spelt.groups()
+    elif all(type(x).__module__.startswith("statsmodels.") for x in (family, _link_of(family))):
+        name, link = type(family).__name__, type(family.link).__name__
+    else:
+        raise InputError(
+            f"family must be one of statsmodels' own, such as sm.families.Gamma() with its "
+            f"brackets, or text such as 'gamma(log)', not {family!r:.60}."
+        )
+    name = _named("family", name, CANONICAL)
+    link = _named("link", {"inverse": "InversePower"}.get(link, link or CANONICAL[name]), LINKS)
+    if link in ("Logit", "Probit", "CLogLog") and name != "Binomial":
+        raise InputError(f"The {link} link gives a chance, so it needs the binomial family.")
+    return Quasi(name, link)
+
+
+def _link_of(family: Any) -> Any:
+    return getattr(family, "link", None)
+
+
+def _named(what: str, given: Any, known: Any) -> str:
+    """In any case, and with or without underscores, as statsmodels has spelt links."""
+    for name in known:
+        if name.lower() == str(given).lower().replace("_", ""):
+            return str(name)
+    raise InputError(f"glm has no {what} '{given}'. Choose from {listed(known, 12)}.")
+
+
+@result_class
+class GLMResults(IndexResults):
+    """A generalised linear fit, with statsmodels' names.
+
+    Examples
+    --------
+    >>> res = bm.glm("foodexp ~ np.log(income)", engel, family="gamma(log)").fit()
+    >>> round(res.scale, 3), round(res.deviance, 2)
+    (0.018, 4.27)
+    """
+
+    _model: GLM
+    _scale: str | float = 1.0
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The fitted means."""
+        return self.predict()
+
+    @property
+    def scale(self) -> float:
+        """The factor on the family's variance."""
+        if not isinstance(self._scale, str):
+            return self._scale
+        return (self.deviance if self._scale == "dev" else self.pearson_chi2) / self.df_resid
+
+    @property
+    def pearson_chi2(self) -> float:
+        """The weighted sum of squared residuals, each over the family's variance."""
+        y, means = self._model.endog, _means(self._fit)
+        return float(np.sum(self._weights * (y - means) ** 2 / self._model.family.variance(means)))
+
+    @property
+    def deviance(self) -> float:
+        """Twice the log-likelihood that a perfect fit would gain, at a scale of 1."""
+        model = self._model
+        return float(model.family.deviance(model.endog, _means(self._fit), self._weights))
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood at ``scale``; for a linear Gaussian model, at its own best scale."""
+        linear = self._model._quasi == Quasi("Gaussian", "Identity")
+        return self._height(self._fit, self.deviance / self.nobs if linear else self.scale)
+
+    @property
+    def llnull(self) -> float:
+        """The log-likelihood at ``scale``, with a constant as the only term."""
+        return self._height(self._null, self.scale)
+
+    def _height(self, fit: NewtonFit, scale: float) -> float:
+        model, counts = self._model, unit_mean(self._model._sample.weights)
+        weights = model.var_weights, 1.0 if counts is None else counts
+        return float(model.family.loglike(model.endog, _means(fit), *weights, scale))
+
+    @property
+    def _weights(self) -> Floats | float:
+        return 1.0 if (weights := self._model._weights) is None else weights
+
+    @property
+    def _has_chi_square_ratio(self) -> bool:
+        return False  # only the mean is assumed right
+
+    def _fit_statistics(self) -> tuple[tuple[str, str], ...]:
+        deviance = f"{self.deviance:.6g} (scale {self.scale:.4g})"
+        return (*super()._fit_statistics(), ("Deviance", deviance))
+
+
+def _means(fit: NewtonFit) -> Floats:
+    assert isinstance(fit.criterion, IndexLikelihood)
+    return fit.criterion.family.mean(fit.criterion.indices(fit.point[None]))[0][0]
