@@ -103,6 +103,18 @@ MODELS = {
         ("parametric",),
         tolerance=1e-6,
     ),
+    "logit weighted": Row(
+        lambda d: bm.logit("I(y > 0) ~ x + z", d, weights="w").fit(),
+        ("pairs", "wild"),
+        ("parametric",),
+        CHOICES,
+        1e-6,
+    ),
+    "glm": Row(
+        lambda d: bm.glm("np.abs(y) ~ x + z", d, family="gamma", var_weights="w").fit(),
+        ("pairs", "wild"),
+        tolerance=1e-6,
+    ),
     "tobit": Row(
         lambda d: bm.tobit("np.maximum(y, 0) ~ x + z", d).fit(), LIKELIHOOD, tolerance=1e-6
     ),

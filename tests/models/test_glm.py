@@ -6,7 +6,9 @@ from support import counts_of, frame, same
 
 import bootmetrics as bm
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(does not respect the domain|not fully supported)")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*(does not respect the domain|not fully supported)"
+)
 DATA = frame(300, 25).assign(
     p=lambda d: np.exp(d["y"] / 4),
     share=lambda d: ((d["y"] + d["z"] + 4) / 16).clip(0, 1),

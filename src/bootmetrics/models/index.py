@@ -22,6 +22,7 @@ from ..numerics import families
 from ..numerics.basis import Basis, orthonormal_basis
 from ..numerics.index_likelihood import IndexLikelihood
 from ..numerics.scale import pulled_in
+from ..numerics.weighted import normalised
 from ..resampling.information_matrix import information_matrix, plan_for
 from .base import INCIDENTAL, FormulaModel
 from .likelihood import WEIGHTED, LikelihoodResults, read_options, unconverged
@@ -173,7 +174,7 @@ class IndexModel(FormulaModel, ABC):
 
 def unit_mean(weights: Floats | None) -> Floats | None:
     """Sampling weights have no scale of their own."""
-    return None if weights is None else weights / weights.mean()
+    return None if weights is None else normalised(weights, len(weights))
 
 
 def check_outcome(sample: Sample, bad: Mask, flaw: str, rule: str) -> None:
