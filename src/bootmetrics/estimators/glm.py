@@ -21,7 +21,7 @@ from ..models.likelihood import read_options
 from ..models.results import result_class
 from ..numerics.basis import Basis
 from ..numerics.index_likelihood import IndexLikelihood
-from ..numerics.quasi import CANONICAL, LINKS, Quasi
+from ..numerics.quasi import CANONICAL, CHANCES, LINKS, Quasi
 from ..numerics.rounding import ROUNDING
 
 _WITH_SCALE = ("Gaussian", "Gamma")  # in the others it is 1
@@ -228,7 +228,7 @@ def _read_family(family: Any) -> Quasi:
         )
     name = _named("family", name, CANONICAL)
     link = _named("link", {"inverse": "InversePower"}.get(link, link or CANONICAL[name]), LINKS)
-    if link in ("Logit", "Probit", "CLogLog") and name != "Binomial":
+    if link in CHANCES and name != "Binomial":
         raise InputError(f"The {link} link gives a chance, so it needs the binomial family.")
     return Quasi(name, link)
 

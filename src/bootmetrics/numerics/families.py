@@ -20,6 +20,11 @@ _LOG_ROOT_2_PI = 0.5 * np.log(2 * np.pi)
 
 
 class Family(ABC):
+    @property
+    def limits_index(self) -> bool:
+        """Whether some values of a row's own index are not allowed."""
+        return False
+
     @abstractmethod
     def values(self, y: Floats, z: Indices) -> Floats:
         """Each row's log-likelihood; NaN where the indices are not allowed."""

@@ -94,6 +94,7 @@ class IndexLikelihood(Criterion):
         self, points: Floats, weights: Floats, responses: Floats | None
     ) -> tuple[Floats, Floats, Floats]:
         count = max(len(points), len(self._responses(responses)))
+        count = max(count, len(weights)) if self.family.limits_index else count
         slopes = np.empty((count, len(self.blocks), self.n))
         return (*self.sums(points, weights, responses, slopes), slopes)
 
@@ -105,6 +106,9 @@ class IndexLikelihood(Criterion):
         gradients, grams = np.zeros((count, size)), dict[tuple[int, int], Any]()
         for rows in self._runs(count):
             own, (slopes, curvatures) = weights[:, rows], self.by_index(points, y, rows)
+            if self.family.limits_index:  # a row that was not drawn sets no limit
+                slopes = [np.where(own, slope, 0) for slope in slopes]
+                curvatures = {pair: np.where(own, part, 0) for pair, part in curvatures.items()}
             for j, slope in enumerate(slopes):
                 gradients[:, self._spans[j]] += (own * slope) @ self.blocks[j][rows]
                 if out is not None:

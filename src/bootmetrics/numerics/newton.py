@@ -61,7 +61,7 @@ class Criterion(ABC):
 
     def totals(self, points: Floats, weights: Floats, responses: Floats | None) -> Floats:
         with np.errstate(all="ignore"):
-            totals = (self.values(points, responses) * weights).sum(axis=1)
+            totals = np.where(weights, self.values(points, responses) * weights, 0).sum(axis=1)
         return np.where(np.isfinite(totals), totals, -np.inf)
 
 

@@ -54,6 +54,8 @@ LINKS: dict[str, Callable[[Floats], Inverse]] = {  # by their inverses, under st
 }
 # Each family's default link, under which the observed and expected curvatures agree.
 CANONICAL = {"Gaussian": "Identity", "Binomial": "Logit", "Poisson": "Log", "Gamma": "InversePower"}
+CHANCES = ("Logit", "Probit", "CLogLog")
+_UNLIMITED = {("Gaussian", "Identity"), ("Poisson", "Log"), *(("Binomial", c) for c in CHANCES)}
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,10 @@ class Quasi(Family):
 
     name: str
     link: str
+
+    @property
+    def limits_index(self) -> bool:
+        return (self.name, self.link) not in _UNLIMITED
 
     def values(self, y: Floats, z: Indices) -> Floats:
         mean, _, _, rest = self._mean(z)
