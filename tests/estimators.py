@@ -103,6 +103,11 @@ MODELS = {
         ("parametric",),
         tolerance=1e-6,
     ),
+    "poisson absorbed": Row(
+        lambda d: bm.poisson("np.abs(y) ~ x + z | g + kind", d).fit(cluster="g"),
+        WILD,
+        data=frame(240, 14),
+    ),
     "logit weighted": Row(
         lambda d: bm.logit("I(y > 0) ~ x + z", d, weights="w").fit(),
         ("pairs", "wild"),

@@ -98,6 +98,7 @@ TABLE = {
     "The same, clustered": "probit clustered",
     "The same, weighted": "logit weighted",
     "`poisson`, overdispersed": "poisson",
+    "`poisson`, absorbed": "poisson absorbed",
     "`glm`": "glm",
     "`heckman`": "heckman mle",
     "`heckman`, two-step": "heckman two-step",

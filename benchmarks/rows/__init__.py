@@ -4,6 +4,7 @@ from . import (
     curve,
     lasso,
     likelihood,
+    likelihood_options,
     max_score,
     ols,
     panel,
@@ -14,7 +15,18 @@ from . import (
     untuned,
 )
 
-_MODULES = (ols, quantile, max_score, lasso, curve, statistic, series, likelihood, panel)
+_MODULES = (
+    ols,
+    quantile,
+    max_score,
+    lasso,
+    curve,
+    statistic,
+    series,
+    likelihood,
+    likelihood_options,
+    panel,
+)
 
 
 def _in_order(rows):

@@ -38,14 +38,11 @@ def of_likelihood(
     weights = criterion.information(fit.point)
     weights = own if weights is None else weights
     roots = np.sqrt(np.maximum(weights, 1e-24 * weights.mean()))
-    instead = instead_of_counts(sample) if isinstance(family, families.Counts) else tails.CAP
+    instead = "a cap on the counts" if isinstance(family, families.Counts) else tails.CAP
+    if isinstance(family, families.Counts) and sample.offset is None:
+        instead = f"{instead}, or OLS of np.log1p({sample.endog_name})"
     design = sample.exog * roots[:, None]
     return tails.of_regression(slopes / roots, design, *common, instead=instead, transform=False)
-
-
-def instead_of_counts(sample: Sample) -> str:
-    logs = f", or OLS of np.log1p({sample.endog_name})" if sample.offset is None else ""
-    return f"a cap on the counts{logs}"
 
 
 def of_squares(fit: NewtonFit, estimate: Estimate, sample: Sample) -> tails.Warnings:

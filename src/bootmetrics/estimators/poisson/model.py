@@ -4,14 +4,15 @@ from typing import Any, Self, Unpack
 
 import numpy as np
 
-from .._checks import strict_keywords
-from .._typing import Floats
-from ..data.options import RowOptions
-from ..data.sample import Sample
-from ..fits.newton import NewtonFit
-from ..models.index import IndexModel, check_outcome
-from ..numerics import families
-from ..numerics.index_likelihood import IndexLikelihood
+from ..._checks import strict_keywords
+from ..._typing import Floats
+from ...data.options import RowOptions
+from ...data.sample import Sample
+from ...fits.newton import NewtonFit
+from ...models.index import IndexModel, check_outcome
+from ...numerics import families
+from ...numerics.index_likelihood import IndexLikelihood
+from .absorbed import fit_absorbed
 
 
 @strict_keywords
@@ -27,6 +28,14 @@ class Poisson(IndexModel):
         No constant is added.
     exposure : array-like, optional
         Rows where it is missing or zero are dropped.
+    absorb : array-like or list of them, optional
+        Labels whose fixed effects multiply the mean. Separated rows are dropped with a warning,
+        and the default covariance is HC1.
+
+    References
+    ----------
+    Santos Silva and Tenreyro (2006), "The Log of Gravity". Correia, Guimaraes and Zylkin,
+    "Verifying the existence of maximum likelihood estimates for generalized linear models".
 
     Examples
     --------
@@ -36,6 +45,7 @@ class Poisson(IndexModel):
 
     _title = _in_statsmodels = "Poisson"
     _is_log_linear = True
+    _refuses = {}
     _runaway = (
         "The outcome is zero in all the rows that {} picks out, so no finite estimate exists. "
         "For a category, that may be its baseline level. Drop the term, or those rows."
@@ -64,6 +74,11 @@ class Poisson(IndexModel):
     def _set(self, sample: Sample) -> Self:
         check_outcome(sample, sample.endog < 0, "is negative", "A Poisson outcome is zero or more.")
         return super()._set(sample)
+
+    def _fitted(self, cov_type: Any, cov_kwds: Any, cluster: Any) -> Any:
+        if self._sample.absorbed is None:
+            return super()._fitted(cov_type, cov_kwds, cluster)
+        return fit_absorbed(self, cov_type, cov_kwds, cluster)
 
     def _family(self) -> families.Family:
         return families.Counts()

@@ -1,0 +1,5 @@
+"""Poisson regression, with or without absorbed effects."""
+
+from .model import Poisson
+
+__all__ = ["Poisson"]
