@@ -27,6 +27,9 @@ SMALLER = ("subsample", bm.MOutOfN(hybrid=True), bm.Subsample(contiguous=True))
 ITERATIVE = {"valid": ("pairs",), "tolerance": 1e-6}
 CHOICES = frame(300, 40).eval("y = 2 * x + z + 0.5 * y - 3").eval("x = x - 1.2")
 WILD = ("wild", bm.Wild(impose_null=False))
+INSTRUMENTED = frame(240, 14).assign(
+    t=np.arange(240) % 17, a=lambda d: d.z + np.sin(d.index), b=lambda d: d.z + np.cos(d.index)
+)
 MODELS = {
     "ols": Row(
         lambda d: bm.ols("y ~ x + z", d).fit(), (*WILD, *SMALLER, "pairs", "residual", "parametric")
@@ -172,6 +175,26 @@ MODELS = {
         lambda d: bm.iv("y ~ x + [z ~ w]", d).fit(),
         (bm.Wild(impose_null=False), "pairs"),
         data=frame(120, 20).eval("w = w + z"),
+    ),
+    "liml absorbed CV3": Row(
+        lambda d: bm.iv("y ~ x + [z ~ a + b] | g + kind", d, weights="w").fit(
+            "liml", cov_type="CV3", cluster="g"
+        ),
+        (bm.Wild(impose_null=False), "pairs"),
+        data=INSTRUMENTED,
+    ),
+    "iv two-way": Row(
+        lambda d: bm.iv("y ~ x + [z ~ a]", d).fit(cluster=["g", "t"]),
+        (bm.Wild(impose_null=False),),
+        ("pairs",),
+        INSTRUMENTED,
+    ),
+    "iv HAC": Row(
+        lambda d: bm.iv("y ~ x + [z ~ a + b]", d).fit(cov_type="HAC"),
+        ("block",),
+        ("pairs",),
+        INSTRUMENTED,
+        ordered=True,
     ),
     "gmm": Row(
         lambda d: bm.GMM(

@@ -9,7 +9,7 @@ from support import quietly, same
 
 import bootmetrics as bm
 from bootmetrics.estimators.iv import any_null
-from bootmetrics.estimators.iv.fit import WildResampler
+from bootmetrics.estimators.iv.wild import EfficientWild
 from bootmetrics.numerics import two_stage_sums
 from bootmetrics.numerics.signs import joined_bits
 
@@ -50,6 +50,8 @@ def agree(res, monkeypatch, scheme="wild", reps=99):
         ("y ~ x + [w + r ~ a + b + c]", {"cluster": "few"}, "webb"),
         ("y ~ 0 + [w + x ~ a + I(x + c)]", {}, "rademacher"),
         ("I(1e6 * y) ~ x + lone + I(np.exp(3 * c)) + [w ~ a]", {}, "rademacher"),
+        (SPARE, {"method": "liml"}, "rademacher"),
+        ("y ~ x + [w + r ~ a + b + c] | few", {"method": "liml", "cluster": "many"}, "mammen"),
         ("y ~ x + C(few) + [w ~ a]", {"cluster": "few"}, "webb"),
     ],
 )
@@ -76,8 +78,8 @@ def test_draws_with_no_first_stage_or_no_variance_go_back_to_the_rows(monkeypatc
             "y": [0, 1, 0, 1, 1, 0, 1, 2],
         }
     )
-    calls, refit = [], WildResampler.refit
-    monkeypatch.setattr(WildResampler, "refit", lambda *a, **k: calls.append(1) or refit(*a, **k))
+    calls, refit = [], EfficientWild.refit
+    monkeypatch.setattr(EfficientWild, "refit", lambda *a, **k: calls.append(1) or refit(*a, **k))
     with quietly():
         res = bm.iv(ONE, data).fit()
         monkeypatch.setattr(any_null.SummedNulls, "pays", lambda *_: True)
@@ -96,8 +98,8 @@ def test_blocks_tables_and_one_term_at_a_time(cluster, monkeypatch):
 
 
 def test_a_summary_refits_no_rows_and_is_the_same_on_two_workers(monkeypatch):
-    monkeypatch.delattr(WildResampler, "under")
-    monkeypatch.setattr(WildResampler, "refit", None)
+    monkeypatch.delattr(EfficientWild, "under")
+    monkeypatch.setattr(EfficientWild, "refit", None)
     res = bm.iv(SPARE, market(900)).fit()
     one, two = (res.bootstrap(rng=1, n_jobs=jobs) for jobs in (1, 2))
     assert one.conf_int().equals(two.conf_int())

@@ -94,6 +94,7 @@ def _add_options(parser: argparse.ArgumentParser, command: Command) -> None:
         test(help="a joint test, as 'a = b, c = 0'")
     if command.instruments:
         add("--anderson-rubin", action="store_true", help="also give the Anderson-Rubin set")
+        add("--residuals", choices=["auto", "raw"], help="of the wild bootstrap behind that set")
     if command.effects:
         add("--effects", action="store_true", help="also give average marginal effects")
     if command.forecasts:

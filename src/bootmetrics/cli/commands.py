@@ -217,10 +217,13 @@ COMMANDS = {
     ),
     "iv": Command(
         IV.from_formula,
-        "two-stage least squares",
+        "two-stage least squares or LIML",
         '"invest ~ [value ~ capital]" --dataset grunfeld --anderson-rubin --seed 1',
         {},
-        {"cov_type": {"metavar": "NAME", "help": "HC0 (default), HC1 or nonrobust"}},
+        {
+            "estimator": {"metavar": "NAME", "help": "2sls (default) or liml"},
+            "cov_type": {"metavar": "NAME", "help": "HC0 (default), HC1, nonrobust, CV3 or HAC"},
+        },
         instruments=True,
     ),
     "heckman": Command(

@@ -15,6 +15,7 @@ from .._errors import BootstrapWarning, InputError
 from ..data.bar import names_after_bar
 from ..data.datasets import load_dataset
 from ..data.files import read_data
+from ..schemes import Wild
 from .arguments import FILE_OPTIONS, in_flags, read_arguments
 from .commands import COMMANDS, Command, Options
 from .output import Report, check_targets, save
@@ -58,9 +59,12 @@ def _run(args: argparse.Namespace) -> str:
         res = command.build(args.formula, data, **given(command.model_options)).fit(**options)
     except InputError as error:  # a wrong guess about the file may be the cause
         raise InputError(" ".join([str(error), *warnings])) from error
-    boot = res.bootstrap(
-        args.method, reps=args.reps, rng=args.seed, n_jobs=args.jobs, force=args.force
-    )
+    method = args.method
+    if command.instruments and args.residuals is not None:
+        if method not in ("auto", "wild"):
+            raise InputError("--residuals is for --method wild. Leave one of them out.")
+        method = Wild(residuals=args.residuals)
+    boot = res.bootstrap(method, reps=args.reps, rng=args.seed, n_jobs=args.jobs, force=args.force)
     report = _report(command, args, boot, alpha)
     save(report, args.output, args.plot)
     for warning in warnings:

@@ -20,13 +20,20 @@ _UNRELATED = 1e-7  # a term's share in a direction that the other clusters leave
 _MOST_REFITTED_ROWS = 10**9  # clusters times rows, where the effects are cleared again for each
 
 
-def left_out_moves(fit: LinearFit, effects: FixedEffects | None) -> tuple[Floats, Mask]:
+def left_out_moves(
+    fit: LinearFit, effects: FixedEffects | None, grams: Floats | None = None
+) -> tuple[Floats, Mask]:
     """The estimates without each cluster less the fit's own, and which are not identified: (G, k).
 
-    Those take their values from the Moore-Penrose inverse, as in R's summclust.
+    Those take their values from the Moore-Penrose inverse, as in R's summclust. An estimator other
+    than least squares gives its own equations without each cluster as ``grams`` (G, k + 1, k + 1).
     """
-    explicit = (fit, None) if effects is None else effects.as_dummies(fit, Sandwich("CV3"))
-    moves, open_for = _by_refits(fit, effects) if explicit is None else moves_of_units(explicit[0])
+    explicit = None
+    if grams is None:
+        explicit = (fit, None) if effects is None else effects.as_dummies(fit, Sandwich("CV3"))
+    moves, open_for = (
+        _by_refits(fit, effects, grams) if explicit is None else moves_of_units(explicit[0])
+    )
     lost, sizes = np.zeros(moves.shape, bool), np.linalg.norm(fit.basis.to_params, axis=1)
     for cluster, directions in open_for.items():
         lost[cluster] = own = np.linalg.norm(directions, axis=1) > _UNRELATED * sizes
@@ -51,10 +58,13 @@ def moves_of_units(fit: LinearFit) -> tuple[Floats, dict[int, Floats]]:
     return np.concatenate(moves), open_for
 
 
-def _by_refits(fit: LinearFit, effects: FixedEffects | None) -> tuple[Floats, dict[int, Floats]]:
+def _by_refits(
+    fit: LinearFit, effects: FixedEffects | None, grams: Floats | None
+) -> tuple[Floats, dict[int, Floats]]:
     assert fit.clusters is not None
     to_params = fit.basis.to_params
-    grams = left_out_grams(np.column_stack([fit.basis.q, fit.residuals]), effects, fit.clusters)
+    if grams is None:
+        grams = left_out_grams(np.column_stack([fit.basis.q, fit.residuals]), effects, fit.clusters)
     values, vectors = np.linalg.eigh(grams[:, :-1, :-1])
     exact = values < FULL_LEVERAGE
     along = np.einsum("gkr,gk->gr", vectors, grams[:, :-1, -1]) / np.where(exact, np.inf, values)
@@ -98,10 +108,10 @@ def _without(absorber: Absorber, rows: Ints) -> Absorber:
 
 
 def cv3(
-    fit: LinearFit, effects: FixedEffects | None, df: float | None
+    fit: LinearFit, effects: FixedEffects | None, df: float | None, grams: Floats | None = None
 ) -> tuple[Estimate, list[str]]:
     """The estimate with that covariance, and the warning if it needed a generalised inverse."""
-    moves, lost = left_out_moves(fit, effects)
+    moves, lost = left_out_moves(fit, effects, grams)
     estimate = jackknifed(fit.estimate(Sandwich("cluster"), df), moves)
     if not lost.any():
         return estimate, []

@@ -1,4 +1,4 @@
-"""Wild draws of two-stage least squares under any null, from sums over the rows that are made once.
+"""Wild draws of 2SLS or LIML under any null, from sums over the rows that are made once.
 
 The instruments Z are orthonormal, with the exogenous terms Z_1 first, and Z'X = [I; 0]. For a
 direction D of length 1 and a null d away, the structural errors are e = u + d X D. They and the
@@ -9,6 +9,7 @@ first stage's errors are combinations of a few columns F, whatever d is:
 A draw with weights v then has residuals that combine the columns E = v F - Q c, where Q is Z's
 first k columns and h; and it weights the rows by a combination of A = [Z_1 D_1, Z_2]. So its
 estimate needs only A'(v F), and its variance the products of the units' sums of A times E.
+LIML's kappa also needs the products of v F with itself.
 """
 
 from collections.abc import Callable, Iterator
@@ -18,6 +19,7 @@ import numpy as np
 from .._typing import Floats, Ints
 from .absorb import indicator
 from .batched import pack_form, pairwise_products, positive_inverse
+from .k_class import excess_kappa
 
 Weigher = Callable[[Floats, int], Floats]  # (units, columns) and a power of v, to (draws, columns)
 
@@ -26,20 +28,20 @@ _CANCELLED = 1e-6  # a variance under this share of its parts has too few digits
 
 
 class TwoStageSums:
-    """``x`` holds the endogenous terms alone, and ``codes`` each row's cluster."""
+    """``y`` holds the endogenous terms and the residuals, and ``codes`` each row's cluster."""
 
-    def __init__(self, z: Floats, x: Floats, residuals: Floats, first: int, codes: Ints | None):
+    def __init__(self, z: Floats, y: Floats, first: int, codes: Ints | None, liml: bool):
         order = slice(None) if codes is None else np.argsort(codes, kind="stable")
-        shocks, self.first, self.m = np.vstack([residuals, x.T])[:, order], first, x.shape[1]
+        shocks, self.first, self.m = np.roll(y.T, 1, axis=0)[:, order], first, y.shape[1] - 1
         self.z, self.codes = np.ascontiguousarray(z.T[:, order]), None
-        self.n_units, self.k = len(z), first + self.m
+        self.n_units, self.k, self.liml = len(z), first + self.m, liml
         if codes is not None:
             self.codes = np.unique(codes[order], return_inverse=True)[1]
             self.n_units = int(self.codes[-1]) + 1
         explained = shocks @ self.z.T
         self.shocks = shocks - explained @ self.z
         self.gram = self.shocks @ self.shocks.T
-        spare = explained[0, self.k :]
+        spare = explained[0, first:] * (len(self.z) > self.k)
         self.misfit = np.linalg.norm(spare, axis=None, ord=None, keepdims=True)[: int(spare.any())]
         self.h = spare / self.misfit[:, None] if spare.any() else np.empty((0, len(spare)))
         # The numbers of columns in A, F, Q and E.
@@ -55,7 +57,8 @@ class TwoStageSums:
     @property
     def kept(self) -> int:
         """How many numbers are kept of them."""
-        return self.n_a * (self.n_f + self.n_e) + len(self.pairs) * self.n_e * (self.n_e + 1) // 2
+        forms = len(self.pairs) * self.n_e * (self.n_e + 1) // 2
+        return self.n_a * (self.n_f + self.n_e) + self.liml * self.n_f**2 + forms
 
     def __call__(self, directions: Floats, weighers: Callable[[int], Weigher]) -> Floats:
         """(draws, directions, kept). ``weighers(count)`` has the next units' weights."""
@@ -79,7 +82,7 @@ class TwoStageSums:
     def _features(self, direction: Floats, rows: slice) -> tuple[Floats, Floats, Floats]:
         """What v and its square multiply (columns, units), and the products of A Q with itself."""
         z, first = self.z[:, rows], self.first
-        h = self.h @ z[self.k :]
+        h = self.h @ z[first:]
         a = np.vstack([direction[:first] @ z[:first], z[first:]])
         f = np.vstack([self.shocks[:, rows], direction @ z[: self.k], h])
         zf, aq = self._by_unit(z, f, rows), self._by_unit(a, np.vstack([z[: self.k], h]), rows)
@@ -94,6 +97,8 @@ class TwoStageSums:
             if not alike:
                 own += af[j, :, None] * aq[i]
         squares = np.array([af[i, :, None] * af[j] for i, j in self.pairs]).reshape(-1, count)
+        if self.liml:
+            squares = np.vstack([squares, *self._by_unit(f, f, rows)])
         return linear, squares, np.array([aq[i] @ aq[j].T for i, j in self.pairs])
 
     def _by_unit(self, left: Floats, right: Floats, rows: slice) -> Floats:
@@ -108,6 +113,9 @@ class TwoStageSums:
         count, first, n_f, n_pairs = len(linear), self.first, self.n_f, len(self.pairs)
         zf = linear[:, : len(self.z) * n_f].reshape(count, -1, n_f)
         crossed = linear[:, len(self.z) * n_f :].reshape(count, n_pairs, n_f, self.n_q)
+        squares, unexplained = np.split(squares, [n_pairs * n_f**2], axis=1)
+        if self.liml:
+            unexplained = unexplained - (zf.transpose(0, 2, 1) @ zf).reshape(count, -1)
         c = np.zeros((count, self.n_e, self.n_q))
         c[:, :n_f, :first] = zf[:, :first].transpose(0, 2, 1)
         c[:, n_f:, first:] = np.eye(self.n_e - n_f)
@@ -123,14 +131,15 @@ class TwoStageSums:
         forms = (forms + forms.swapaxes(2, 3)) * np.where(own, 0.5, 1)[:, None, None]
         sizes = np.einsum("aqq->a", fixed[own])[:, None] * np.einsum("beq,beq->be", c, c)[:, None]
         sizes[:, :, :n_f] += np.einsum("baff->baf", squares[:, own])
-        parts = direction[:first] @ zf[:, :first], zf[:, first:], np.sqrt(sizes)
+        parts = [direction[:first] @ zf[:, :first], zf[:, first:], np.sqrt(sizes)]
+        parts += (np.broadcast_to(unexplained, (count, unexplained.shape[1])),)
         packed = pack_form(forms.reshape(-1, self.n_e, self.n_e))
         return np.hstack([part.reshape(count, -1) for part in (*parts, packed)])
 
     def refit(self, kept: Floats, direction: Floats, d: float) -> tuple[Floats, Floats]:
         """Errors and meats under a null, from (kept, draws). NaN where rounding would show."""
         first, m, count = self.first, self.m, kept.shape[1]
-        ends = np.cumsum([self.n_a * self.n_f, self.n_a * self.n_e])
+        ends = np.cumsum([self.n_a * self.n_f, self.n_a * self.n_e, self.liml * self.n_f**2])
         sums, sizes = (part.reshape(self.n_a, -1, count) for part in np.split(kept, ends)[:2])
         apart = np.append(1, d * direction[first:])  # M e, and next Z Z'e, as combinations of F
         within = np.concatenate([np.zeros(m + 1), [d], self.misfit])
@@ -141,16 +150,21 @@ class TwoStageSums:
         # The first stage's mean: in Q's last columns, and in Z_2.
         mean = np.eye(self.n_q - first, m) - np.outer(np.append(apart[1:], self.misfit), slopes)
         drawn = shocks @ sums
-        stage = drawn[1:, 1:] + np.vstack([mean[:m], self.h.T @ mean[m:]])[:, :, None]
+        stage = drawn[1:, 1:] + (np.hstack([np.eye(self.n_a - 1, m), self.h.T]) @ mean)[:, :, None]
         along = direction[first:] + d * (direction[:first] @ direction[:first]) * slopes
         along = along[:, None] - drawn[0, 1:]
-        inverses, regular = positive_inverse(np.einsum("qib,qjb->bij", stage, stage))
+        both = np.concatenate([drawn[1:, :1], stage], axis=1)
+        explained = np.einsum("qib,qjb->bij", both, both)
+        if self.liml:
+            left = shocks @ kept[ends[1] : ends[2]].T.reshape(count, self.n_f, -1) @ shocks.T
+            explained -= excess_kappa(explained, left)[:, None, None] * left
+        inverses, regular = positive_inverse(explained[:, 1:, 1:])
         with np.errstate(all="ignore"):
-            moves = np.einsum("bij,jb->ib", inverses, np.einsum("qjb,qb->jb", stage, drawn[1:, 0]))
+            moves = np.einsum("bij,bj->ib", inverses, explained[:, 1:, 0])
             a = np.ones((self.n_a, count))
             a[1:] = np.einsum("qib,ib->qb", stage, np.einsum("bij,jb->ib", inverses, along))
             e = np.vstack([shocks[0, :, None] - shocks[1:].T @ moves, mean @ moves])
-            forms = kept[ends[1] :].reshape(len(self.pairs), -1, count)
+            forms = kept[ends[2] :].reshape(len(self.pairs), -1, count)
             forms = np.einsum("pfb,fb->pb", forms, pairwise_products(e.T).T)
             meats = np.einsum("pb,pb->b", forms, pairwise_products(a.T).T)
             parts = np.einsum("aeb,ab,eb->b", sizes, np.abs(a), np.abs(e))

@@ -1,4 +1,4 @@
-"""Two-stage least squares."""
+"""Two-stage least squares and LIML."""
 
 from .model import IV
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,25 +17,18 @@ from ...inference import testing
 from ...inference.draws import Draws
 from ...inference.hypotheses import Hypotheses
 from ...inference.pivots import accepted_pieces, edge
+from ...inference.resampler import Resampler
 from ...inference.results import BootstrapResults
-from ...numerics.basis import Basis
 from ...numerics.covariance import Sandwich
-from ...resampling.wild import LinearWild
-from ...schemes import Wild
+from ...resampling.least_squares_in_time import LinearBlocks
+from ...resampling.projected_wild import absorbed_wild
+from ...schemes import Block, Wild
 from .fit import TwoStage
+from .wild import EfficientWild
 
 Point = tuple[float, float]
 _ANGLES = np.arctan([0.5, 1, 1.5, 2, 2.5, 3, 4, 6, 10, 20, 50, 1e3])
 _ANGLES = np.concatenate([[-np.pi / 2], -_ANGLES[::-1], [0], _ANGLES, [np.pi / 2]])
-
-
-def on_instruments(fit: TwoStage, y: Floats) -> tuple[LinearFit, Hypotheses]:
-    """A regression on all the instruments, and the null that the excluded ones have no effect."""
-    width, params = fit.z.shape[1], y @ fit.z
-    names, basis = tuple(map(str, range(width))), Basis(fit.z, np.eye(width), np.arange(width), 1)
-    contrasts = np.eye(width)[fit.n_exogenous :]
-    hypotheses = Hypotheses(contrasts, np.zeros(len(contrasts)), ("instrument",) * len(contrasts))
-    return LinearFit(names, (), basis, params, y - fit.z @ params, fit.clusters), hypotheses
 
 
 def _turns(margin: Callable[[float], float], points: list[Point]) -> list[Point]:
@@ -67,19 +61,22 @@ class IVBootstrapResults(BootstrapResults):
     True
     """
 
-    @property
+    @cached_property
     def _fit(self) -> TwoStage:
-        return self._results._fit
+        """Blocks refit any effects, and so need their dummies."""
+        fit = self._results._fit
+        return (fit.without_effects() or fit) if fit.dependence.ordered else fit
 
     @property
     def _endogenous(self) -> tuple[str, ...]:
-        return tuple(self._results._strengths)
+        return tuple(self._results._strength.each)
 
     def anderson_rubin_test(self, value: Any = 0) -> testing.HypothesisTest:
         """Test the endogenous terms' coefficients: one number, or a list or dict with one for each.
 
         Under the null, the outcome less those terms is unrelated to the excluded instruments. That
-        is tested by the restricted wild bootstrap.
+        is tested by the restricted wild bootstrap, with the weights and residuals that were asked
+        of this one, or for a time series by blocks.
 
         Examples
         --------
@@ -98,7 +95,7 @@ class IVBootstrapResults(BootstrapResults):
         if len(values) != len(names):
             raise InputError(f"Give one value for each of {listed(names)}, and for no other term.")
         gaps = self.params[list(names)].to_numpy() - values
-        test = self._test(self._fit.residuals + self._columns @ gaps)
+        test = self._test(gaps)
         null = ", ".join(f"{name} = {v:.10g}" for name, v in zip(names, values, strict=True))
         return replace(test, _title="Bootstrap Anderson-Rubin test", _hypotheses=(null,))
 
@@ -119,11 +116,11 @@ class IVBootstrapResults(BootstrapResults):
             raise InputError(
                 "The set needs one endogenous term. Use anderson_rubin_test for several."
             )
-        (name,), column = self._endogenous, self._columns[:, 0]
+        (name,) = self._endogenous
         centre, se = self.params[name], self.bse[name]
 
         def margin(angle: float) -> float:  # a right angle is a coefficient of infinity
-            test = self._test(np.cos(angle) * self._fit.residuals - np.sin(angle) * se * column)
+            test = self._test(np.array([-np.sin(angle) * se]), np.cos(angle))
             return float(np.sqrt(min(test.critical_value(level), 1e12)) - np.sqrt(test.statistic))
 
         points = [(angle, margin(angle)) for angle in _ANGLES.tolist()]
@@ -136,20 +133,31 @@ class IVBootstrapResults(BootstrapResults):
         index = pd.Index([name] * len(pieces))
         return pd.DataFrame(np.reshape(pieces, (-1, 2)), index, ["lower", "upper"])
 
-    @property
-    def _columns(self) -> Floats:
-        return self._model.exog[:, self._index.get_indexer(self._endogenous)]
-
-    def _test(self, y: Floats) -> testing.HypothesisTest:
-        linear, hypotheses = on_instruments(self._fit, y)
-        if linear.clusters is not None and linear.clusters.count <= len(hypotheses.contrasts):
+    def _test(self, gaps: Floats, weight: float = 1.0) -> testing.HypothesisTest:
+        """Of the residuals times ``weight``, plus the endogenous terms times ``gaps``."""
+        fit, first = self._fit, self._fit.n_exogenous
+        contrasts = np.eye(fit.z.shape[1])[first:]
+        if fit.clusters is not None and fit.clusters.count <= len(contrasts):
             raise InputError(
                 "The test needs more clusters than instruments. Use fewer instruments."
             )
-        sandwich, plan = Sandwich("HC1" if linear.clusters is None else "cluster"), self._draws.plan
-        scheme = Wild(weights=self.scheme.weights) if isinstance(self.scheme, Wild) else Wild()
-        resampler = LinearWild(linear, sandwich, linear.estimate(sandwich), scheme, plan.reps)
-        plan = replace(plan, progress=False).sized(
-            resampler.patterns or plan.reps, resampler.batch_size
+        # The exogenous terms are left out, as the regression on the instruments removes them.
+        to_terms = fit.to_params[self._index.get_indexer(self._endogenous), first:]
+        linear = fit.on_instruments(fit.y @ np.append(np.linalg.solve(to_terms, gaps), weight))
+        resampler, plan = self._reduced_form(linear), replace(self._draws.plan, progress=False)
+        plan = plan.sized(resampler.patterns or plan.reps, resampler.batch_size)
+        null = Hypotheses(contrasts, np.zeros(len(contrasts)), ("instrument",) * len(contrasts))
+        return testing.wald_test(Draws(resampler, plan), null)
+
+    def _reduced_form(self, linear: LinearFit) -> Resampler:
+        fit, own, reps = self._fit, self._draws.resampler, self._draws.plan.reps
+        if fit.dependence.ordered:  # with one length of block for every null
+            block = self.scheme if isinstance(self.scheme, Block) else Block()
+            return LinearBlocks(linear, block._resolved(fit.second_stage.influence)[0], reps)
+        scheme = replace(own.asked, impose_null=True) if isinstance(own, EfficientWild) else Wild()
+        sandwich, cv3 = fit.dependence.sandwich, fit.dependence.sandwich.kind == "CV3"
+        sandwich = Sandwich(
+            "HC1" if fit.clusters is None else "cluster", absorbed=sandwich.absorbed
         )
-        return testing.wald_test(Draws(resampler, plan), hypotheses)
+        estimate = linear.estimate(sandwich)
+        return absorbed_wild(linear, fit.effects, sandwich, estimate, scheme, reps, cv3=cv3)

@@ -1,43 +1,47 @@
-"""The instrumental variables model and its results."""
+"""The instrumental variables model."""
 
 import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 from typing import Any, Self, Unpack
 
 import numpy as np
-import pandas as pd
 
-from ..._checks import strict_keywords
+from ..._checks import choice, strict_keywords
 from ..._errors import InputError, counted, listed, warn
 from ..._memory import TWO_STAGE_COPIES
 from ..._typing import Floats, Mask
 from ...data.options import RowOptions
-from ...data.rows import Clusters
 from ...data.sample import Needs, Sample
 from ...dependence.options import read_covariance
-from ...diagnostics import tails
+from ...dependence.structure import Dependence
 from ...diagnostics.design import estimate_warnings, identified
-from ...inference.draws import Draws
-from ...inference.notes import Notes
+from ...fits.fixed_effects import FixedEffects
+from ...fits.jackknife import cv3
 from ...models.base import FormulaModel
-from ...models.linear import LinearResults
-from ...models.results import result_class
 from ...numerics.basis import Basis, orthonormal_basis
-from ...numerics.covariance import Sandwich
-from ...resampling.choice import SchemeChoice
-from .anderson_rubin import IVBootstrapResults
-from .fit import PairsResampler, TwoStage, WildResampler
-from .strength import strengths
+from .fit import TwoStage
+from .results import IVResults
+from .strength import Strength
 
-_WEAK = 10
-_LINEARMODELS = {"robust": "HC0", "unadjusted": "nonrobust", "clustered": "cluster"}
+_SHORTFALL = 0.05  # of a standard error; more takes over a point off a 95% interval's coverage
+_COVARIANCES = ("HC0", "HC1", "nonrobust", "HAC", "CV3")
+_LINEARMODELS = {
+    "robust": "HC0",
+    "unadjusted": "nonrobust",
+    "clustered": "cluster",
+    "kernel": "HAC",
+}
 
 
 @strict_keywords
 class IV(FormulaModel):
-    """Two-stage least squares.
+    """Two-stage least squares and LIML: solve ``X' (I - kappa M) (y - X b) = 0``.
+
+    M takes residuals from the instruments. Kappa is 1 for 2SLS. For LIML it is the least value of
+    ``u'u / u'Mu``, over the residuals u of all coefficients.
 
     Parameters
     ----------
@@ -46,6 +50,12 @@ class IV(FormulaModel):
         All the regressors. No constant is added.
     instruments : array-like, shape (n, L)
         All the instruments, with the exogenous regressors among them.
+    **options
+        ``weights``, ``absorb`` and the other options of ``bm.ols``.
+
+    References
+    ----------
+    Davidson and MacKinnon, "Wild Bootstrap Tests for IV Regression", 2010.
 
     Examples
     --------
@@ -56,6 +66,7 @@ class IV(FormulaModel):
 
     _title = "Two-stage least squares"
     _needs = Needs(copies=TWO_STAGE_COPIES)
+    _refuses = {}
 
     def __init__(
         self, endog: Any, exog: Any, instruments: Any, **options: Unpack[RowOptions]
@@ -69,7 +80,8 @@ class IV(FormulaModel):
         """Build the model from ``y ~ x + [w ~ z1 + z2]``; also called as ``bm.iv``.
 
         The brackets hold the endogenous terms and their excluded instruments. An intercept is
-        added, as in every other formula.
+        added, as in every other formula. Fixed effects follow a bar, as in ``y ~ [w ~ z] | firm``.
+        The options are those of ``bm.ols``.
 
         Examples
         --------
@@ -129,66 +141,107 @@ class IV(FormulaModel):
 
     def fit(
         self,
+        method: str = "2sls",
         *,
         cov_type: str | None = None,
         cov_kwds: dict[str, Any] | None = None,
         cluster: Any = None,
-    ) -> "IVResults":
+    ) -> IVResults:
         """Estimate the coefficients. Covariances are linearmodels', with no small-sample factor.
 
         Parameters
         ----------
-        cov_type : {"HC0", "HC1", "nonrobust", "cluster"}, optional
-            By default HC0, or clustered if clusters are given. ``"robust"`` is HC0.
+        method : {"2sls", "liml"}
+            LIML is less biased where instruments are many, and is 2SLS where none is spare.
+        cov_type : {"HC0", "HC1", "nonrobust", "cluster", "CV3", "HAC"}, optional
+            By default HC0, or clustered if clusters are given. ``"robust"`` is HC0. ``"CV3"`` is
+            the cluster jackknife. ``"HAC"`` makes the bootstrap draw blocks.
         cov_kwds : dict, optional
-            For clusters, ``groups``, and ``use_correction`` to apply CV1's factor.
-        cluster : str or array-like, optional
-            A column's name, or one label for each row.
+            ``groups`` for clusters, ``maxlags`` for HAC, and for either ``use_correction`` to apply
+            the small-sample factor.
+        cluster : str, array-like or a list of two, optional
+            A column's name, or one label for each row. Two give two-way clustering.
 
         Examples
         --------
         >>> bool(bm.iv("quantity ~ [price ~ cost]", market).fit().first_stage_f["price"] > 10)
         True
         """
-        kind, kinds = (
-            _LINEARMODELS.get(str(cov_type).lower(), cov_type),
-            ("HC0", "HC1", "nonrobust"),
+        method = choice("method", str(method).lower(), ("2sls", "liml"))
+        effects = FixedEffects.of(self._sample)
+        dependence = self._read_dependence(effects, cov_type, cov_kwds, cluster)
+        sample, x, y, basis = _prepared(self._sample, effects)
+        instruments, z, _, span = _prepared(self._instruments, effects)
+        inside = _spanned(x, z, span)
+        fit = _two_stage(sample, x, y, span.q, inside, dependence, effects)
+        fit = fit.as_liml() if method == "liml" else fit
+        if dependence.ordered:
+            fit = replace(fit, dependence=dependence.with_lags(fit.second_stage.influence))
+        if dependence.sandwich.kind == "CV3":
+            linear, equations = fit.left_out()
+            estimate, notes = cv3(linear, None, None, equations)
+        else:
+            estimate, notes = fit.estimate(), []
+        strength = Strength.of(fit, x[:, ~inside], tuple(compress(sample.names, ~inside)))
+        warnings = (
+            *instruments.notes,
+            *notes,
+            *estimate_warnings(estimate, basis),
+            *_uncounted_effects(fit),
+            *strength.warnings(),
         )
-        options = read_covariance(self._sample.rows, kind, cov_kwds, cluster, kinds, 1)
-        sandwich = replace(options.sandwich, corrected=bool((cov_kwds or {}).get("use_correction")))
-        (sample, basis), (instruments, span) = (
-            identified(self._sample),
-            identified(self._instruments),
+        common = self._with(sample), estimate, fit.dependence, warnings
+        return IVResults(*common, fit, strength, method)
+
+    def _read_dependence(
+        self, effects: FixedEffects | None, cov_type: Any, cov_kwds: Any, cluster: Any
+    ) -> Dependence:
+        kind = _LINEARMODELS.get(str(cov_type).lower(), cov_type)
+        dependence = read_covariance(self._sample.rows, kind, cov_kwds, cluster, _COVARIANCES)
+        sandwich = replace(
+            dependence.sandwich,
+            corrected=dependence.sandwich.kind == "CV3"
+            or bool((cov_kwds or {}).get("use_correction")),
+            absorbed=0 if effects is None else effects.absorber.rank,
         )
-        inside = _spanned(sample.exog, instruments.exog, span)
-        fit, endogenous = _two_stage(sample, span.q, inside, options.clusters)
-        estimate = fit.estimate(sandwich)
-        each, weakest = strengths(fit, sample.exog[:, ~inside], sandwich)
-        warnings = [*instruments.notes, *estimate_warnings(estimate, basis)]
-        if not weakest >= _WEAK:
-            warnings.append(
-                warn(
-                    f"The instruments are weak or their strength is unknown (first-stage F = "
-                    f"{weakest:.3g}), so the estimates are biased and t tests unreliable. Use the "
-                    "bootstrap's anderson_rubin_test and anderson_rubin_set."
-                )
-            )
-        return IVResults(
-            self._with(sample),
-            estimate,
-            replace(options, sandwich=sandwich),
-            tuple(warnings),
-            _fit=fit,
-            _strengths=dict(zip(endogenous, each, strict=True)),
-            _weak=not weakest >= _WEAK,
+        return replace(dependence, sandwich=sandwich)
+
+
+def _prepared(given: Sample, effects: FixedEffects | None) -> tuple[Sample, Floats, Floats, Basis]:
+    """The sample without redundant terms; its weighted and cleared x and y; and a basis of x."""
+    x, y = given.exog, given.endog
+    if given.weights is not None:
+        x, y = x * np.sqrt(given.weights)[:, None], y * np.sqrt(given.weights)
+    if effects is not None:
+        given, x, y = effects.cleared(given, x, y)
+    sample, basis = identified(given, x)
+    return sample, x if sample is given else x[:, basis.kept], y, basis
+
+
+def _uncounted_effects(fit: TwoStage) -> list[str]:
+    sandwich = fit.dependence.sandwich
+    shortfall = 1 - np.sqrt(1 - sandwich.absorbed / fit.n)
+    if sandwich.kind not in ("HC0", "nonrobust") or shortfall < _SHORTFALL:
+        return []
+    return [
+        warn(
+            f"The {sandwich} standard errors do not count the absorbed levels, and so are about "
+            f"{shortfall:.0%} too small. Use cov_type='HC1', or cluster by the entity."
         )
+    ]
 
 
 def _two_stage(
-    sample: Sample, span: Floats, inside: Mask, clusters: Clusters | None
-) -> tuple[TwoStage, tuple[str, ...]]:
+    sample: Sample,
+    x: Floats,
+    y: Floats,
+    span: Floats,
+    inside: Mask,
+    dependence: Dependence,
+    effects: FixedEffects | None,
+) -> TwoStage:
     """``inside`` marks the exogenous terms, which are those that the instruments span."""
-    x, names = sample.exog, np.array(sample.names, dtype=object)
+    names = np.array(sample.names, dtype=object)
     if inside.all():
         raise InputError(
             "The instruments reproduce every term, so none is endogenous. Write an endogenous term "
@@ -211,14 +264,16 @@ def _two_stage(
             f"The instruments explain nothing that sets {listed(names[~inside])} apart."
         )
     to_params = np.linalg.inv(triangle)[np.argsort(order)]
-    z, scaled = span @ rotation, x @ to_params
-    params = to_params @ (sample.endog @ z[:, : len(order)])
-    residuals = sample.endog - x @ params
-    if np.linalg.norm(residuals) <= 1e-12 * np.linalg.norm(sample.endog):
+    z = span @ rotation
+    params = to_params @ (y @ z[:, : len(order)])
+    columns = np.column_stack([x @ to_params[:, inside.sum() :], y - x @ params])
+    terms = sample.names, sample.dropped_names
+    fit = TwoStage(*terms, z, columns, params, to_params, dependence, len(y), effects)
+    if np.linalg.norm(fit.residuals) <= 1e-12 * np.linalg.norm(y) or (
+        effects is not None and effects.leave_only_rounding(fit.second_stage, sample)
+    ):
         raise InputError("The fit is perfect, so no inference is possible. Check the regressors.")
-    codes = None if clusters is None else clusters.codes
-    parts = z, scaled, int(inside.sum()), residuals, params, to_params, clusters, len(x), codes
-    return TwoStage(sample.names, sample.dropped_names, *parts), tuple(names[~inside])
+    return fit
 
 
 def _spanned(x: Floats, z: Floats, span: Basis) -> Mask:
@@ -232,44 +287,3 @@ def _spanned(x: Floats, z: Floats, span: Basis) -> Mask:
         typical = np.median(distances[distances > 0]) if distances.any() else 0.0
         spanned[j] = left[j] <= rounding[j] + 1e-8 * typical * np.sqrt(np.count_nonzero(distances))
     return spanned
-
-
-@result_class
-class IVResults(LinearResults):
-    """A two-stage least squares fit.
-
-    Examples
-    --------
-    >>> bm.iv("quantity ~ [price ~ cost]", market).fit().bootstrap(rng=1).scheme.name
-    'wild'
-    """
-
-    _fit: TwoStage
-    _strengths: dict[str, float]
-    _weak: bool
-
-    @property
-    def first_stage_f(self) -> pd.Series:
-        """For each endogenous term, the excluded instruments' F, as robust as the fit is."""
-        return pd.Series(self._strengths)
-
-    def _facts(self) -> tuple[tuple[str, str], ...]:
-        strengths = ", ".join(f"{name} {value:.4g}" for name, value in self._strengths.items())
-        count = self._fit.z.shape[1] - self._fit.n_exogenous
-        return (("Instruments", f"{count:,} excluded"), ("First-stage F", strengths))
-
-    def _tail_warnings(self) -> tuple[str, ...]:
-        fit, fitted = self._fit, self._fit.z[:, : len(self._fit.names)]
-        common = self._estimate, fit.clusters, self._model._sample, fit.to_params
-        return tails.of_regression(fit.residuals, fitted, *common, instead=tails.CAP)
-
-    def _schemes(self) -> SchemeChoice:
-        robust = Sandwich("HC0") if self._sandwich.kind == "nonrobust" else self._sandwich
-        wild, pairs = (partial(kind, self._fit, robust) for kind in (WildResampler, PairsResampler))
-        smaller = self._subsampling(pairs, fewest=2 * self._fit.z.shape[1])
-        flaw = "it needs strong instruments, and these are weak"
-        invalid = dict.fromkeys(["pairs", *smaller], flaw) if self._weak else {}
-        return SchemeChoice("wild", {"wild": wild, "pairs": pairs, **smaller}, invalid)
-
-    def _bootstrap_results(self, draws: Draws, notes: Notes) -> IVBootstrapResults:
-        return IVBootstrapResults(draws, self, notes)
