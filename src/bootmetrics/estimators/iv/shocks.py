@@ -6,7 +6,7 @@ multiplier, less their projection on any absorbed effects.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -54,11 +54,11 @@ class RowShocks(_Shocks):
     def batch_size(self) -> int:
         return self.fit.batch_sizes[0]
 
-    def combined(self, mix: Floats) -> Floats:
-        return mix.T @ self.columns.T
+    def drawing(self, mix: Floats) -> Callable[[Floats], Drawn]:
+        """For these combinations of the columns, a function of the multipliers (units, b)."""
+        return partial(self._drawn, mix.T @ self.columns.T)
 
-    def drawn(self, shocks: Floats, v: Floats) -> Drawn:
-        """``v`` is (units, b)."""
+    def _drawn(self, shocks: Floats, v: Floats) -> Drawn:
         fit, z = self.fit, self.columns[:, : self.fit.z.shape[1]]
         v = np.ascontiguousarray((v if self.units is None else v.take(self.units.codes, 0)).T)
         few = len(v) < z.shape[1]
@@ -131,15 +131,14 @@ class UnitShocks(_Shocks):
         first, second = (way and replace(way, codes=way.codes[rows]) for way in ways)
         return replace(dependence, clusters=first, second=second)
 
-    def combined(self, mix: Floats) -> tuple[Floats, Floats | None]:
+    def drawing(self, mix: Floats) -> Callable[[Floats], Drawn]:
         products, squares = self._products
         if squares is not None:
             squares = np.einsum("ci,gchj->gijh", mix, squares @ mix, optimize=True).copy()
-        return np.moveaxis(products @ mix, 3, 1).copy(), squares
+        return partial(self._drawn, np.moveaxis(products @ mix, 3, 1).copy(), squares)
 
-    def drawn(self, shocks: tuple[Floats, Floats | None], v: Floats) -> Drawn:
-        (products, squares), fit = shocks, self.fit
-        parts = np.tensordot(v.T, products, 1)  # (b, m + 1, cells, L)
+    def _drawn(self, products: Floats, squares: Floats | None, v: Floats) -> Drawn:
+        fit, parts = self.fit, np.tensordot(v.T, products, 1)  # (b, m + 1, cells, L)
 
         def variances(on_shocks: Floats, on_z: Floats, loadings: Floats, joint: bool) -> Floats:
             scores = np.einsum("bj,bjhl->bhl", on_shocks, parts)

@@ -1,7 +1,7 @@
 """Davidson and MacKinnon's restricted efficient wild bootstrap."""
 
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -28,8 +28,9 @@ def cheapest_shocks(fit: TwoStage, units: Units | None) -> RowShocks | UnitShock
     by_unit = UnitShocks(fit, units)
     pays = units is not None and by_unit.pays()
     if units is fit.clusters and fit.dependence.second is None:
-        factors = fit.effects.codes if fit.effects and pays and fit.n > _FEW_ROWS else ()
-        if all(is_nested(c, units.codes) for c in factors) and (plain := fit.without_effects()):
+        nested = units and fit.effects and all(is_nested(c, units.codes) for c in fit.effects.codes)
+        dummies = not (fit.effects and pays and fit.n > _FEW_ROWS)
+        if (nested or dummies) and (plain := fit.without_effects()):
             plain = plain.compressed()
             return RowShocks(plain, plain.clusters)
     return by_unit if pays else RowShocks(fit, units)
@@ -62,7 +63,7 @@ class EfficientWild(Resampler):
         self.patterns = self.scheme._patterns(source.n_units, reps)
         self.traits = Traits(refits_each_null=bool(scheme.impose_null), subclusters=True)
         self.mean, mix = _world(self.fit, np.zeros(self.fit.n_params) if shift is None else shift)
-        self.drawn = partial(source.drawn, source.combined(mix))
+        self.drawn = source.drawing(mix)
 
     def under(self, contrasts: Floats, gaps: Floats) -> Resampler:
         shift = np.linalg.lstsq(self.fit.directions(contrasts), gaps)[0]
