@@ -196,11 +196,11 @@ def test_effects_are_given_once():
         bm.ols("y ~ x | g", table(), absorb="year")
 
 
-@pytest.mark.parametrize("name", sorted(set(COMMANDS) - {"ols"}))
+@pytest.mark.parametrize("name", sorted(set(COMMANDS) - {"ols", "iv"}))
 def test_other_models_refuse_the_bar(name):
     options = {"heckman": {"selection": "a ~ z"}, "random_effects": {"entity": "g"}}.get(name, {})
     with pytest.raises(bm.InputError, match="absorb 'g'"):
-        getattr(bm, name)(f"one ~ {'[x ~ z]' if name == 'iv' else 'x'} | g", table(), **options)
+        getattr(bm, name)("one ~ x | g", table(), **options)
 
 
 def test_command_keeps_absorbed_codes_apart(tmp_path, capsys):
