@@ -190,8 +190,11 @@ class AbsorbedPoissonResults(Results):
         return self._fit
 
     def _tail_warnings(self) -> tuple[str, ...]:
-        fit, basis = self._fit, self._fit.basis
-        common = self._estimate, fit.clusters, self._model._sample, basis.to_params
+        """A cluster with effects of its own has no shared error, so only its rows have a tail."""
+        fit, basis, clusters = self._fit, self._fit.basis, self._clusters
+        if clusters and any(is_nested(codes, clusters.codes) for codes in self._effects.codes):
+            clusters = None
+        common = self._estimate, clusters, self._model._sample, basis.to_params
         return tails.of_regression(
             fit.residuals, basis.q, *common, instead=tails.CAP, transform=False
         )
