@@ -92,6 +92,15 @@ MODELS = {
         ("residual", "wild", "parametric"),
         data=frame(120, 20).eval("y = y + x + z"),
     ),
+    "adaptive_lasso weighted absorbed clustered": Row(
+        lambda d: bm.adaptive_lasso("y ~ x + z | kind", d, weights="w").fit(cluster="g"),
+        ("wild",),
+        ("residual",),
+        frame(120, 20).eval("y = y + 2 * x + z"),
+    ),
+    "double selection": Row(
+        lambda d: bm.adaptive_lasso("y ~ x + z + w", d).fit(double_selection=["x", "z"]), ("wild",)
+    ),
     "logit": Row(lambda d: bm.logit("I(y > 0) ~ x + z", d).fit(), LIKELIHOOD, (), CHOICES, 1e-6),
     "probit clustered": Row(
         lambda d: bm.probit("I(y > 0) ~ x + z", d).fit(cluster="g"),

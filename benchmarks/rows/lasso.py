@@ -22,6 +22,27 @@ def design(rng, n, p, slopes=_A8, correlation=0.3, errors="normal"):
     return x[:, : len(slopes)] @ slopes + u, np.column_stack([x, np.ones(n)])
 
 
+def grouped(rng, sizes, p, shared=0.5):
+    """A8 in clusters, which hold ``shared`` of the variance of each regressor and of the error."""
+    groups = np.repeat(np.arange(len(sizes)), sizes)
+    (y, x), (own_y, own_x) = design(rng, len(sizes), p), design(rng, len(groups), p)
+    a, b = np.sqrt([shared, 1 - shared])
+    x = np.column_stack([a * x[groups, :-1] + b * own_x[:, :-1], own_x[:, -1]])
+    return a * y[groups] + b * own_y, x, groups
+
+
+def clustered(sample, rng, absorb=False):
+    y, x, groups = sample
+    res = bm.AdaptiveLasso(y, x, absorb=groups if absorb else None).fit(cluster=groups)
+    return res.bootstrap(reps=399, rng=rng, n_jobs=1).conf_int(terms="x4").iloc[0]
+
+
+def weighted(sample, rng):
+    y, x = sample
+    res = bm.AdaptiveLasso(y, x, weights=rng.lognormal(size=len(y))).fit()
+    return res.bootstrap(reps=399, rng=rng, n_jobs=1).conf_int(terms="x4").iloc[0]
+
+
 def bootstrap(sample, rng, **options):
     boot = bm.AdaptiveLasso(*sample).fit(**options).bootstrap(rng=rng, n_jobs=1)
     return boot.conf_int(terms="x4").iloc[0]
@@ -37,13 +58,50 @@ _ALL = {
     "oracle normal": oracle_normal,
 }
 _ROUGH = (0.92, 0.98)
+_A8_TARGETS = ((10, (0.935, 0.97)), (100, (0.92, 1)))
+_CLUSTERS = {
+    "60 clusters of 5": [5] * 60,
+    "20 clusters of 10": [10] * 20,
+    "30 clusters of 2 to 32": np.geomspace(2, 32, 30).round().astype(int),
+}
 
 ACCURACY = [
     *(
         Accuracy(
             f"A8 p={p}", "adaptive lasso, n = 60", partial(design, n=60, p=p), 0.9, _ALL, aim, 2000
         )
-        for p, aim in ((10, (0.935, 0.97)), (100, (0.92, 1)))
+        for p, aim in _A8_TARGETS
+    ),
+    *(
+        Accuracy(
+            f"Lasso-clustered G={len(sizes)} p={p}",
+            f"A8 in {about}",
+            partial(grouped, sizes=sizes, p=p),
+            0.9,
+            {"bootmetrics": clustered},
+            aim,
+            1000,
+        )
+        for about, sizes in _CLUSTERS.items()
+        for p, aim in _A8_TARGETS
+    ),
+    Accuracy(
+        "Lasso-clustered absorbed",
+        "A8 in 30 clusters of 4, whose effects are absorbed; p = 200",
+        partial(grouped, sizes=[4] * 30, p=200),
+        0.9,
+        {"bootmetrics": partial(clustered, absorb=True)},
+        (0.92, 1),
+        1000,
+    ),
+    Accuracy(
+        "Lasso-weighted",
+        "A8 with n = 120, p = 100 and lognormal weights",
+        partial(design, n=120, p=100),
+        0.9,
+        {"bootmetrics": weighted},
+        (0.92, 1),
+        1000,
     ),
     Accuracy(
         "Lasso skewed",
@@ -111,7 +169,15 @@ SPEED = [
         partial(intervals, **PENALTIES),
         {"scikit-learn loop": scikit_learn},
         {"scikit-learn loop": 8},
-    )
+    ),
+    Speed(
+        "Double-selection",
+        "Double selection, B = 9,999; n = 200, p = 500",
+        lambda: design(np.random.default_rng(0), 200, 500),
+        lambda y, x: bm.AdaptiveLasso(y, x).fit(double_selection="x4").bootstrap(rng=1).conf_int(),
+        {"the adaptive lasso": intervals},
+        {"the adaptive lasso": 0.5},
+    ),
 ]
 SCALE = [
     Scale(

@@ -4,7 +4,7 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 from sklearn.linear_model import Lasso
-from support import from_batches, quietly, same
+from support import from_batches, multipliers_of, quietly, same
 
 import bootmetrics as bm
 from bootmetrics._errors import listed
@@ -37,8 +37,11 @@ def slow_stages(y, x, free, res):
         params[free] = np.linalg.lstsq(x[:, free], y - x[:, ~free] @ slopes)[0]
         return params
 
-    first = lasso(z / z.std(axis=0), res.initial_penalty) / z.std(axis=0)
-    return whole(first), whole(lasso(z * np.abs(first), res.penalty) * np.abs(first))
+    effects = res._fit.stages.design_effects
+    spreads = np.sqrt(np.mean(z**2, axis=0) * effects)
+    first = lasso(z / spreads, res.initial_penalty) / spreads
+    sizes = np.abs(first) / effects
+    return whole(first), whole(lasso(z * sizes, res.penalty) * sizes)
 
 
 def slow_t(y, x, params, truth, also, corrected, kind):
@@ -100,6 +103,111 @@ def test_fit_and_draws_equal_scikit_learn_refits(p, stored, cov_type, statistic,
         counts += drawn != 0
     same(boot.selection_frequency, counts / 12)
     assert (counts[kept] < 12).any() or (counts[~kept] > 0).any()
+
+
+def panel(p, n=120, seed=0):
+    """Clusters g of three sizes that share much of every column, periods t, and weights w."""
+    rng = np.random.default_rng(seed)
+    g = rng.permutation(np.repeat(np.arange(20), np.resize([3, 6, 9, 6], 20) * n // 120))
+    x, u = (rng.normal(size=(n, k)) + rng.normal(size=(20, k))[g] for k in (p, 1))
+    y = x[:, :4] @ [3, -2, 0.6, 1.5] + u[:, 0]
+    columns = {"y": y, "g": g, "t": rng.integers(4, size=n), "w": rng.uniform(0.2, 3, n)}
+    return pd.DataFrame(x).add_prefix("x").assign(**columns)
+
+
+@pytest.mark.parametrize(("p", "absorb"), [(6, []), (150, []), (150, ["g", "t"])])
+def test_clustered_weighted_draws_equal_refits_with_dummies(p, absorb, monkeypatch):
+    data = panel(p)
+    model = bm.adaptive_lasso("y ~ . - g - t - w", data, weights="w", absorb=absorb or None)
+    res = model.fit(cluster="g")
+    roots, codes = np.sqrt(data["w"] / data["w"].mean()).to_numpy(), res._clusters.codes
+    dummies = pd.get_dummies(data[["g", "t"]].astype(str)).to_numpy()[:, : 23 * bool(absorb)]
+    x, y, k = np.hstack([res.model.exog, dummies]) * roots[:, None], res.model.endog * roots, p
+    k += not absorb
+    free = np.append(res.params.index == "Intercept", [True] * dummies.shape[1]).astype(bool)
+    params = slow_stages(y, x, free, res)[1]
+    same(res.params, params[:k], atol=1e-8)
+    same(res.resid, (u := y - x @ params) / roots, atol=1e-7)
+    assert res.df_resid == 120 - np.count_nonzero(params)
+
+    terms = x[:, :k] - x[:, k:] @ np.linalg.lstsq(x[:, k:], x[:, :k])[0]
+    own, across, pool = terms[:, params[:k] != 0], 3 * bool(absorb), u.copy()
+    for rows in codes == np.arange(20)[:, None]:
+        hat = own[rows] @ np.linalg.solve(own.T @ own, own[rows].T)
+        pool[rows] = np.linalg.solve(np.eye(rows.sum()) - hat, u[rows])
+    pool *= np.sqrt(120 / (120 - across))
+
+    def refit(y, drawn):
+        kept, both, slopes = drawn != 0, (drawn != 0) | (params != 0), np.zeros(len(drawn))
+        slopes[kept] = np.linalg.lstsq(x[:, kept], y)[0]
+        scores = np.zeros((120, len(drawn)))
+        scores[:, both] = np.linalg.pinv(x[:, both]).T * (y - x @ slopes)[:, None]
+        sums = pd.DataFrame(scores[:, :k]).groupby(codes).sum().to_numpy()
+        return slopes[:k], sums.T @ sums * 20 / 19 * 119 / (120 - across - kept[:k].sum())
+
+    with quietly():
+        boot, kept = res.bootstrap(reps=8, rng=1), params[:k] != 0
+    same(boot.cov_params(), refit(y, params)[1], 1e-6)
+    assert boot.scheme == bm.Wild(weights="rademacher", residuals="jackknife", impose_null=False)
+    monkeypatch.setattr(boot._draws.resampler, "traits", Traits())
+    walds, pair = boot.wald_test("x0 = 0, x1 = 0")._draws[0], res.params.index.isin(["x0", "x1"])
+    for j, weights in enumerate(multipliers_of(boot, 20)):
+        drawn = x @ params + pool * weights[codes]
+        slopes, covariance = refit(drawn, slow_stages(drawn, x, free, res)[1])
+        error = slopes - params[:k]
+        same(boot.draws.iloc[j] - boot.params, error, atol=1e-7)
+        same(boot.t_draws.iloc[j][kept], error[kept] / np.diag(covariance)[kept] ** 0.5, 1e-5, 1e-6)
+        same(walds[j], error[pair] @ np.linalg.solve(covariance[pair][:, pair], error[pair]), 1e-5)
+
+
+def test_penalties_allow_for_clusters():
+    data = panel(60, 600)
+    with quietly():
+        model = bm.adaptive_lasso("y ~ . - g - t - w", data)
+        by_row, by_cluster = model.fit(), model.fit(cluster="g")
+    assert {"x0", "x1", "x3"} <= set(by_cluster.selected)
+    assert len(by_cluster.selected) <= 8 < 12 <= len(by_row.selected)
+
+
+def test_the_units_of_weights_and_equal_weights_change_nothing():
+    data, formula = panel(30), "y ~ . - g - t - w"
+    for one, other in ((None, np.full(120, 7.0)), ("w", 1e6 * data["w"])):
+        with quietly():
+            fits = [bm.adaptive_lasso(formula, data, weights=w).fit() for w in (one, other)]
+            same(*(res.bootstrap(reps=20, rng=1).draws for res in fits), 1e-6, 1e-8)
+
+
+def test_with_no_penalty_it_is_weighted_ols_with_effects_and_clusters():
+    formula, data = "y ~ x0 + x1 + x2 | g + t", panel(4)
+    res = bm.adaptive_lasso(formula, data, weights="w").fit(
+        penalty=0, initial_penalty=0, cluster="g"
+    )
+    ols = bm.ols(formula, data, weights="w").fit(cluster="g")
+    for member in ("params", "bse", "fittedvalues"):
+        same(getattr(res, member), getattr(ols, member))
+    assert "Absorbed" in str(res.summary())
+    with pytest.raises(bm.InputError, match="Absorbed effects are not estimated"):
+        res.predict(data)
+
+
+def test_options_with_no_theory_are_refused_by_name():
+    model = bm.adaptive_lasso("y ~ x0 + x1 + x2 | t", panel(4))
+    for options, message in (
+        ({"cluster": ["g", "t"]}, "two-way clusters: a draw keeps one way"),
+        ({"cov_type": "HAC"}, "HAC.*serial correlation"),
+        ({"cov_type": "HC3"}, "leverage"),
+    ):
+        with pytest.raises(bm.InputError, match=message):
+            model.fit(**options)
+    with pytest.raises(bm.InputError, match="cluster="):
+        model.fit(cluster="g").bootstrap(bm.Wild(cluster="rows"))
+
+
+def test_one_treated_cluster_is_named():
+    data = panel(4).eval("d = 1.0 * (g == 2)")
+    res = bm.adaptive_lasso("y ~ x0 + x1 + x2 + x3 + d", data).fit(unpenalized="d", cluster="g")
+    with pytest.warns(bm.BootstrapWarning, match="'d' is unreliable"):
+        res.bootstrap(reps=99, rng=1)
 
 
 @pytest.mark.parametrize("shared", [0, 30])
@@ -167,6 +275,7 @@ def test_a_term_not_selected_has_no_inference():
     assert np.isnan([boot.pvalues[absent], res.bse[absent]]).all()
     assert "not selected" in str(boot.summary())
     assert "small without being zero" in boot.reason
+    assert "double_selection" in str(boot.summary())
     for test in (boot.t_test, boot.wald_test):
         with pytest.raises(bm.InputError, match=f"'{absent}' is not selected"):
             test(f"x0 = 0, {absent} = 0")
@@ -207,7 +316,7 @@ def test_noise_alone_selects_nothing_and_says_so():
         ("y ~ .", {"penalty": -1}, "zero or more"),
         ("y ~ .", {"initial_penalty": 0}, "needs more rows"),
         ("y ~ .", {"unpenalized": "xx1"}, "Did you mean 'x1'"),
-        ("y ~ .", {"cov_type": "cluster"}, "cov_type cannot be"),
+        ("y ~ .", {"cov_type": "HC9"}, "cov_type cannot be"),
         ("y ~ .", {"penalty": 0, "initial_penalty": 1e-6}, "perfect"),
         ("y ~ x0", {"unpenalized": "x0"}, "nothing to select"),
         ("I(x0 + x1) ~ x0 + x1 + x2", {}, "perfect"),

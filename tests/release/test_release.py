@@ -21,7 +21,7 @@ OLD_FIT = {
 OLD_INTERVALS = {case: {"kind": "symmetric"} for case in QUANTILES}
 # The defaults that those corrections changed, for a class and for the same class as a case's model.
 NEW_DEFAULTS = {
-    (where, "fit"): {"cov_type='nonrobust'": "cov_type='HC3'"}
+    (where, "fit"): {"cov_type='nonrobust'": "cov_type=None"}
     for where in ("AdaptiveLasso", "adaptive_lasso model")
 }
 

@@ -137,6 +137,11 @@ COMMANDS = {
             "unpenalized": {"action": "append", "metavar": "TERM", "help": "a term to keep"},
             "cov_type": {"metavar": "NAME", "help": "HC3 (default), HC2, HC1 or nonrobust"},
             "statistic": {"metavar": "NAME", "help": "corrected (default) or plain"},
+            "double_selection": {
+                "action": "append",
+                "metavar": "TERM",
+                "help": "estimate this term's effect, selecting its controls; repeatable",
+            },
         },
     ),
     "local_polynomial": Command(

@@ -37,8 +37,18 @@ class FixedEffects:
         levels = ", ".join(f"{name} ({codes.max() + 1:,})" for name, codes in pairs)
         return f"{levels}; they take {self.absorber.rank:,} degrees of freedom"
 
-    def cleared(self, sample: Sample, x: Floats, y: Floats) -> tuple[Sample, Floats, Floats]:
-        """The sample without the terms that the effects swallow, and what is left of x and y."""
+    def rank_across(self, clusters: Ints) -> int:
+        """The rank, less that of the effects whose levels lie within clusters."""
+        nested = [codes for codes in self.codes if is_nested(codes, clusters)]
+        return self.absorber.rank - Absorber.of(nested, None).rank
+
+    def cleared(
+        self, sample: Sample, x: Floats, y: Floats, selects: bool = False
+    ) -> tuple[Sample, Floats, Floats]:
+        """The sample without the terms that the effects swallow, and what is left of x and y.
+
+        A model that ``selects`` may have more terms than rows.
+        """
         varying = np.flatnonzero([np.ptp(column) > 0 for column in sample.exog.T])
         x = x[:, varying]
         left = self.absorber.refined(np.column_stack([x, y]))
@@ -61,7 +71,7 @@ class FixedEffects:
                 if lost
                 else "The effects replace the intercept, so there is no term. Add a regressor."
             )
-        if len(y) <= self.absorber.rank + kept.sum():
+        if len(y) <= self.absorber.rank + (1 if selects else kept.sum()):
             raise InputError(
                 f"The effects and terms use up all {counted(len(y), 'row')}. Check that "
                 f"{listed(self.names)} does not identify single rows."
@@ -135,7 +145,7 @@ class FixedEffects:
         )
         q = dummies @ np.hstack([np.zeros((count, k)), whitening])
         q[:, :k] = fit.basis.q
-        to_params = np.hstack([fit.basis.to_params, np.zeros((k, whitening.shape[1]))])
+        to_params = np.pad(fit.basis.to_params, ((0, 0), (0, whitening.shape[1])))
         basis, absorbed = (
             replace(fit.basis, q=q, to_params=to_params),
             sandwich.absorbed - whitening.shape[1],

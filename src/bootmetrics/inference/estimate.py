@@ -80,25 +80,6 @@ class Estimate:
             positive=(),
         )
 
-    def among(self, names: tuple[str, ...], others_are: str) -> "Estimate":
-        """The estimate with more terms, which are held at zero."""
-        own = np.isin(names, self.names)
-
-        def padded(values: Floats) -> Floats:
-            full = np.zeros((len(names), *values.shape[1:]))
-            full[own] = values
-            return full
-
-        return replace(
-            self,
-            names=names,
-            params=padded(self.params),
-            root=padded(self.root),
-            reference_root=padded(self.reference_root),
-            fixed=tuple(name for name, is_own in zip(names, own, strict=True) if not is_own),
-            fixed_as=others_are,
-        )
-
     def pvalues(self, null: Floats | float = 0.0, alternative: str = "two-sided") -> Floats:
         t = (self.params - null) / self.se if self.has_asymptotics else self.params * np.nan
         if alternative == "two-sided":

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from .._errors import InputError
 from ..estimands.index_mean import IndexMean
 from .results import Results, result_class
 
@@ -30,6 +31,8 @@ class LinearResults(Results):
         """
         if exog is None:
             return self.fittedvalues
+        if self._model._sample.absorbed is not None:
+            raise InputError("Absorbed effects are not estimated, so fit with C(...) to predict.")
         return self._predicted(exog, lambda design: design @ self._estimate.params)
 
     def _mean(self) -> IndexMean:

@@ -9,18 +9,30 @@ from ..._errors import InputError, counted
 from ..._typing import Floats, Ints, Mask
 from ...data.sample import Sample
 from ...diagnostics.design import check_values, without_redundant
+from ...fits.fixed_effects import FixedEffects
+from ...numerics.absorb import Absorber
 from ...numerics.basis import orthonormal_basis
 from ...numerics.starts import search_generator
 
 _GRAM_COLUMNS = 2500  # past this the Gram matrix is not stored, unless the design is as large
 _FEWEST_SPARE_ROWS = 5
+PERFECT_FIT = (
+    "The fit is perfect, so no inference is possible. Check whether the outcome is among the "
+    "regressors, or raise the penalties."
+)
 
 
 @dataclass(frozen=True)
 class LassoDesign:
-    """``exog @ params`` is ``free_basis @ free + columns.T @ point``."""
+    """``exog @ params`` is ``free_basis @ free + columns.T @ point``.
+
+    ``exog`` and ``endog`` are the sample's times ``roots``, less any absorbed effects.
+    """
 
     sample: Sample
+    effects: FixedEffects | None
+    exog: Floats
+    endog: Floats
     penalised: Mask  # over the sample's terms
     free_basis: Floats  # (n, u), orthonormal
     free_to_params: Floats  # (u, u)
@@ -29,18 +41,42 @@ class LassoDesign:
     columns: Floats  # (p, n)
     gram: Floats  # (p, p), or empty
 
+    @classmethod
+    def of(
+        cls, sample: Sample, effects: FixedEffects | None, x: Floats, y: Floats, penalised: Mask
+    ) -> "LassoDesign":
+        basis, to_params, overlap, columns = _cleared(x, penalised)
+        lengths = np.linalg.norm(columns, axis=1)
+        columns /= lengths[:, None]
+        stored = len(columns) <= max(_GRAM_COLUMNS, len(x))
+        gram = columns @ columns.T if stored else np.empty((0, 0))
+        return cls(
+            sample, effects, x, y, penalised, basis, to_params, overlap, lengths, columns, gram
+        )
+
     @property
     def n_rows(self) -> int:
         return len(self.free_basis)
 
     @property
+    def absorber(self) -> Absorber:
+        return Absorber(()) if self.effects is None else self.effects.absorber
+
+    @property
     def spare_rows(self) -> int:
-        return self.n_rows - self.free_basis.shape[1]
+        return self.n_rows - self.free_basis.shape[1] - self.absorber.rank
 
     def split(self, responses: Floats) -> tuple[Floats, Floats]:
-        """Responses (b, n) as coordinates on the unpenalised terms, and the rest."""
+        """Responses (b, n) as coordinates on the unpenalised terms, and what no effect explains."""
+        responses = self.absorber(responses.T).T
         free = responses @ self.free_basis
         return free, responses - free @ self.free_basis.T
+
+    def basis(self, point: Floats) -> Floats:
+        """Of the unpenalised terms and those that the point selects: (n, k), orthonormal."""
+        if not point.any():
+            return self.free_basis
+        return np.hstack([self.free_basis, orthonormal_basis(self.columns[point != 0].T).q])
 
     def params(self, free: Floats, points: Floats) -> Floats:
         params, slopes = np.empty((len(points), len(self.penalised))), points / self.lengths
@@ -60,34 +96,48 @@ class LassoDesign:
         return estimated
 
 
-def build_design(given: Sample, exempt: Collection[int]) -> LassoDesign:
-    """``exempt`` are positions of terms. A constant is always exempt."""
-    n, k = given.exog.shape
+def build_design(given: Sample, exempt: Collection[int], last: Collection[int] = ()) -> LassoDesign:
+    """``exempt`` are positions of terms. A constant is always exempt.
+
+    Of collinear terms, those in ``last`` are dropped first, and exempt ones are kept.
+    """
+    check_values(given)
     is_exempt = (np.ptp(given.exog, axis=0) == 0) & (given.exog[0] != 0)
     is_exempt[list(exempt)] = True
-    if n < is_exempt.sum() + _FEWEST_SPARE_ROWS:
+    ranks = np.where(is_exempt, 0, 1)
+    ranks[list(last)] *= 2
+    sample, x, y = given, given.exog, given.endog
+    if given.weights is not None:
+        x, y = x * weight_roots(given)[:, None], y * weight_roots(given)
+    effects, absorbed = FixedEffects.of(given), 0
+    if effects is not None:
+        sample, x, y = effects.cleared(given, x, y, selects=True)
+        ranks, absorbed = ranks[np.isin(given.columns, sample.columns)], effects.absorber.rank
+    (n, k), is_exempt = x.shape, ranks == 0
+    if n < absorbed + is_exempt.sum() + _FEWEST_SPARE_ROWS:
         raise InputError(
             f"There are {counted(n, 'complete row')} and "
-            f"{counted(int(is_exempt.sum()), 'unpenalised term')}. The lasso needs at least "
+            f"{counted(absorbed + int(is_exempt.sum()), 'unpenalised term')}"
+            f"{' or absorbed levels' * bool(absorbed)}. The lasso needs at least "
             f"{_FEWEST_SPARE_ROWS} more rows than that: add rows, or exempt fewer terms."
         )
-    check_values(given)
-    # A penalised term that repeats an exempt one gives way to it, wherever it stands.
-    order = np.argsort(~is_exempt, kind="stable")
-    kept: Ints
-    if k < n and (k <= _GRAM_COLUMNS or 4 * k <= n):
-        kept = order[orthonormal_basis(given.exog[:, order]).kept]
+    order = np.argsort(ranks, kind="stable")
+    if k < n - absorbed and (k <= _GRAM_COLUMNS or 4 * k <= n):
+        kept = np.sort(order[orthonormal_basis(x[:, order]).kept])
     else:
-        kept = _distinct_columns(given.exog, is_exempt)
-    sample = without_redundant(given, np.sort(kept))
-    penalised = ~is_exempt[np.sort(kept)]
-    if not penalised.any():
+        kept = np.sort(order[_distinct_columns(x[:, order], is_exempt[order])])
+    plain, sample = x is sample.exog, without_redundant(sample, kept)
+    if is_exempt[kept].all():
         raise InputError("No term is penalised, so there is nothing to select. Use bm.ols.")
-    basis, to_params, overlap, columns = _cleared(sample.exog, penalised)
-    lengths = np.linalg.norm(columns, axis=1)
-    columns /= lengths[:, None]
-    gram = columns @ columns.T if len(columns) <= max(_GRAM_COLUMNS, n) else np.empty((0, 0))
-    return LassoDesign(sample, penalised, basis, to_params, overlap, lengths, columns, gram)
+    x = sample.exog if plain else x if len(kept) == k else x[:, kept]
+    return LassoDesign.of(sample, effects, x, y, ~is_exempt[kept])
+
+
+def weight_roots(sample: Sample) -> Floats:
+    """Of weights with a mean of one, so that their units do not change what a penalty means."""
+    if sample.weights is None:
+        return np.ones(len(sample.endog))
+    return np.sqrt(sample.weights / sample.weights.mean())
 
 
 def _cleared(exog: Floats, penalised: Mask) -> tuple[Floats, Floats, Floats, Floats]:

@@ -2,24 +2,34 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ..._checks import choice, non_negative, strict_keywords
 from ..._errors import InputError, counted, listed, warn
+from ...data.sample import Sample
 from ...dependence.options import read_covariance
+from ...dependence.structure import Dependence
 from ...diagnostics.design import estimate_warnings
+from ...fits.fixed_effects import FixedEffects
 from ...models.base import FormulaModel
 from .design import build_design
-from .fit import LassoFit
+from .double_selection import select_twice
+from .double_selection_results import DoubleSelectionResults
+from .fit import LassoFit, fit_lasso
 from .results import AdaptiveLassoResults
-from .tuning import tuned
 
 _COVARIANCES = ("HC3", "HC2", "HC1", "nonrobust")
-_PERFECT_FIT = (
-    "The fit is perfect, so no inference is possible. Check whether the outcome is among the "
-    "regressors, or raise the penalties."
+_NO_HAC = (
+    "The lasso does not take cov_type='HAC': its penalties and draws need independent rows or "
+    "clusters, and serial correlation would pass false terms. Cluster by long spans of time."
+)
+_NO_TWO_WAYS = (
+    "The adaptive lasso does not take two-way clusters: a draw keeps one way alone, and so would "
+    "select from less noise than the sample did. Give one column, or use double_selection."
 )
 
 
@@ -35,10 +45,15 @@ class AdaptiveLasso(FormulaModel):
     endog : array-like, shape (n,)
     exog : array-like, shape (n, k)
         No constant is added.
+    weights, freq_weights, absorb, subset, missing : optional
+        As for ``from_formula``. Weights multiply the squared residuals, scaled to a mean of one.
 
     References
     ----------
     Horowitz, "Bootstrap Methods in Econometrics", section 7.
+
+    Belloni, Chernozhukov and Hansen (2014), "Inference on treatment effects after selection among
+    high-dimensional controls", for double selection.
 
     Examples
     --------
@@ -47,6 +62,7 @@ class AdaptiveLasso(FormulaModel):
     """
 
     _title = "Adaptive lasso"
+    _refuses: ClassVar[Mapping[str, str]] = {}
 
     def fit(
         self,
@@ -54,10 +70,13 @@ class AdaptiveLasso(FormulaModel):
         penalty: float | None = None,
         initial_penalty: float | None = None,
         unpenalized: str | Sequence[str] = (),
-        cov_type: str = "HC3",
+        cov_type: str | None = None,
+        cov_kwds: dict[str, Any] | None = None,
+        cluster: Any = None,
         statistic: str = "corrected",
-    ) -> AdaptiveLassoResults:
-        """Run both stages.
+        double_selection: str | Sequence[str] | None = None,
+    ) -> AdaptiveLassoResults | DoubleSelectionResults:
+        """Run both stages, or with ``double_selection`` estimate the effects of some terms.
 
         Parameters
         ----------
@@ -69,65 +88,113 @@ class AdaptiveLasso(FormulaModel):
             rows or more for each penalised term, and otherwise from the data.
         unpenalized : str or list of str
             Terms that are always kept and never shrunk. ``"C(g)"`` names all of its dummies.
-        cov_type : {"HC3", "HC2", "HC1", "nonrobust"}
-            The default bootstrap is wild, but residual with ``"nonrobust"``. With the first two,
-            its intervals also allow for a term that rests on a few rows.
+        cov_type : {"HC3", "HC2", "HC1", "nonrobust", "cluster"}, optional
+            By default HC3, but HC1 with absorbed effects, and clustered if clusters are given. The
+            default bootstrap is wild, but residual for a ``"nonrobust"`` adaptive lasso.
+        cov_kwds : dict, optional
+            For clusters, statsmodels' ``groups`` and ``use_correction``.
+        cluster : str or array-like, optional
+            A column's name, or one label for each row. Each term's penalty then allows for what the
+            clusters add to its noise. Double selection also takes a list of two.
         statistic : {"corrected", "plain"}
             What the bootstrap studentises: the estimate plus its bias term, which is OLS on the
             selected terms, or the estimate as it is.
+        double_selection : str or list of str, optional
+            The terms whose effects you want; ``"C(g)"`` names all of its dummies. The result is OLS
+            on them and on every control that a lasso picks for the outcome or for one of them. Its
+            inference survives small coefficients on the controls. It sets its own penalties.
+
+        Returns
+        -------
+        AdaptiveLassoResults or DoubleSelectionResults
 
         Examples
         --------
         >>> res = bm.adaptive_lasso("y ~ .", sparse).fit(unpenalized="x9")
         >>> res.selected[:5]
         ['Intercept', 'x0', 'x1', 'x2', 'x9']
+        >>> bm.adaptive_lasso("y ~ .", sparse).fit(double_selection=["x0", "x9"]).conf_int().shape
+        (2, 2)
         """
         given = self._sample
-        dependence = read_covariance(given.rows, cov_type, None, None, _COVARIANCES, 0)
+        dependence = _read_dependence(given, cov_type, cov_kwds, cluster)
         corrected = choice("statistic", statistic, ("corrected", "plain")) == "corrected"
+        exempt = given.positions(unpenalized, "unpenalized")
+        if double_selection is not None:
+            if penalty is not None or initial_penalty is not None or not corrected:
+                raise InputError(
+                    "penalty, initial_penalty and statistic are the adaptive lasso's. Double "
+                    "selection sets a penalty for each of its steps, so leave them out; name any "
+                    "control that it must keep in unpenalized."
+                )
+            named = given.positions(double_selection, "double_selection")
+            return self._select_twice(named, exempt, dependence)
+        if dependence.second is not None:
+            raise InputError(_NO_TWO_WAYS)
         if penalty is not None:
             penalty = non_negative("penalty", penalty)
         if initial_penalty is not None:
             initial_penalty = non_negative("initial_penalty", initial_penalty)
-        design = build_design(given, given.positions(unpenalized, "unpenalized"))
-        free, (y,) = design.split(given.endog[None])
-        rounding = 1e-13 * np.linalg.norm(given.endog)
-        if np.linalg.norm(y) <= rounding:
-            raise InputError(_PERFECT_FIT)
-        stages = tuned(design, y, penalty, initial_penalty)
-        fit = LassoFit(stages, free, y, stages.solve((design.columns @ y)[None]))
-        size = int(np.count_nonzero(fit.point))
-        left = np.linalg.norm(y - fit.solution.refitted[0] @ design.columns)
-        if size >= design.spare_rows or left <= max(rounding, 1e-9 * np.linalg.norm(y)):
-            raise InputError(_PERFECT_FIT)
-        if not fit.solution.solved[0] or (size and len(fit.basis.kept) < len(fit.estimated)):
-            raise InputError(
-                "The lasso has no single solution that it can reach, as the terms that it selects "
-                "are collinear. Raise the penalties, or leave out redundant terms."
-            )
+        design = build_design(given, exempt)
+        fit = fit_lasso(design, dependence, penalty, initial_penalty)
+        dependence = _absorbing(dependence, design.effects)
         estimate = fit.estimate(dependence.sandwich, corrected=False)
-        warnings = estimate_warnings(estimate, fit.basis) if len(fit.estimated) else []
-        warnings += _category_warnings(design.sample.names, estimate.fixed)
-        if not size:
-            warnings.append(warn("No penalised term was selected."))
-        elif 3 * size > design.spare_rows and stages.whitening is None:
-            warnings.append(
-                warn(
-                    f"{counted(size, 'term')} were selected from {counted(len(y), 'row')}. The "
-                    "theory needs far fewer, so intervals are unreliable. Raise the penalties."
-                )
-            )
         return AdaptiveLassoResults(
             self._with(design.sample),
             estimate,
             dependence,
-            tuple(warnings),
+            (*estimate_warnings(estimate, fit.basis), *_selection_warnings(fit, estimate.fixed)),
             _fit=fit,
             _corrected=corrected,
             _refusal=None
             if len(fit.estimated)
             else "No term was selected, so there is nothing to bootstrap. Lower the penalties.",
         )
+
+    def _select_twice(
+        self, named: list[int], exempt: list[int], dependence: Dependence
+    ) -> DoubleSelectionResults:
+        fit = select_twice(self._sample, named, exempt, dependence)
+        dependence = _absorbing(dependence, fit.effects)
+        estimate = fit.estimate(dependence.sandwich)
+        warnings = estimate_warnings(estimate, fit.linear.basis)
+        return DoubleSelectionResults(
+            self._with(fit.sample), estimate, dependence, tuple(warnings), fit
+        )
+
+
+def _read_dependence(
+    sample: Sample, cov_type: object, cov_kwds: object, cluster: Any
+) -> Dependence:
+    if str(cov_type).upper() == "HAC":
+        raise InputError(_NO_HAC)
+    if sample.absorbed is not None and str(cov_type).upper() in _COVARIANCES[:2]:
+        raise InputError(
+            f"cov_type={cov_type!r} needs each row's leverage, which absorbed effects do not give. "
+            "Use HC1, or put the effects among the terms and name them in unpenalized."
+        )
+    kinds = _COVARIANCES if sample.absorbed is None else _COVARIANCES[2:]
+    return read_covariance(sample.rows, cov_type, cov_kwds, cluster, kinds)
+
+
+def _absorbing(dependence: Dependence, effects: FixedEffects | None) -> Dependence:
+    absorbed = 0 if effects is None else effects.absorber.rank
+    return replace(dependence, sandwich=replace(dependence.sandwich, absorbed=absorbed))
+
+
+def _selection_warnings(fit: LassoFit, left_out: Sequence[str]) -> list[str]:
+    size, design = int(np.count_nonzero(fit.point)), fit.design
+    warnings = _category_warnings(design.sample.names, left_out)
+    if not size:
+        warnings.append(warn("No penalised term was selected."))
+    elif 3 * size > design.spare_rows and fit.stages.whitening is None:
+        warnings.append(
+            warn(
+                f"{counted(size, 'term')} were selected from {counted(design.n_rows, 'row')}. The "
+                "theory needs far fewer, so intervals are unreliable. Raise the penalties."
+            )
+        )
+    return warnings
 
 
 def _category_warnings(names: Sequence[str], left_out: Sequence[str]) -> list[str]:

@@ -1,6 +1,6 @@
 """The adaptive lasso's fit, its first stage, and its bootstrap results."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NoReturn, cast
 
@@ -17,10 +17,11 @@ from ...inference.notes import Notes
 from ...inference.results import BootstrapResults, Terms
 from ...models.linear import LinearResults
 from ...models.results import result_class
-from ...numerics.covariance import Sandwich
 from ...report.summary import Column, numbers
 from ...resampling.choice import SchemeChoice
-from .fit import LassoFit, LassoResampler
+from .design import weight_roots
+from .fit import LassoFit
+from .resampler import LassoResampler
 
 _NOISE_LEVEL = 0.05  # the chance that some term with no effect escapes the warning
 
@@ -97,47 +98,54 @@ class AdaptiveLassoResults(LinearResults):
     def first_stage(self) -> FirstStage:
         """The first stage's ``method``, ``penalty``, ``params`` and ``selected``."""
         fit = self._fit
-        params = self._series(fit.design.params(fit.free, fit.solution.initial)[0])
+        params = self._series(fit.design.params(fit.free, fit.points.initial)[0])
         return FirstStage("lasso" if self.initial_penalty else "OLS", self.initial_penalty, params)
 
     @property
     def df_resid(self) -> int:
-        """Rows less the terms in ``selected``."""
-        return self.nobs - len(self._fit.estimated)
+        """Rows less the terms in ``selected`` and any absorbed levels."""
+        return self.nobs - len(self._fit.estimated) - self._sandwich.absorbed
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The design times the coefficients, plus any absorbed effects."""
+        sample = self._model._sample
+        return self._by_row(sample.endog - self._fit.residuals / weight_roots(sample))
 
     def _facts(self) -> tuple[tuple[str, str], ...]:
         fit = self._fit
         first = "OLS"
         if self.initial_penalty:
-            kept = np.count_nonzero(fit.solution.initial)
+            kept = np.count_nonzero(fit.points.initial)
             first = f"lasso with penalty {self.initial_penalty:.4g}, which kept {kept:,}"
         return (
+            *[("Absorbed", str(fit.design.effects))] * bool(fit.design.effects),
             ("Selected", f"{np.count_nonzero(fit.point):,} of {len(fit.point):,} penalised terms"),
             ("First stage", first),
             ("Penalty", f"{self.penalty:.4g}"),
+            ("Assumes", "that no term left out matters; else use fit(double_selection=term)"),
         )
 
     def _fit_statistics(self) -> tuple[tuple[str, str], ...]:
         return (("Inference", "as if the selection were known; use .bootstrap()"),)
 
-    def _tail_warnings(self) -> tails.Warnings:
-        if not len(self._fit.estimated):
-            return ()
-        linear = self._fit.linear(corrected=True)
-        return linear.tail_warnings(linear.estimate(self._sandwich), self._model._sample)
+    def _regression(self) -> LinearFit:
+        return self._fit.linear(corrected=True)
 
-    def _regression(self) -> LinearFit | None:
-        return self._fit.linear(corrected=True) if len(self._fit.estimated) else None
+    def _tail_warnings(self) -> tails.Warnings:
+        estimate = self._fit.estimate(self._sandwich, corrected=True)
+        return self._regression().tail_warnings(estimate, self._model._sample)
 
     def _schemes(self) -> SchemeChoice:
-        own = partial(LassoResampler, self._fit, self._sandwich, self._corrected)
-        robust = partial(LassoResampler, self._fit, Sandwich("HC1"), self._corrected)
+        dependence, effects = self._dependence, self._fit.design.effects
+        if effects is not None and self._clusters is not None:
+            # Counting effects within clusters overstates CV1, which the hybrid's floor would keep.
+            sandwich = replace(self._sandwich, absorbed=effects.rank_across(self._clusters.codes))
+            dependence = replace(dependence, sandwich=sandwich)
+        own = partial(LassoResampler, self._fit, dependence, self._corrected)
+        robust = partial(LassoResampler, self._fit, dependence.robust("HC1"), self._corrected)
         default = "residual" if self._sandwich.kind == "nonrobust" else "wild"
-        builders = {
-            "residual": own,
-            "wild": own if default == "wild" else robust,
-            "parametric": own,
-        }
+        builders = {"residual": own, "wild": robust, "parametric": own}
         return SchemeChoice(
             default, builders, keeps_rows="the penalties are tied to the full design"
         )
@@ -193,8 +201,9 @@ class LassoBootstrapResults(BootstrapResults):
         """Selected terms that fail Holm's test over all the candidates, by OLS on the selection."""
         resampler = cast(LassoResampler, self._draws.resampler)
         fit = resampler.fit
+        estimate = fit.estimate(resampler.dependence.sandwich, corrected=True)
         chosen = fit.estimated[fit.design.penalised[fit.estimated]]
-        pvalues = np.nan_to_num(fit.estimate(resampler.sandwich, True).pvalues()[chosen], nan=1)
+        pvalues = np.nan_to_num(estimate.pvalues()[chosen], nan=1)
         order = np.argsort(pvalues)
         adjusted = np.maximum.accumulate(pvalues[order] * (len(fit.point) - np.arange(len(order))))
         return list(self._index[np.sort(chosen[order][adjusted > _NOISE_LEVEL])])

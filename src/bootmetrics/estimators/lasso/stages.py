@@ -14,7 +14,7 @@ _FEW_TERMS = 40  # up to here, solving in batches takes less time than loading t
 
 
 @dataclass(frozen=True)
-class Solutions:
+class StagePoints:
     """Points (b, p) in the design's coordinates."""
 
     initial: Floats
@@ -29,38 +29,48 @@ class Stages:
     penalty: float
     initial_penalty: float
     whitening: Floats | None  # times its transpose, the inverse Gram matrix; for OLS alone
+    design_effects: Floats  # (p,): each score's variance, over that for independent rows
 
-    def solve(self, correlations: Floats, near: Solutions | None = None) -> Solutions:
+    def solve(self, correlations: Floats, near: StagePoints | None = None) -> StagePoints:
         """From ``responses @ columns.T``, starting both at the final solution of ``near``."""
         start = None if near is None else near.final[0]
         initial, solved = self.first(correlations, start)
         thresholds = np.full(initial.shape, _LEFT_OUT)
-        np.divide(self.penalty / 2, np.abs(initial), out=thresholds, where=initial != 0)
-        final, finished = self._lasso(correlations, thresholds, start)
+        prices = self.penalty / 2 * self.design_effects
+        np.divide(prices, np.abs(initial), out=thresholds, where=initial != 0)
+        final, finished = lasso(
+            self.design, correlations, thresholds, start, self.whitening is not None
+        )
         refitted = least_squares(self.design, final != 0, correlations)
-        return Solutions(initial, final, refitted, solved & finished)
+        return StagePoints(initial, final, refitted, solved & finished)
 
     def first(self, correlations: Floats, start: Floats | None) -> tuple[Floats, Mask]:
         if self.whitening is not None:
             points = correlations @ self.whitening @ self.whitening.T
             return points, np.ones(len(points), dtype=bool)
         threshold = self.initial_penalty / (2 * np.sqrt(self.design.n_rows))
-        return self._lasso(correlations, np.full(correlations.shape, threshold), start)
+        return lasso(self.design, correlations, threshold * np.sqrt(self.design_effects), start)
 
-    def _lasso(
-        self, correlations: Floats, thresholds: Floats, start: Floats | None
-    ) -> tuple[Floats, Mask]:
-        columns, gram = self.design.columns, self.design.gram
-        points = np.where(thresholds < _LEFT_OUT, 0.0 if start is None else start, 0.0)
-        if self.whitening is not None and len(columns) <= _FEW_TERMS:
-            found = _by_pivoting(self.design, correlations, thresholds, np.sign(points))
-            if found is not None:
-                return found, np.ones(len(points), dtype=bool)
-        from ...numerics.compiled.lasso import lasso
 
-        solved, places = np.zeros(len(points), dtype=bool), np.empty((2, len(columns) + 1), int)
-        interruptible(lasso, columns, gram, correlations, thresholds, points, solved, places)
-        return points, solved
+def lasso(
+    design: LassoDesign,
+    correlations: Floats,
+    thresholds: Floats,
+    start: Floats | None = None,
+    independent: bool = False,
+) -> tuple[Floats, Mask]:
+    """Points (b, p), and which were reached. ``independent`` says that the columns are."""
+    columns, thresholds = design.columns, np.full(correlations.shape, thresholds)
+    points = np.where(thresholds < _LEFT_OUT, 0.0 if start is None else start, 0.0)
+    if independent and len(columns) <= _FEW_TERMS:
+        found = _by_pivoting(design, correlations, thresholds, np.sign(points))
+        if found is not None:
+            return found, np.ones(len(points), dtype=bool)
+    from ...numerics.compiled.lasso import lasso as descend
+
+    solved, places = np.zeros(len(points), dtype=bool), np.empty((2, len(columns) + 1), int)
+    interruptible(descend, columns, design.gram, correlations, thresholds, points, solved, places)
+    return points, solved
 
 
 def _by_pivoting(

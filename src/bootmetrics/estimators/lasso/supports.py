@@ -1,13 +1,15 @@
 """Least squares and its sandwich on the terms that each draw selects."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..._stopping import checkpoint
 from ..._typing import Floats, Ints, Mask
+from ...dependence.structure import Dependence
 from ...numerics.covariance import Sandwich
+from ...numerics.scores import DenseScores, IndexScores, Scores
 from .design import LassoDesign
 
 _CELLS = 2**16  # of the columns gathered at once, so that they stay in the cache
@@ -77,41 +79,47 @@ def covariances(
     moves: Floats,
     errors: Floats,
     contrasts: Floats,
-    sandwich: Sandwich,
+    dependence: Dependence,
     joint: bool,
 ) -> Floats:
     """Of the contrasts, (b, m, m), or their diagonals (b, m); NaN if the terms are collinear.
 
-    They lack any factor for degrees of freedom. Residuals are ``errors - moves @ columns``.
+    They lack any small-sample factor. Residuals are ``errors - moves @ columns``.
     """
     free, directions = design.directions(contrasts)
     outside, m = free @ design.free_basis.T, len(contrasts)
     own_leverage = np.square(design.free_basis).sum(axis=1)
+    sandwich, plain = dependence.sandwich, replace(dependence, sandwich=Sandwich("HC0"))
     result = np.empty((len(chosen), m, m) if joint else (len(chosen), m))
     for group in _grouped(design, chosen, design.n_rows):
         columns, inverse = design.columns[group.places], np.linalg.inv(group.gram)
         inflation = np.abs(np.einsum("bss->bs", inverse)).max(axis=1, initial=0)
         inverse *= group.real[:, None]
         own = directions.T[group.places].transpose(0, 2, 1)
-        squares = np.square(errors[group.draws] - _each(group.of(moves), columns))
-        squares *= np.where(inflation < _COLLINEAR, 1, np.nan)[:, None]
+        residuals = errors[group.draws] - _each(group.of(moves), columns)
+        residuals[np.broadcast_to(~(inflation < _COLLINEAR), len(residuals))] = np.nan
         if sandwich.kind == "nonrobust":
             unit = own @ inverse @ own.transpose(0, 2, 1) + free @ free.T
-            unit = unit * squares.mean(axis=1)[:, None, None]
-            result[group.draws] = unit if joint else np.einsum("bmm->bm", unit)
-            continue
-        if sandwich.uses_leverage:
-            leverage = own_leverage + np.einsum("bsn,bsn->bn", inverse @ columns, columns)
-            squares *= sandwich.inflation(leverage)
-        loadings = own @ inverse @ columns
-        loadings += outside
-        if joint:
-            shared = np.broadcast_to(loadings, (len(squares), *loadings.shape[1:]))
-            result[group.draws] = [(a * s) @ a.T for a, s in zip(shared, squares, strict=True)]
+            matrices = unit * np.square(residuals).sum(axis=1)[:, None, None]
         else:
-            loadings *= loadings
-            result[group.draws] = _each(squares, loadings.transpose(0, 2, 1))
+            if sandwich.uses_leverage:
+                leverage = own_leverage + np.einsum("bsn,bsn->bn", inverse @ columns, columns)
+                residuals *= np.sqrt(sandwich.inflation(leverage))
+            loadings = own @ inverse @ columns
+            loadings += outside
+            if dependence.independent and not joint:  # the diagonal alone is one product
+                loadings *= loadings
+                result[group.draws] = _each(np.square(residuals), loadings.transpose(0, 2, 1))
+                continue
+            matrices = plain.meat(_scores(loadings, residuals), design.n_rows, 0)
+        result[group.draws] = matrices if joint else np.einsum("bmm->bm", matrices)
     return result
+
+
+def _scores(loadings: Floats, residuals: Floats) -> Scores:
+    if len(loadings) == 1:
+        return IndexScores(loadings[0].T, residuals)
+    return DenseScores(loadings.transpose(0, 2, 1) * residuals[:, :, None])
 
 
 def _each(vectors: Floats, matrices: Floats) -> Floats:
