@@ -15,6 +15,7 @@ GAPPY = DATA.assign(x=DATA["x"].mask(DATA.index % 17 == 0)).set_axis(np.arange(1
 KEPT = GAPPY.dropna()
 SERIES = DATA.set_axis(pd.period_range("2000-01", periods=150, freq="M"))
 SERIES = SERIES.assign(y=SERIES["y"].ewm(alpha=0.5).mean())
+GAMMA = sm.families.Gamma(sm.families.links.Log())
 
 
 def clustered(groups, **more):
@@ -43,6 +44,23 @@ FITS = {
     "poisson": lambda: smf.poisson("n ~ x", DATA, exposure=DATA["w"], offset=DATA["z"] / 9).fit(
         disp=0
     ),
+    "logit with an offset": lambda: smf.logit("d ~ x", DATA, offset=DATA["z"]).fit(disp=0),
+    "fractional logit": lambda: smf.logit("I(w / 2) ~ x", DATA).fit(disp=0, cov_type="HC0"),
+    "two-way probit": lambda: smf.probit("d ~ x", GAPPY).fit(
+        disp=0, use_t=True, **clustered(KEPT[["g", "t"]].to_numpy())
+    ),
+    "HAC poisson": lambda: smf.poisson("n ~ x", DATA).fit(
+        disp=0, cov_type="HAC", cov_kwds={"maxlags": 2}
+    ),
+    "gamma": lambda: smf.glm("w ~ x", GAPPY, family=GAMMA, var_weights=GAPPY["n"] + 1).fit(
+        scale="dev", tol=1e-13
+    ),
+    "successes and failures": lambda: sm.GLM(
+        DATA[["n", "t"]] + 1, sm.add_constant(DATA["x"]), sm.families.Binomial()
+    ).fit(tol=1e-13),
+    "glm with exposure": lambda: smf.glm(
+        "n ~ x", DATA, family=sm.families.Poisson(), exposure=DATA["w"], offset=DATA["z"] / 9
+    ).fit(tol=1e-13, **clustered(DATA["g"])),
 }
 
 
@@ -85,6 +103,35 @@ def test_quantile_regression_says_that_it_is_smoothed():
     assert "QuantReg, refitted with a smoothed loss" in str(ours.bootstrap(reps=99, rng=1))
 
 
+def test_quantile_regression_can_stay_exact():
+    theirs = smf.quantreg("y ~ x", DATA).fit(q=0.31)
+    ours = bm.from_statsmodels(theirs, smooth=False)
+    same([ours.params, ours.bse], [theirs.params, theirs.bse], 1e-3)
+
+
+def test_a_glms_frequencies_repeat_its_rows():
+    theirs = smf.glm("y ~ x", GAPPY, freq_weights=GAPPY["n"]).fit()
+    ours = bm.from_statsmodels(theirs)
+    same([ours.params, ours.bse], [theirs.params, theirs.bse])
+    assert ours.nobs == KEPT["n"].sum() and ours.model.formula == "y ~ x"
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        (ARIMA, {"order": ([2], 1, 0), "trend": "t"}),
+        (sm.tsa.SARIMAX, {"order": (1, 0, 0), "seasonal_order": (1, 1, 0, 4), "exog": SERIES.x}),
+    ],
+)
+def test_seasons_and_differences_go_there_and_back(model, options):
+    built = model(SERIES["y"], **options)
+    theirs = built.fit() if model is ARIMA else built.fit(disp=0)
+    ours, future = bm.from_statsmodels(theirs), np.ones((3, 1)) if "exog" in options else None
+    assert list(ours.params.index) == list(theirs.params.index)
+    for again in (ours, ours.to_statsmodels()):
+        same(again.forecast(3, exog=future), theirs.forecast(3, exog=future), 0, 2e-3)
+
+
 @pytest.mark.parametrize("options", [{}, {"trend": "n"}, {"trend": "ct"}, {"exog": SERIES[["x"]]}])
 def test_arima(options):
     theirs = ARIMA(SERIES["y"] - 1.5, order=(1, 0, 0), **options).fit(
@@ -116,7 +163,6 @@ def test_a_search_that_stopped_early_is_reported():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: smf.glm("y ~ x", DATA).fit(), "GLM has no counterpart"),
         (lambda: smf.glsar("y ~ x", DATA).fit(), "GLSAR has no counterpart"),
         (lambda: smf.ols("y ~ x", DATA), "Call its fit"),
         (lambda: DATA, "not DataFrame"),
@@ -125,7 +171,6 @@ def test_a_search_that_stopped_early_is_reported():
         (lambda: smf.ols("y ~ x", DATA).fit_regularized(alpha=0.1, refit=True), "penalised"),
         (lambda: smf.logit("d ~ x", DATA).fit_regularized(alpha=0.1, disp=0), "penalised"),
         (lambda: smf.poisson("n ~ x + z", DATA).fit_constrained("x = z"), "constrained"),
-        (lambda: smf.logit("d ~ x", DATA, offset=DATA["z"]).fit(disp=0), "offset"),
         (lambda: smf.ols("y ~ x", DATA).fit(cov_type="fixed scale"), "fixed scale"),
         (
             lambda: smf.ols("y ~ x", DATA).fit(
@@ -133,9 +178,8 @@ def test_a_search_that_stopped_early_is_reported():
             ),
             "Bartlett",
         ),
-        (lambda: ARIMA(SERIES["y"], order=(1, 1, 0)).fit(), "differencing"),
-        (lambda: ARIMA(SERIES["y"], seasonal_order=(1, 0, 0, 4)).fit(), "seasonal"),
-        (lambda: ARIMA(SERIES["y"], order=([2], 0, 0)).fit(), "gaps"),
+        (lambda: smf.glm("w ~ x", DATA, family=sm.families.Tweedie()).fit(), "no family 'Tweedie'"),
+        (lambda: sm.tsa.SARIMAX(SERIES["y"], trend="c").fit(disp=0), "SARIMAX's trend"),
         (lambda: ARIMA(SERIES["y"], order=(1, 0, 0)).fit_constrained({"ar.L1": 0.1}), "fixed"),
     ],
 )

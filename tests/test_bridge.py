@@ -22,12 +22,14 @@ FITS = {
     "logit": lambda: bm.logit("d ~ x", DATA).fit(cluster=["g", "t"]),
     "probit": lambda: bm.probit("I(y > 1) ~ x", DATA).fit(cov_type="HAC"),
     "poisson": lambda: bm.poisson("n ~ x", DATA, exposure="w").fit(),
+    "glm": lambda: bm.glm("w ~ x", DATA, family="gamma(log)", var_weights="x").fit(scale="dev"),
+    "shares": lambda: bm.glm("I(w / 2) ~ x", DATA, family="binomial(probit)").fit(cluster="g"),
 }
 # Members that change a result, belong to a search that did not run, or repeat cov_params.
 NOT_PASSED = {
     *("initialize", "load", "remove_data", "set_null_options"),
     *("method", "mle_settings", "cov_params_default", "het_scale", "n_groups"),
-    "df_resid_inference",
+    *("df_resid_inference", "fit_history"),
 }
 
 
@@ -43,6 +45,25 @@ def test_statsmodels_gets_the_same_fit_and_its_members_are_listed(name):
     lacking = {n for n in dir(theirs) if n[0] != "_"} - set(dir(ours)) - NOT_PASSED
     assert lacking <= {"compare_lm_test", "score_test"}
     assert set(dir(ours)) - set(dir(type(ours))) - set(vars(ours)) <= set(dir(theirs))
+
+
+def test_a_jackknife_and_a_quantiles_sandwich_reach_statsmodels():
+    for res in (
+        bm.ols("y ~ x", DATA).fit(cov_type="CV3", cluster="g", use_t=True),
+        bm.quantreg("y ~ x", DATA).fit(0.3, cluster="g"),
+    ):
+        same(res.to_statsmodels().conf_int(), res.conf_int())
+        same(res.get_prediction({"x": [0]}).se_mean, res.bse["Intercept"])
+        assert f"{res.bse['x']:.3f}" in str(res.summary().tables[1])
+
+
+def test_a_constant_and_a_drift_become_arimas_trend():
+    res = bm.arma("y ~ x", DATA, order=(1, 0), trend="t").fit(cov_type="hessian")
+    theirs, future = res.to_statsmodels(), DATA[["x"]].head(2)
+    same(theirs.llf, res.llf)
+    same(theirs.bse, res.bse[["Intercept", "drift", "x", "ar.L1", "sigma2"]])
+    same(theirs.forecast(2, exog=future), res.forecast(2, future))
+    assert set(dir(res)) - set(dir(type(res))) - set(vars(res)) <= set(dir(theirs))
 
 
 def test_our_own_formulas_code_new_rows_as_predict_does():
@@ -78,6 +99,8 @@ def test_fits_are_compared_under_their_own_covariance():
         (lambda: bm.smoothed_lad("y ~ x", DATA).fit(), "get_prediction", "not smoothed"),
         (lambda: bm.tobit("np.maximum(y, 1) ~ x", DATA, left=1).fit(), "get_margeff", "no Tobit"),
         (FITS["wls, two-way"], "compare_lm_test", "two-way"),
+        (lambda: bm.logit("d ~ x", DATA, weights="w").fit(), "get_margeff", "sampling weights"),
+        (lambda: bm.arma("y ~ 1", DATA, order=(1, 0)).fit("css"), "aicc", "conditional"),
         (FITS["ols"], "pred_table", "OLS has no"),
     ],
 )

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
+from matplotlib import pyplot
 from statsmodels.stats.diagnostic import acorr_breusch_godfrey, het_breuschpagan
 from statsmodels.stats.outliers_influence import OLSInfluence, variance_inflation_factor
 from support import same
@@ -66,21 +67,52 @@ def choice(api):
     yield res.params, res.bse, res.resid_pearson, res.predict_prob()
 
 
-def check(ours, theirs):
+def generalised(api):
+    gamma = sm.families.Gamma(link=sm.families.links.Log())
+    res = api.glm("income ~ age + party", DATA, family=gamma).fit(tol=1e-13)
+    yield res.params, res.bse, res.deviance, res.null_deviance, res.pseudo_rsquared(), res.aic
+    yield res.resid_deviance, res.get_prediction(NEW).summary_frame(), res.t_test("age").pvalue
+    res = api.glm("I(TVnews / 7) ~ age", DATA, family=sm.families.Binomial()).fit(cov_type="HC0")
+    yield res.bse, res.get_margeff().summary_frame(), res.mu, res.df_model
+
+
+def quantiles(api):
+    res = api.quantreg("foodexp ~ income", sm.datasets.engel.load_pandas().data).fit(q=0.25)
+    yield res.params, res.conf_int(), res.prsquared, res.sparsity, res.f_test("income = 0.5").fvalue
+    yield res.get_prediction({"income": [900]}).conf_int(), str(res.summary().tables[1])[:240]
+
+
+def check(ours, theirs, tolerance):
     if isinstance(theirs, tuple):
         for pair in zip(ours, theirs, strict=True):
-            check(*pair)
+            check(*pair, tolerance)
     elif isinstance(theirs, str):
         assert ours == theirs
     else:
         assert np.shape(ours) == np.shape(theirs)
-        same(ours, theirs, 2e-6, 1e-9)
+        same(ours, theirs, tolerance, 1e-9)
         if isinstance(theirs, pd.Series | pd.DataFrame):
             assert [list(axis) for axis in ours.axes] == [list(axis) for axis in theirs.axes]
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")
-@pytest.mark.parametrize("script", [regression, robust, choice])
+@pytest.mark.parametrize("script", [regression, robust, choice, generalised, quantiles])
 def test_the_script_gives_the_same_numbers(script):
     for ours, theirs in zip(script(bm), script(smf), strict=True):
-        check(ours, theirs)
+        check(ours, theirs, 1e-4 if script is quantiles else 2e-6)  # QuantReg approximates
+
+
+def test_an_arma_fit_has_arimas_members():
+    data = sm.datasets.macrodata.load_pandas().data[["infl"]]
+    data.index = pd.period_range("1959Q1", "2009Q3", freq="Q")
+    ours = bm.arma("infl ~ 1", data, order=(2, 0, 0)).fit(method="statespace")
+    theirs = sm.tsa.ARIMA(data["infl"], order=(2, 0, 0)).fit()
+    for member in (
+        lambda res: (res.arroots, res.hqic, res.impulse_responses(3)),
+        lambda res: res.test_serial_correlation("ljungbox")[0, 0],
+        lambda res: res.get_prediction("2009Q1", "2010Q2").conf_int(),
+        lambda res: res.get_forecast(3).summary_frame(),
+        lambda res: len(res.plot_diagnostics().axes),
+    ):
+        check(member(ours), member(theirs), 2e-3)
+    pyplot.close("all")

@@ -20,7 +20,6 @@ _HOMES = {
     **dict.fromkeys(["Logit", "Probit", "Poisson"], "discrete.discrete_model"),
     "GLM": "genmod.generalized_linear_model",
     "QuantReg": "regression.quantile_regression",
-    "ARIMA": "tsa.arima.model",
 }
 _APART = 1e-3  # standard errors, past which statsmodels' estimate is not ours
 
@@ -42,17 +41,19 @@ class Counterpart:
         exog = pd.DataFrame(sample.exog, index, list(sample.names), copy=True)
         options = {**self.options, **({} if sample.offset is None else {"offset": sample.offset})}
         options = {k: v.copy() if isinstance(v, np.ndarray) else v for k, v in options.items()}
-        if sample.design is None or self.name == "ARIMA":
-            return getattr(self.module, self.name)(endog, exog if sample.names else None, **options)
+        if sample.design is None:
+            return getattr(self.module, self.name)(endog, exog, **options)
         old = import_module("statsmodels").__version__.startswith("0.14")
         options |= {"design_info" if old else "model_spec": design_info(sample)}
         model = getattr(self.module, self.name)(endog, exog, formula=sample.formula, **options)
         model.formula, model.data.frame = sample.formula, sample.rows.take(sample.rows.frame).copy()
         return model
 
-    def fitted(self, sample: Sample, estimate: Estimate, dependence: Dependence, df: float) -> Any:
+    def fitted(
+        self, sample: Sample, estimate: Estimate, dependence: Dependence, df: float, **options: Any
+    ) -> Any:
         """For a model with one maximum, from which statsmodels' own search will not move."""
-        options = _covariance_options(dependence) | {"use_t": estimate.df is not None}
+        options |= _covariance_options(dependence) | {"use_t": estimate.df is not None}
         if self.name not in ("OLS", "WLS"):
             options |= {"start_params": estimate.params.copy(), "disp": False}
         model = self.model(sample)
@@ -66,6 +67,20 @@ class Counterpart:
                 "or rescale terms of very different sizes."
             )
         return with_covariance(results, estimate, dependence, df)
+
+
+def quantile_fit(sample: Sample, estimate: Estimate, df: float, **facts: float) -> Any:
+    """QuantReg's result with our exact estimate, which its own iterations only come near."""
+    from statsmodels.regression.linear_model import RegressionResultsWrapper
+
+    counterpart = Counterpart("QuantReg")
+    model = counterpart.model(sample)
+    results = counterpart.module.QuantRegResults(
+        model, estimate.params.copy(), estimate.covariance, use_t=estimate.df is not None
+    )
+    vars(results).update(facts, df_resid_inference=df, cov_type=estimate.covariance_name)
+    results.cov_kwds["description"] = f"Standard Errors: {estimate.covariance_name}."
+    return RegressionResultsWrapper(results)
 
 
 def _covariance_options(dependence: Dependence) -> dict[str, Any]:

@@ -56,7 +56,7 @@ OF_RESULTS = {
     "Probit": _BINARY,
     "Poisson": _names(_EVERY, _LIKELIHOOD, _DISCRETE, "get_diagnostic predict_prob"),
     "GLM": _names(_EVERY, _LIKELIHOOD, _GLM),
-    "QuantReg": _names(_EVERY, "condition_number eigenvals"),
+    "QuantReg": _names(_EVERY, "condition_number eigenvals sparsity summary2"),
     "ARIMA": _names(_ARIMA),
 }
 OF_ANY_RESULTS = frozenset().union(*OF_RESULTS.values())
@@ -70,6 +70,7 @@ OF_MODEL = {
     **dict.fromkeys(["OLS", "WLS"], _LINEAR_MODEL),
     **dict.fromkeys(["Logit", "Probit", "Poisson"], _LIKELIHOOD_MODEL | {"loglikeobs"}),
     "GLM": _LIKELIHOOD_MODEL,
+    "QuantReg": _names(_MODEL),
 }
 # statsmodels 0.15 renamed design_info as model_spec.
 OF_DATA = _names("design_info model_spec orig_endog orig_exog row_labels xnames ynames")

@@ -2,6 +2,7 @@
 
 from collections import OrderedDict
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 from warnings import catch_warnings
 
@@ -54,7 +55,7 @@ class _Factor:
 
 
 def design_info(sample: Sample) -> Any:
-    """Without the columns that the fit dropped."""
+    """With the columns that the fit kept, in its order."""
     assert sample.design is not None
     design, factors = sample.design, factors_in(sample.design.terms)
     with catch_warnings(action="ignore", category=BootstrapWarning):  # the fit has warned
@@ -65,18 +66,20 @@ def design_info(sample: Sample) -> Any:
     (info,) = patsy.design_matrix_builders(
         [terms], lambda: iter([example]), patsy.EvalEnvironment([]), patsy.NAAction(NA_types=[])
     )
-    return _without_dropped(info, sample) if sample.dropped_names else info
+    return info if sample.names == sample.given_names else _rearranged(info, sample)
 
 
-def _without_dropped(info: Any, sample: Sample) -> Any:
+def _rearranged(info: Any, sample: Sample) -> Any:
     """A term that lost some of its columns becomes one numeric factor, which holds the rest."""
     factors, codings = dict(info.factor_infos), OrderedDict()
-    for term, span in info.term_slices.items():
-        kept = np.flatnonzero((span.start <= sample.columns) & (sample.columns < span.stop))
-        if len(kept) == span.stop - span.start:
+    spans = {term: range(span.start, span.stop) for term, span in info.term_slices.items()}
+    owners = {column: term for term, span in spans.items() for column in span}
+    for term, run in groupby(range(len(sample.columns)), lambda j: owners[sample.columns[j]]):
+        kept = list(run)
+        if list(sample.columns[kept]) == list(spans[term]):
             codings[term] = info.term_codings[term]
-        elif len(kept):
-            rest = _Factor(sample, term.name(), columns=list(kept))
+        else:
+            rest = _Factor(sample, term.name(), columns=kept)
             factors[rest] = patsy.FactorInfo(rest, "numerical", {}, num_columns=len(kept))
             codings[patsy.Term([rest])] = [patsy.SubtermInfo([rest], {}, len(kept))]
     used = {factor: factors[factor] for term in codings for factor in term.factors}

@@ -12,6 +12,7 @@ import pandas as pd
 from .._checks import choice, positive, strict_keywords
 from .._errors import InputError, listed
 from .._typing import Floats
+from ..bridge.counterpart import Counterpart
 from ..data.options import RowOptions
 from ..data.sample import Sample
 from ..dependence.structure import Dependence
@@ -61,7 +62,7 @@ class GLM(IndexModel):
     [0.86, 0.51]
     """
 
-    _title = "GLM"
+    _title = _in_statsmodels = "GLM"
     _precision: Floats | None = None  # var_weights, in the sample's rows
 
     def __init__(
@@ -183,6 +184,9 @@ class GLM(IndexModel):
         expected = res._fit.working_regression(res._estimate, design_only=True).basis.to_params
         return replace(res, _estimate=replace(res._estimate, root=expected * np.sqrt(ratio)))
 
+    def _counterpart(self) -> Counterpart:
+        return Counterpart("GLM", {"family": self.family, "var_weights": self._precision})
+
     def _family(self) -> Quasi:
         return self._quasi
 
@@ -293,6 +297,10 @@ class GLMResults(IndexResults):
     def llnull(self) -> float:
         """The log-likelihood at ``scale``, with a constant as the only term."""
         return self._height(self._null, self.scale)
+
+    def _as_statsmodels(self) -> Any:
+        given = self._model._sample, self._estimate, self._dependence, self._df_inference
+        return self._model._counterpart().fitted(*given, scale=self._scale)
 
     def _height(self, fit: NewtonFit, scale: float) -> float:
         model, counts = self._model, unit_mean(self._model._sample.weights)

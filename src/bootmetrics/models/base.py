@@ -150,6 +150,8 @@ class ModelData:
             return object.__getattribute__(self, name)
         if (reason := self._model._unlike_statsmodels()) is not None:
             raise RefusedMemberError(f"statsmodels' {name} would be wrong for this fit: {reason}")
+        if not self._model._passed_on():
+            return object.__getattribute__(self, name)
         return getattr(self._model._as_statsmodels().data, name)
 
 

@@ -61,6 +61,7 @@ class ARMA(FormulaModel):
     """
 
     _title = "ARMA"
+    _in_statsmodels = "ARIMA"
     _trend: Trend | None = None  # of a fit adapted from statsmodels
     _positive = ("sigma2",)
     _needs = Needs(may_be_empty=True)

@@ -10,6 +10,7 @@ import pandas as pd
 from ..._checks import whole_number
 from ..._errors import InputError
 from ..._typing import Floats
+from ...bridge.arima import smoothed
 from ...data.time import following
 from ...diagnostics import tails
 from ...inference.draws import Draws
@@ -22,7 +23,7 @@ from ...report.summary import Description
 from ...resampling.choice import SchemeChoice
 from .fit import ArmaFit
 from .forecast import ArmaBootstrapResults
-from .future import Future, future_of
+from .future import Future, Trend, future_of
 from .lags import AR
 from .levels import Levels
 from .order import Spelt
@@ -198,6 +199,23 @@ class ArmaResults(Results):
         mean, scale = self._forecast(future), self._scaling.scale
         variances = self._fit.full[-1] * exact_variances(self._fit, future, self._slopes, scale)
         return Prediction(mean, pd.Series(np.sqrt(variances), index=mean.index, name=mean.name))
+
+    def _unlike_statsmodels(self) -> str | None:
+        if self._fit.problem.exact:
+            return None
+        return (
+            "its ARIMA has the exact likelihood, and this fit is conditional. Use method='exact'."
+        )
+
+    def _as_statsmodels(self) -> Any:
+        model, sample, trend = self.model, self._model._sample, self.model._trend or Trend()
+        exog = pd.DataFrame(sample.exog, sample.rows.labels, list(sample.names), copy=True)
+        powers = dict(zip(self._levels.names, model._powers or trend.powers, strict=False))
+        if 0 not in powers.values():
+            powers |= dict.fromkeys(exog.columns[(exog == 1).all()], 0)
+        options = {"order": model.order, "seasonal_order": model.seasonal_order}
+        endog = self._observed.rename(sample.endog_name)
+        return smoothed(endog, exog, powers, self._estimate, trend_offset=trend.first, **options)
 
     @property
     def _slopes(self) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 from ..._checks import choice, positive, strict_keywords, whole_number
 from ..._errors import InputError
 from ..._typing import Floats, Ints, Mask
+from ...bridge.counterpart import quantile_fit
 from ...models.results import result_class
 from ...models.smoothed import read_options
 from ...numerics.check_loss import CheckLoss
@@ -53,6 +54,7 @@ class QuantReg(QuantileModel):
     """
 
     _title = "Quantile regression"
+    _in_statsmodels = "QuantReg"
     _on_ties = "a draw's quantile often equals the sample's, and intervals may be wrong"
 
     def fit(
@@ -197,6 +199,12 @@ class QuantRegResults(QuantileResults):
 
     def _fit_statistics(self) -> tuple[tuple[str, str], ...]:
         return (("Pseudo R-squared", f"{self.prsquared:.4f}"),)
+
+    def _as_statsmodels(self) -> Any:
+        kernel = pooled_density.KERNELS[self._pooled["kernel"] if self._pooled else "epa"]
+        sparsity = self._bandwidth / kernel(self._residuals / self._bandwidth).mean()
+        facts = {"q": self.q, "bandwidth": self._bandwidth, "sparsity": sparsity}
+        return quantile_fit(self._model._sample, self._estimate, self._df_inference, **facts)
 
     def _with_pooled_density(self, vcov: str, kernel: str, rule: str) -> "QuantRegResults":
         """With statsmodels' standard errors, unless its formula gives none."""
