@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from .estimators.gmm import GMM
     from .estimators.heckman import Heckman
     from .estimators.iv import IV
+    from .estimators.joint import joint
     from .estimators.lasso import AdaptiveLasso
     from .estimators.max_score import MaxScore, SmoothedMaxScore
     from .estimators.means import FunctionOfMeans, Mean
@@ -84,6 +85,7 @@ _HOMES = {
     ".estimators.gmm": ("GMM",),
     ".estimators.heckman": ("Heckman",),
     ".estimators.iv": ("IV",),
+    ".estimators.joint": ("joint",),
     ".estimators.lasso": ("AdaptiveLasso",),
     ".estimators.max_score": ("MaxScore", "SmoothedMaxScore"),
     ".estimators.means": ("FunctionOfMeans", "Mean"),
@@ -163,6 +165,7 @@ __all__ = [
     "glm",
     "heckman",
     "iv",
+    "joint",
     "local_polynomial",
     "logit",
     "max_score",

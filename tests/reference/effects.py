@@ -17,7 +17,7 @@ if __name__ == "__main__":
             "at": {"newdata": DATA.assign(z=0.5)},
         }
         for call, options in calls.items():
-            slopes = me.avg_slopes(fit, variables="x", eps=1e-5, **options).to_pandas()
+            slopes = me.avg_slopes(fit, variables="x", eps=1e-3, **options).to_pandas()
             tables.append(slopes.sort_values("kind") if call == "by" else slopes)
             tables[-1] = tables[-1].assign(model=name, call=call)
         contrasts = me.avg_comparisons(fit, variables="kind").to_pandas().sort_values("contrast")

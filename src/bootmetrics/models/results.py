@@ -59,6 +59,7 @@ class Results(StatsmodelsMembers, DesignBased, Summarised):
     """A fitted model, with statsmodels' names. Immutable and picklable."""
 
     _default_reps: ClassVar[int] = 999
+    _joinable: ClassVar[bool] = True  # whether its regression errs as the estimate does
     _model: Model
     _estimate: Estimate
     _dependence: Dependence

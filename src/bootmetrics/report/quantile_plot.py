@@ -37,7 +37,10 @@ def plot_quantiles(
     >>> len(bm.plot_quantiles(boots).axes)
     2
     """
-    level, members = probability("alpha", alpha), getattr(results, "_members", None)
+    level, members = (
+        probability("alpha", alpha),
+        getattr(getattr(results, "_results", results), "_members", None),
+    )
     fits = results if members is None else {getattr(m, "q", None): m for m in members.values()}
     if not (
         isinstance(fits, Mapping)

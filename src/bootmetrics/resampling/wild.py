@@ -21,7 +21,6 @@ from ..numerics.wild_levels import level_moments
 from ..numerics.wild_moments import Residuals, wild_moments
 from ..schemes import Wild
 from ..schemes.base import Stream
-from ..schemes.laws import sign_bits
 from .least_squares import LinearResampler
 from .wild_screen import RowScreen
 
@@ -164,7 +163,7 @@ class LinearWild(LinearResampler):
         return self.scheme._multipliers(batch, self.patterns is not None)
 
     def _source(self, batch: Batch) -> Callable[[int], Any]:
-        return sign_bits(batch) if self.tables else self._multipliers(batch)
+        return self.scheme._sign_bits(batch) if self.tables else self._multipliers(batch)
 
     def _wanted(self, batch: Batch) -> slice:
         return batch.part if self.tables else slice(None)
@@ -183,7 +182,9 @@ class LinearWild(LinearResampler):
         """A level's rows lie anywhere, so all rows' multipliers are held: signs as bits."""
         moments = partial(level_moments, units, self.sandwich, directions, residuals, self.tables)
         if self.scheme._signs_only and self.patterns is None:
-            bits = np.ascontiguousarray(sign_bits(batch)(units.count))  # or each take copies it all
+            bits = np.ascontiguousarray(
+                self.scheme._sign_bits(batch)(units.count)
+            )  # or takes copy it
             return moments(bits)[batch.part]
         parts = []
         for part in batch.split(max(_HELD_WEIGHTS // units.count, 64)):

@@ -13,7 +13,7 @@ from ..engine.batch import Batch
 from ..engine.plan import Plan
 from ..numerics.signs import Bytes, signs_of
 from ..numerics.wild_bounds import Bounder, Bounds
-from ..schemes.laws import sign_bits
+from ..schemes import Wild
 
 if TYPE_CHECKING:
     from .wild import LinearWild
@@ -36,7 +36,9 @@ class RowScreen:
         for first in range(0, len(directions), step):
             some = directions[first : first + step]
             bounder = Bounder(units, wild.sandwich, some, wild.scheme.residuals)
-            fields = plan.run(partial(_bound, bounder, wild.tables), "Imposing the null")
+            fields = plan.run(
+                partial(_bound, bounder, wild.scheme, wild.tables), "Imposing the null"
+            )
             found += bounder.bounds(fields)
         return found
 
@@ -54,7 +56,7 @@ class RowScreen:
                 for own in np.split(some, np.flatnonzero(np.diff(terms[some])) + 1)
                 for run in np.array_split(own, -(-len(own) // most))
             ]
-            bits = _replayed(plan, [draws[run] for run in runs], n)
+            bits = _replayed(plan, self.wild.scheme, [draws[run] for run in runs], n)
             size, own = max(map(len, runs)), contrasts[[terms[run[0]] for run in runs]]
             task = partial(self._exact, own, bits)
             padded = plan.sized(size * len(runs), size).run(task, "Refining close draws")
@@ -76,18 +78,18 @@ class RowScreen:
         return draw
 
 
-def _bound(bounder: Bounder, tables: bool, batch: Batch) -> Floats:
-    return bounder(sign_bits(batch), batch.size, tables)
+def _bound(bounder: Bounder, scheme: Wild, tables: bool, batch: Batch) -> Floats:
+    return bounder(scheme._sign_bits(batch), batch.size, tables)
 
 
-def _replayed(plan: Plan, lists: list[Ints], n: int) -> list[Bytes]:
+def _replayed(plan: Plan, scheme: Wild, lists: list[Ints], n: int) -> list[Bytes]:
     """For each list of draws, the bits of their signs: (draws / 8, n)."""
     lists = [np.resize(draws, -(-len(draws) // 8) * 8) for draws in lists]
     draws = np.concatenate(lists)
     numbers, places = np.divmod(draws, plan.batch_size)
     keys, ranks = np.unique(numbers * plan.batch_size + places // 8, return_inverse=True)
     sources = [
-        (sign_bits(batch), columns)
+        (scheme._sign_bits(batch), columns)
         for batch in plan.batches()
         if len(columns := keys[keys // plan.batch_size == batch.number] % plan.batch_size)
     ]

@@ -1,5 +1,6 @@
 """Random multipliers for the residuals of rows or clusters."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -10,9 +11,10 @@ from .._errors import InputError
 from .._typing import Floats
 from ..engine.batch import Batch
 from ..numerics.covariance import FULL_LEVERAGE
+from ..numerics.signs import Bytes
 from .base import Scheme, Stream
 from .groups import check_column, without_unset
-from .laws import LAWS
+from .laws import LAWS, sign_bits
 
 _FEW_UNITS = 12  # up to here, two-point weights have fewer patterns than the default draws
 
@@ -102,6 +104,10 @@ class Wild(Scheme):
         if points is None or n_units > 64 or len(points) ** n_units > reps:
             return None
         return len(points) ** n_units
+
+    def _sign_bits(self, batch: Batch) -> Callable[[int], Bytes]:
+        """Rademacher's ``_multipliers`` for the whole batch, with eight draws to a byte."""
+        return sign_bits(batch)
 
     def _multipliers(self, batch: Batch, enumerate_all: bool) -> Stream:
         law = LAWS[self.weights]

@@ -76,6 +76,7 @@ class AdaptiveLassoResults(LinearResults):
     True
     """
 
+    _joinable = False  # its regression takes the selection for granted
     _fit: LassoFit
     _corrected: bool
 

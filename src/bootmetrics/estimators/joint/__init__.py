@@ -1,0 +1,5 @@
+"""Several fits on the same draws."""
+
+from .model import joint
+
+__all__ = ["joint"]
