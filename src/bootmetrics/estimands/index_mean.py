@@ -81,6 +81,9 @@ class IndexMean(FittedMean):
         self, boot: BootstrapResults, settings: Sequence[Setting], names: tuple[str, ...]
     ) -> Transformed:
         parent, k = boot._draws.resampler, len(boot._estimate.names)
+        for variable in {s.variable.name: s.variable for s in settings}.values():
+            if variable.levels is None:
+                self._check_smooth(variable)
         averages = (average for setting in settings for average in self._averages(setting))
         if self.link is not None and self.sample.absorbed is not None:
             raise InputError(
@@ -104,7 +107,7 @@ class IndexMean(FittedMean):
         for name, value in setting.at.items():
             fixed[name] = value
         if not setting.at_means:
-            changes = self._changes(fixed, variable, bool(setting.at))
+            changes = self._changes(fixed if setting.at else None, variable)
             return [
                 Average(change[rows], offset[rows], shares(sample.weights, rows), rows)
                 for change in changes
@@ -116,36 +119,36 @@ class IndexMean(FittedMean):
                 if other.levels is None:
                     frame[name] = own @ other.values.to_numpy(dtype=float)[rows]
             mean = np.array([own @ offset[rows]])
-            changes = self._changes(frame, variable, True)
+            changes = self._changes(frame, variable)
             by_group.append([Average(c.mean(own), mean, np.ones(1), rows[:1]) for c in changes])
         return [average for contrast in zip(*by_group, strict=True) for average in contrast]
 
-    def _changes(self, frame: pd.DataFrame, variable: Variable, altered: bool) -> list[Change]:
-        name = variable.name
-        exog = self._design(frame, name, frame[name]) if altered else self.sample.exog
-        current = frame[name] if altered and frame[name].dtype.kind in "iuf" else variable.values
+    def _changes(
+        self, frame: pd.DataFrame | None, variable: Variable, share: float = 1
+    ) -> list[Change]:
+        """In the sample's rows, or in a ``frame`` made from them."""
+        name, exog, current = variable.name, self.sample.exog, variable.values
+        if frame is not None:
+            exog = self._design(frame, name, frame[name])
+            current = frame[name] if frame[name].dtype.kind in "iuf" else current
+        frame, found, base = self.frame if frame is None else frame, [], None
+        for _, high, low, step in variable.contrasts(current, share):
+            base = self._design(frame, name, low) if base is None else base
+            found.append(Change.between(exog, self._design(frame, name, high), base, step))
+        return found
 
-        def changes(share: float) -> list[Change]:
-            found, base = [], None
-            for _, high, low, step in variable.contrasts(current, share):
-                base = self._design(frame, name, low) if base is None else base
-                found.append(Change.between(exog, self._design(frame, name, high), base, step))
-            return found
-
-        if variable.levels is not None:
-            return changes(1)
-        design = self.sample.design
+    def _check_smooth(self, variable: Variable) -> None:
+        """A step's column moves with the variable, but with no slope or an ever steeper one."""
+        name, design = variable.name, self.sample.design
         for factor in factors_in(design.terms) if design else ():
             if design and factor.label in design.levels and name in dict(factor.columns):
                 raise InputError(_STEPPED.format(name))
-        (whole,), (half,) = changes(1), changes(0.5)
-        smooth = np.array_equal(whole.columns, half.columns)
-        if not altered:
-            reversed_ = self._design(frame, name, variable.values.to_numpy()[::-1])
-            smooth &= set(np.flatnonzero((reversed_ != exog).any(axis=0))) <= set(whole.columns)
+        (whole,), (half,) = (self._changes(None, variable, share) for share in (1, 0.5))
+        others = self._design(self.frame, name, variable.values.to_numpy()[::-1])
+        moved = set(np.flatnonzero((others != self.sample.exog).any(axis=0)))
+        smooth = np.array_equal(whole.columns, half.columns) and moved <= set(whole.columns)
         if not smooth or (abs(whole.slopes - half.slopes) > 0.05 * abs(half.slopes).max(0)).any():
             raise InputError(_STEPPED.format(name))
-        return [whole]
 
     def _design(self, frame: pd.DataFrame, name: Any, values: Any) -> Floats:
         changed = frame.copy(deep=False)
