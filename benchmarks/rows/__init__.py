@@ -2,6 +2,7 @@
 
 from . import (
     curve,
+    joint,
     lasso,
     likelihood,
     likelihood_options,
@@ -26,6 +27,7 @@ _MODULES = (
     likelihood,
     likelihood_options,
     panel,
+    joint,
 )
 
 

@@ -74,3 +74,77 @@ def test_coefficient_plot_draws_both_intervals(boot, grunfeld):
     for results, terms, message in ((boot, "valeu", "Did you mean"), ([1], None, "must be")):
         with pytest.raises(bm.InputError, match=message):
             bm.plot_coefficients(results, terms)
+
+
+def test_maketables_shows_effects_clusters_and_scheme(grunfeld, monkeypatch):
+    registry = maketables.extractors._EXTRACTOR_REGISTRY
+    fresh = [known for known in registry if not hasattr(known, "bootmetrics")]
+    res = bm.ols("invest ~ value | firm + year", grunfeld).fit(cluster="firm")
+    fits = [
+        quietly(lambda: res.bootstrap(reps=99, rng=1)),
+        bm.ols("invest ~ value", grunfeld).fit(),
+    ]
+    monkeypatch.setattr(maketables.extractors, "_EXTRACTOR_REGISTRY", fresh)  # as if just imported
+    rows = {key[1]: list(row) for key, row in maketables.ETable(fits).df.iterrows()}
+    assert rows["firm"] == rows["year"] == ["x", "-"]
+    assert rows["Clustered by"] == ["firm", "-"]
+    assert rows["Bootstrap"] == ["wild cluster", "-"]
+
+
+def test_a_plot_says_what_it_leaves_out(grunfeld):
+    boot = quietly(lambda: bm.ols("invest ~ C(year)", grunfeld).fit().bootstrap(reps=19, rng=1))
+    for figure in (bm.plot_coefficients(boot), boot.plot()):
+        assert figure.get_suptitle().startswith("Showing 12 of 20 terms")
+    assert not bm.plot_coefficients(boot, "Intercept").get_suptitle()
+    pyplot.close("all")
+
+
+@pytest.fixture(scope="module")
+def events():
+    unit, year = np.divmod(np.arange(300), 10)
+    rel = np.where(unit < 20, year - np.where(unit == 0, 7, 3 + unit % 3), -1)
+    y = (rel >= 0) + np.random.default_rng(0).normal(size=300)
+    return frame(300, 5).assign(unit=unit, year=year, rel=rel, y=y, treated=1 * (unit < 20))
+
+
+def event_boot(formula, data):
+    return quietly(lambda: bm.ols(formula, data).fit(cluster="unit").bootstrap(reps=99, rng=1))
+
+
+def drawn(figure, label):
+    (axis,) = figure.axes
+    (found,) = (a for a in (*axis.lines, *axis.collections) if a.get_label().startswith(label))
+    return found.get_xydata() if hasattr(found, "get_xydata") else found.get_segments()
+
+
+def test_an_event_study_draws_the_fits_numbers(events):
+    boot = event_boot("y ~ C(rel, Treatment(-1)) | unit + year", events)
+    figure = bm.plot_event_study(boot, "rel")
+    times = [time for time in range(-5, 7) if time != -1]  # two more rest on unit 0 alone
+    terms = [f"C(rel, Treatment(-1))[T.{time}]" for time in times]
+    same(np.delete(drawn(figure, "estimate"), 4, 0), np.column_stack([times, boot.params[terms]]))
+    same(drawn(figure, "reference"), [[-1, 0]])
+    for label, together in (("pointwise", False), ("simultaneous", True)):
+        bars = [bar[:, 1] for bar in drawn(figure, label) if len(bar)]
+        same(bars, boot.conf_int(simultaneous=together, terms=terms))
+    pvalue = boot.wald_test(dict.fromkeys(terms[:4], 0)).pvalue
+    note = " ".join(figure.get_suptitle().split())
+    assert f"4 leads are zero: p = {pvalue:.2g}" in note and note.endswith("-7, -6.")
+    pyplot.close("all")
+
+
+def test_an_event_study_of_an_interaction_or_of_ready_made_dummies(events):
+    boot = event_boot("y ~ C(year, Treatment(3)) * treated", events)
+    figure = bm.plot_event_study(boot, "year")
+    same(drawn(figure, "estimate")[-1], [9, boot.params.iloc[-1]])
+    assert "3 leads" in figure.get_suptitle()
+    boot = event_boot("y ~ a + b | unit", events.eval("a = rel < -1").eval("b = 1 * (rel >= 0)"))
+    same(drawn(bm.plot_event_study(boot, {"a[T.True]": -2, "b": 0}), "estimate")[:, 0], [-2, -1, 0])
+    for column, message in (
+        ("rel", "no dummies of 'rel'"),
+        ({"c": 1}, "no term"),
+        ({"b": -1}, "share"),
+    ):
+        with pytest.raises(bm.InputError, match=message):
+            bm.plot_event_study(boot, column)
+    pyplot.close("all")

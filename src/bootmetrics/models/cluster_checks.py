@@ -9,7 +9,7 @@ from .._checks import strict_keywords
 from .._errors import counted
 from .._typing import Floats
 from ..data.sample import Sample
-from ..diagnostics.units import carrying_units, few_treated_warnings, treated_clusters
+from ..diagnostics.units import carrying_units, treated_clusters
 from ..fits.linear import LinearFit
 from ..fits.solver import Solver
 from ..inference.estimate import Estimate
@@ -19,7 +19,8 @@ from ..report.summary import Column, Summarised, Summary, numbers
 _SHOWN = 20
 
 
-def few_unit_warnings(linear: LinearFit, estimate: Estimate, sample: Sample) -> tuple[str, ...]:
+def few_units(linear: LinearFit, estimate: Estimate, sample: Sample) -> dict[str, int]:
+    """The terms that rest on a few rows or clusters, and on how many."""
     tested = {name for name, se in zip(estimate.names, estimate.se, strict=True) if se > 0}
     places = [place for place, name in enumerate(linear.names) if name in tested]
     names, counts = [linear.names[place] for place in places], dict[str, int]()
@@ -30,8 +31,7 @@ def few_unit_warnings(linear: LinearFit, estimate: Estimate, sample: Sample) -> 
         counts |= {name: int(count) for name, count in zip(names, found, strict=True) if count}
         if way.clusters is not None and len(way.clusters.codes) == len(sample.endog):
             counts = treated_clusters(sample, way.clusters) | counts
-    counts = {name: counts[name] for name in names if name in counts}
-    return few_treated_warnings(counts, linear.clusters is not None)
+    return {name: counts[name] for name in names if name in counts}
 
 
 def left_out_errors(solver: Solver, contrast: Floats) -> Floats:

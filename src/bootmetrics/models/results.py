@@ -18,7 +18,7 @@ from ..data.time import check_consecutive, order_warnings
 from ..dependence.nesting import with_groups
 from ..dependence.structure import Dependence
 from ..diagnostics.design import INDEFINITE
-from ..diagnostics.units import few_cluster_warnings
+from ..diagnostics.units import few_cluster_warnings, few_treated_warnings
 from ..engine.batch import Seed
 from ..engine.plan import Plan
 from ..estimands.mean import FittedMean
@@ -39,7 +39,7 @@ from ..resampling.choice import IN_TIME, Builder, Builders, SchemeChoice
 from ..resampling.score_wild import score_wild
 from ..schemes import Scheme, Wild
 from .base import Model
-from .cluster_checks import few_unit_warnings
+from .cluster_checks import few_units
 from .design_based import DesignBased
 from .statsmodels_members import StatsmodelsMembers
 
@@ -266,9 +266,12 @@ class Results(StatsmodelsMembers, DesignBased, Summarised):
     def _diagnose(self, draws: Draws) -> tuple[str, ...]:
         """The warnings of every bootstrap. A model may add its own."""
         warnings = few_cluster_warnings(self._clusters)
-        if draws.estimate.covariance_name != "nonrobust" and (linear := self._regression()):
-            warnings += few_unit_warnings(linear, draws.estimate, self._model._sample)
+        warnings += few_treated_warnings(self._few_units(draws.estimate), bool(self._clusters))
         return (*warnings, *self._tail_warnings())
+
+    def _few_units(self, estimate: Estimate) -> dict[str, int]:
+        linear = None if estimate.covariance_name == "nonrobust" else self._regression()
+        return {} if linear is None else few_units(linear, estimate, self._model._sample)
 
     def _tail_warnings(self) -> tuple[str, ...]:
         """A model with unbounded scores calls a function of tails.py."""

@@ -9,11 +9,13 @@ import pandas as pd
 
 from .._checks import number, probability, strict_function, suggestion
 from .._errors import InputError, counted, listed
-from .interval_plot import draw_intervals, with_bands
+from .interval_plot import draw_intervals, mark_cut_ends, with_bands
 from .plots import finished, panels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_FEW = 3  # clusters
 
 
 @strict_function
@@ -23,7 +25,8 @@ def plot_event_study(
     """Plot effects against time from an event, with both bands and a joint test of the leads.
 
     The reference period is drawn at zero. The leads are the periods before it, and any others
-    before time 0. Needs matplotlib.
+    before time 0. A period that rests on a few clusters is drawn in grey, and left out of the
+    band and the test, which it would swamp. Needs matplotlib.
 
     Parameters
     ----------
@@ -66,30 +69,62 @@ def plot_event_study(
     lost = [periods.pop(term) for term in list(periods) if term in estimate.dropped]
     if not base and len(lost) == 1:  # every level had a dummy, so the fit chose the reference
         base, lost = lost, []
-    table = with_bands(results, _known(results, periods), level).set_axis(list(periods.values()))
-    first = min(base, default=0.0)
-    leads = [term for term, time in periods.items() if time < max(first, 0)]
+    results._positions(list(periods))  # refuses a name that is no term's
+    thin = _thin(results, list(periods))
+    apart = thin if len(thin) < len(periods) / 2 else []
+    firm = [term for term in periods if term not in apart]
+    leads = [term for term in firm if periods[term] < max(min(base, default=0.0), 0)]
+    table = with_bands(results, firm, level).rename(index=periods)
     notes = [_test_of_leads(results, leads)]
+    if thin:
+        left = ", and are left out of the band and the test" * bool(apart)
+        notes.append(f"These periods rest on {_FEW} clusters or rows at most{left}: ")
+        notes[-1] += f"{_times([periods[term] for term in thin])}."
     if lost:
         notes.append(f"Dropped as collinear, so also held at zero: {_times(lost)}.")
     if unknown := table.index[table["low"].isna()].tolist():
         notes.append(f"No interval: {_times(unknown)}.")
-    figure, (axis,) = panels(1)
-    figure.set_size_inches(7, 4.4)
     for time in base:
         table.loc[time] = [0.0, *[np.nan] * (table.shape[1] - 1)]
-    draw_intervals(axis, table.rename_axis(label), level, joined=False)
-    if len(table) > 2:
-        axis.plot(base, [0] * len(base), "s", color="0.3", ms=6, label="reference period")
-        whole = all(float(time).is_integer() for time in table.index)
-        axis.xaxis.get_major_locator().set_params(integer=whole, nbins=14)
-    axis.set_ylabel(f"effect on {results.model.endog_names}", parse_math=False)
-    return finished(figure, " ".join(filter(None, notes)))
+    grey = results.to_frame(level, terms=apart).rename(index=periods) if apart else None
+    figure = _drawn(table.rename_axis(label), base, grey, level)
+    figure.axes[0].set_ylabel(f"effect on {results.model.endog_names}", parse_math=False)
+    return finished(figure, " ".join(notes))
 
 
-def _known(results: Any, periods: dict[str, float]) -> list[str]:
-    results._positions(list(periods))  # refuses a name that is no term's
-    return list(periods)
+def _thin(results: Any, terms: list[str]) -> list[str]:
+    """The terms that the fit warns of, and the dummies that are zero outside a few clusters."""
+    fit, sample = results._results, results._results._model._sample
+    few = set(fit._few_units(results._estimate))
+    for term in terms if fit._clusters is not None else ():
+        if term in sample.names:
+            own = sample.exog[:, sample.names.index(term)] != 0
+            few |= {term} if 0 < len(np.unique(fit._clusters.codes[own])) <= _FEW else set()
+    return [term for term in terms if term in few]
+
+
+def _drawn(
+    table: pd.DataFrame, base: list[float], grey: pd.DataFrame | None, alpha: float
+) -> "Figure":
+    figure, (axis,) = panels(1)
+    figure.set_size_inches(7, 4.4)
+    draw_intervals(axis, table, alpha, joined=False, numeric=True)
+    axis.plot(base, [0] * len(base), "s", color="0.3", ms=6, label="reference period")
+    if grey is not None:
+        bottom, top = axis.get_ylim()
+        margin, times = 0.05 * (top - bottom), grey.index.to_numpy()
+        view = (
+            min(bottom, grey["estimate"].min() - margin),
+            max(top, grey["estimate"].max() + margin),
+        )
+        limits = grey[["lower", "upper"]].to_numpy().T
+        axis.vlines(times, *np.clip(limits, *view), color="0.65", lw=2, label="unreliable interval")
+        axis.plot(times, grey["estimate"], "o", color="0.55", mfc="white", ms=5.5)
+        mark_cut_ends(axis, times, limits, view, "0.65")
+        axis.set_ylim(view)
+    whole = all(float(time).is_integer() for time in table.index)
+    axis.xaxis.get_major_locator().set_params(integer=whole, nbins=16)
+    return figure
 
 
 def _dummies(sample: Any, column: Any) -> tuple[dict[str, float], list[float]]:

@@ -39,9 +39,20 @@ def plot_intervals(
     return finished(figure, note)
 
 
-def draw_intervals(axis: Any, table: pd.DataFrame, alpha: float, joined: bool) -> None:
+def mark_cut_ends(axis: Any, x: Any, limits: Any, view: tuple[float, float], colour: str) -> None:
+    """An arrow where an interval runs out of view."""
+    for cut, edge, arrow in zip(
+        (limits[0] < view[0], limits[1] > view[1]), view, "v^", strict=True
+    ):
+        if cut.any():
+            axis.plot(x[cut], np.full(cut.sum(), edge), arrow, color=colour, ms=5, clip_on=False)
+
+
+def draw_intervals(
+    axis: Any, table: pd.DataFrame, alpha: float, joined: bool, numeric: bool = False
+) -> None:
     """As a curve with shading if ``joined`` and the index is numeric; else as points with bars."""
-    numeric = table.index.dtype.kind in "iuf" and table.index.is_unique and len(table) > 2
+    numeric |= table.index.dtype.kind in "iuf" and table.index.is_unique and len(table) > 2
     table = table.sort_index() if numeric else table
     x = table.index.to_numpy(dtype=float) if numeric else np.arange(len(table))
     finite = table.to_numpy()[np.isfinite(table.to_numpy())]
@@ -60,8 +71,7 @@ def draw_intervals(axis: Any, table: pd.DataFrame, alpha: float, joined: bool) -
             axis.fill_between(x, *ends, alpha=opacity, lw=0, **style)
         else:
             axis.vlines(x, *ends, lw=width, **style)
-        for end, open_ended, arrow in zip(ends, np.isinf(limits), "v^", strict=True):
-            axis.plot(x[open_ended], end[open_ended], arrow, color=BOOTSTRAP, clip_on=False)
+        mark_cut_ends(axis, x, limits, (bottom, top), BOOTSTRAP)
     line = {"ls": "-"} if joined and numeric else {"ls": "", "marker": "o", "mfc": "white"}
     axis.plot(x, table["estimate"], color=BOOTSTRAP, ms=5.5, label="estimate", **line)
     if bottom < 0 < top:
