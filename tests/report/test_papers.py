@@ -76,12 +76,13 @@ def test_coefficient_plot_draws_both_intervals(boot, grunfeld):
             bm.plot_coefficients(results, terms)
 
 
+@pytest.mark.filterwarnings("ignore::bootmetrics.BootstrapWarning")
 def test_maketables_shows_effects_clusters_and_scheme(grunfeld, monkeypatch):
     registry = maketables.extractors._EXTRACTOR_REGISTRY
     fresh = [known for known in registry if not hasattr(known, "bootmetrics")]
     res = bm.ols("invest ~ value | firm + year", grunfeld).fit(cluster="firm")
     fits = [
-        quietly(lambda: res.bootstrap(reps=99, rng=1)),
+        res.bootstrap(reps=99, rng=1),
         bm.ols("invest ~ value", grunfeld).fit(),
     ]
     monkeypatch.setattr(maketables.extractors, "_EXTRACTOR_REGISTRY", fresh)  # as if just imported
@@ -91,8 +92,9 @@ def test_maketables_shows_effects_clusters_and_scheme(grunfeld, monkeypatch):
     assert rows["Bootstrap"] == ["wild cluster", "-"]
 
 
+@pytest.mark.filterwarnings("ignore::bootmetrics.BootstrapWarning")
 def test_a_plot_says_what_it_leaves_out(grunfeld):
-    boot = quietly(lambda: bm.ols("invest ~ C(year)", grunfeld).fit().bootstrap(reps=19, rng=1))
+    boot = bm.ols("invest ~ C(year)", grunfeld).fit().bootstrap(reps=19, rng=1)
     for figure in (bm.plot_coefficients(boot), boot.plot()):
         assert figure.get_suptitle().startswith("Showing 12 of 20 terms")
     assert not bm.plot_coefficients(boot, "Intercept").get_suptitle()
@@ -108,7 +110,8 @@ def events():
 
 
 def event_boot(formula, data):
-    return quietly(lambda: bm.ols(formula, data).fit(cluster="unit").bootstrap(reps=99, rng=1))
+    with quietly():
+        return bm.ols(formula, data).fit(cluster="unit").bootstrap(reps=99, rng=1)
 
 
 def drawn(figure, label):
