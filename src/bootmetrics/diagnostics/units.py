@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -61,11 +61,19 @@ def treated_clusters(sample: Sample, clusters: Clusters) -> dict[str, int]:
     return found
 
 
-def few_treated_warnings(counts: dict[str, int], clustered: bool) -> tuple[str, ...]:
-    """``counts`` has the number of units that each such term rests on."""
-    unit, effects, warnings = "cluster" if clustered else "row", _categories(counts), []
-    folded = {*effects, "Intercept"} if effects else set()
+def few_treated_warnings(
+    counts: dict[str, int], terms: Iterable[str], clustered: bool
+) -> tuple[str, ...]:
+    """``counts`` has the number of units that some of the terms rest on.
+
+    Fixed effects, and their intercept, are no treatments, and get a short line of their own.
+    """
+    if not counts:
+        return ()
+    unit, categories, warnings = "cluster" if clustered else "row", _categories(terms), []
+    folded = {*categories, "Intercept"} if categories else set()
     named = {name: count for name, count in counts.items() if stem(name) not in folded}
+    effects = {name: count for name, count in counts.items() if name not in named}
     if named:
         flaw = (
             "the only treated one, whose error the residuals cannot show"
@@ -75,16 +83,16 @@ def few_treated_warnings(counts: dict[str, int], clustered: bool) -> tuple[str, 
         )
         warnings.append(
             f"Inference on {listed(named)} is unreliable, asymptotic or bootstrap: "
-            f"{'each' if len(named) > 1 else 'it'} rests on {_so_few(named.values(), unit)}, such "
-            f"as {flaw}. If it is a treatment that could as well have gone to other {unit}s, use "
-            "the fit's randomization_test."
+            f"{_resting(named, unit)}, such as {flaw}. If it is a treatment that could as well "
+            f"have gone to other {unit}s, use the fit's randomization_test."
         )
     if effects:
-        dummies = [f"{levels:,} dummies of '{name}'" for name, levels in effects.items()]
-        few = _so_few([count for name, count in counts.items() if name not in named], unit)
+        many = _categories(effects)
+        parts = [f"{levels:,} dummies of '{name}'" for name, levels in many.items()]
+        parts += filter(None, [listed(name for name in effects if stem(name) not in many)])
         warnings.append(
-            f"Inference on {' and '.join(dummies + ['the intercept'] * ('Intercept' in counts))} "
-            f"is unreliable, as each rests on {few}. That does not affect the other terms."
+            f"Inference on {', '.join(parts)} is unreliable: {_resting(effects, unit)}. That does "
+            "not affect the other terms."
         )
     return tuple(warnings)
 
@@ -99,7 +107,7 @@ def _categories(names: Iterable[str]) -> dict[str, int]:
     return {name: count for name, count in Counter(map(stem, names)).items() if count > _FEW}
 
 
-def _so_few(counts: Collection[int], unit: str) -> str:
-    if max(counts) == 1:
-        return f"a single {unit}"
-    return f"only {max(counts)} {unit}s{' or fewer' * (min(counts) < max(counts))}"
+def _resting(counts: dict[str, int], unit: str) -> str:
+    least, most = min(counts.values()), max(counts.values())
+    few = f"a single {unit}" if most == 1 else f"only {most} {unit}s{' or fewer' * (least < most)}"
+    return f"{'each' if len(counts) > 1 else 'it'} rests on {few}"

@@ -72,7 +72,7 @@ def intervals(
         pieces = [(value - high * se, value - low * se) for low, high in reversed(accepted)]
         if pieces:
             limits[row] = pieces[0][0], pieces[-1][1]
-            warnings += _shape_warnings(name, pieces, alpha, alternative)
+            warnings += shape_warnings(name, pieces, alpha, alternative)
         if warning := pivot.warning(alpha / 2 if alternative == "two-sided" else alpha):
             warnings.append(f"The BCa interval for '{name}' {warning}")
     if len(warnings) > _MOST_WARNINGS:
@@ -82,7 +82,7 @@ def intervals(
     return limits, [warn(warning) for warning in warnings]
 
 
-def _shape_warnings(name: str, pieces: Pieces, alpha: float, alternative: str) -> list[str]:
+def shape_warnings(name: str, pieces: Pieces, alpha: float, alternative: str) -> list[str]:
     subject = f"The {100 * (1 - alpha):g}% confidence set for '{name}'"
     warnings = []
     open_below = math.isinf(pieces[0][0]) and alternative != "less"

@@ -86,7 +86,7 @@ class CurvePivot(Pivot):
     counting: Counting
 
     def draws(self, t: float) -> Floats:
-        return _evaluate(self.curves, t)
+        return on_curves(self.curves, t)
 
     def far_end(self, alpha: float, alternative: str) -> float:
         edges = np.ravel(self.accepted(alpha, alternative, 0.0))
@@ -126,7 +126,7 @@ class CurvePivot(Pivot):
             count = at_least[min(max(math.ceil(target * _CEILING_STEPS), 0), 255)]
             if count < needed:
                 return -1.0
-            statistics = oriented(_evaluate(curves[:, :count], t), alternative)
+            statistics = oriented(on_curves(curves[:, :count], t), alternative)
             if rivals is not None:
                 np.maximum(statistics, rivals[:count], out=statistics)
             if not smooth:
@@ -137,7 +137,7 @@ class CurvePivot(Pivot):
         return margin
 
 
-def _evaluate(curves: Floats, t: float) -> Floats:
+def on_curves(curves: Floats, t: float) -> Floats:
     a, b, c, e, f = curves
     variance = (f * t + e) * t + c
     # A variance of zero makes the draw as extreme as can be, unless its estimate is zero too.

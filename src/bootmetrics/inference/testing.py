@@ -16,7 +16,7 @@ from .draws import Draws
 from .hypotheses import Hypotheses, check_not_fixed, whitened
 
 FAILURES_WORTH_A_WARNING = 0.01
-_RELATION = {"two-sided": "=", "greater": "<=", "less": ">="}
+RELATION = {"two-sided": "=", "greater": "<=", "less": ">="}
 
 
 @strict_keywords
@@ -110,7 +110,7 @@ def t_test(draws: Draws, hypotheses: Hypotheses, alternative: str) -> Hypothesis
     return decided(
         draws.resampler.failure_cause,
         "t test",
-        hypotheses.describe(_RELATION[alternative]),
+        hypotheses.describe(RELATION[alternative]),
         t,
         [pivot.tail(value, alternative) for pivot, value in zip(pivots, t, strict=True)],
         combined.pvalues(hypotheses.values, alternative),
@@ -150,7 +150,7 @@ def max_test(draws: Draws, terms: Sequence[int], alternative: str) -> Hypothesis
     return decided(
         draws.resampler.failure_cause,
         "test by the largest t",
-        (f"{listed(names)} {_RELATION[alternative]} 0".replace("'", ""),),
+        (f"{listed(names)} {RELATION[alternative]} 0".replace("'", ""),),
         np.array([sign * size]),
         [Tail(size, largest, draws.family_counting(alternative))],
         np.array([min(smallest * tested.sum(), 1)]),

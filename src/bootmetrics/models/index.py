@@ -24,6 +24,7 @@ from ..numerics.index_likelihood import IndexLikelihood
 from ..numerics.scale import pulled_in
 from ..numerics.weighted import normalised
 from ..resampling.information_matrix import information_matrix, plan_for
+from ..resampling.randomization import Experiment
 from .base import INCIDENTAL, FormulaModel
 from .likelihood import WEIGHTED, LikelihoodResults, read_options, unconverged
 from .results import result_class
@@ -223,6 +224,15 @@ class IndexResults(LikelihoodResults):
     def resid(self) -> pd.Series:
         """The outcome less its expected value."""
         return self._observed - self.predict()
+
+    def _experiment(self, term: str) -> Experiment:
+        """A count is compared as a rate, weighted by its exposure."""
+        sample = self._model._sample
+        if sample.offset is not None and isinstance(self._model._family(), families.Counts):
+            sizes = np.exp(sample.offset - sample.offset.mean())
+            weights = sizes if sample.weights is None else sizes * sample.weights
+            sample = replace(sample, endog=sample.endog / np.exp(sample.offset), weights=weights)
+        return Experiment(sample, term, additive=False)
 
     @property
     def llnull(self) -> float:

@@ -266,7 +266,8 @@ class Results(StatsmodelsMembers, DesignBased, Summarised):
     def _diagnose(self, draws: Draws) -> tuple[str, ...]:
         """The warnings of every bootstrap. A model may add its own."""
         warnings = few_cluster_warnings(self._clusters)
-        warnings += few_treated_warnings(self._few_units(draws.estimate), bool(self._clusters))
+        few, names = self._few_units(draws.estimate), draws.estimate.names
+        warnings += few_treated_warnings(few, names, self._clusters is not None)
         return (*warnings, *self._tail_warnings())
 
     def _few_units(self, estimate: Estimate) -> dict[str, int]:

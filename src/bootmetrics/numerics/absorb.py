@@ -20,8 +20,8 @@ def indicator(codes: Ints, values: Floats | None = None) -> Any:
     return sparse.csc_array((np.ones(n) if values is None else values, codes, np.arange(n + 1)))
 
 
-def is_nested(inner: Ints, outer: Ints) -> bool:
-    """Whether each group of the first codes lies within one group of the second."""
+def is_nested(inner: Ints, outer: Ints | Floats) -> bool:
+    """Whether each group of the first codes has just one code, or value, of the second."""
     home = np.empty(int(inner.max()) + 1, dtype=outer.dtype)
     home[inner] = outer
     return np.array_equal(home[inner], outer)

@@ -66,8 +66,8 @@ def effective_count(parts: Floats, order: float = 2) -> Floats:
     Order 2 matches the variance of their sum, as in Carter, Schnepel and Steigerwald's effective
     number of clusters. Order 1.5 matches Lyapunov's ratio, which governs skewness.
     """
-    moment = np.einsum("um,um->m", parts, parts ** (order - 1)) / parts.sum(axis=0) ** order
-    return moment ** (1 / (1 - order))
+    moment = np.einsum("um,um->m", parts, parts ** (order - 1)).clip(1e-300)
+    return (parts.sum(axis=0) ** order / moment) ** (1 / (order - 1))
 
 
 def effective_df(q: Floats, directions: Floats) -> float:

@@ -11,6 +11,7 @@ from ...data.options import RowOptions
 from ...data.sample import Needs
 from ...models.base import INCIDENTAL, FormulaModel
 from ...models.results import Results, result_class
+from ...resampling.randomization import Experiment
 
 
 @strict_keywords
@@ -54,6 +55,9 @@ class BinaryIndexModel(FormulaModel):
 
 @result_class
 class BinaryIndexResults(Results):
+    def _experiment(self, term: str) -> Experiment:
+        return Experiment(self._model._sample, term, additive=False)
+
     @property
     def n_correct(self) -> int:
         """The number of choices in the sample that the fit predicts."""

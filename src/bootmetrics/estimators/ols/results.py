@@ -24,6 +24,7 @@ from ...resampling.information_matrix import of_least_squares, plan_for
 from ...resampling.least_squares import LinearErrors, LinearPairs
 from ...resampling.least_squares_in_time import LinearBlocks, LinearProcess
 from ...resampling.projected_wild import absorbed_wild
+from ...resampling.randomization import Experiment
 from ...schemes import Wild
 
 PERFECT_FIT = "The fit is perfect: residuals are rounding error, so no inference is possible."
@@ -183,6 +184,9 @@ class OLSResults(LinearResults):
     def _without_each_cluster(self) -> Floats:
         moves, lost = left_out_moves(self._fit, self._effects)
         return np.where(lost, np.nan, self._fit.params + moves)
+
+    def _experiment(self, term: str) -> Experiment:
+        return Experiment(self._model._sample, term)
 
     def _wild(self, scheme: Wild, reps: int) -> Resampler:
         (fit, sandwich, estimate), cv3 = self._robust, self.cov_type == "CV3"

@@ -21,6 +21,7 @@ from ...numerics.check_loss import CheckLoss
 from ...numerics.losses import EPANECHNIKOV, Search, Smoothing
 from ...numerics.near_rows import sample_minimum
 from ...numerics.quantile import quantile_regression
+from ...resampling.randomization import Experiment
 from ...schemes import Picking
 from .bandwidth import RULES, Rule, free_rows, row_scales, typical_size
 from .fit import QuantileFit
@@ -246,6 +247,9 @@ class QuantileResults(SmoothedResults):
     def _resampler(self, fit: QuantileFit, scheme: Picking, wider: float) -> QuantileResampler:
         estimate = replace(fit.estimate(self._model._sample), df=self._estimate.df)
         return QuantileResampler(fit.widened(wider), estimate, scheme)
+
+    def _experiment(self, term: str) -> Experiment:
+        return Experiment(self._model._sample, term, additive=self._fit.objective.floor is None)
 
     def _at(self, design: Floats) -> Floats:
         return self._quantile(design @ self._estimate.params)

@@ -12,6 +12,7 @@ from ...fits.smoothed import Linearised, SmoothedFit
 from ...fits.solver import regression_with
 from ...inference.estimate import Estimate
 from ...numerics.check_loss import CheckLoss
+from ...numerics.covariance import effective_count
 from ...numerics.m_estimation import breads, weighted_grams
 from ...numerics.near_rows import NearRows, is_nearly_quadratic
 
@@ -69,7 +70,7 @@ class QuantileFit(SmoothedFit):
         squares = np.square(design @ (loadings / np.abs(loadings).max(axis=0, initial=1e-300)))
         if codes is not None:
             squares = np.column_stack([np.bincount(codes, column) for column in squares.T])
-        return np.square(squares.sum(axis=0)) / np.square(squares).sum(axis=0).clip(1e-300)
+        return effective_count(squares)
 
     def minima(self, weights: Ints) -> tuple[Floats, Mask]:
         if self.near is None:

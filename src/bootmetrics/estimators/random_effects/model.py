@@ -26,6 +26,7 @@ from ...numerics.absorb import indicator
 from ...numerics.basis import orthonormal_basis
 from ...numerics.covariance import matrix_root
 from ...resampling.choice import SchemeChoice
+from ...resampling.randomization import Experiment
 from ...resampling.reweighting import Reweighted
 from .fit import Entities, Panel
 
@@ -190,6 +191,9 @@ class RandomEffectsResults(LinearResults):
         return LinearFit(
             names, (), basis, self._robust.params[basis.kept], columns[:, -1], entities
         )
+
+    def _experiment(self, term: str) -> Experiment:
+        return Experiment(self._model._sample, term, within=True)
 
     def _solver(self) -> Entities:
         return self._fit
