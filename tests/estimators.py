@@ -166,6 +166,9 @@ MODELS = {
         ("residual",),
         tolerance=1e-4,
     ),
+    "ols CV3": Row(
+        lambda d: bm.ols("y ~ x + z", d).fit(cov_type="CV3", cluster="g"), WILD, ("residual",)
+    ),
     "ols absorbed": Row(
         lambda d: bm.ols("y ~ x + z", d, absorb=["g", "kind"]).fit(cluster="g"),
         (*WILD, "pairs"),

@@ -9,6 +9,7 @@ from typing import NoReturn
 from .. import __version__
 from .._checks import suggestion
 from .._errors import InputError
+from . import groups
 from .commands import COMMANDS, Command, Options
 
 FILE_OPTIONS: Options = {
@@ -103,6 +104,7 @@ def _add_options(parser: argparse.ArgumentParser, command: Command) -> None:
     add("--force", action="store_true", help="run a scheme that is invalid for the fit")
     add("--output", metavar="FILE", help="also save the table, as .csv, .json or .tex")
     add("--plot", metavar="FILE", help="save a plot of the intervals, as .png, .pdf or .svg")
+    groups.add_flags(parser)
     files = parser.add_argument_group("reading a file (detected, unless it is ambiguous)")
     for name, settings in FILE_OPTIONS.items():
         files.add_argument(_flag(name), **settings)
@@ -131,6 +133,11 @@ def in_flags(message: str) -> str:
         (r"\bfreq_weights=?", "--freq-weights"),
         (r"\b(weights|absorb|offset|exposure)=(?!['\w])", r"--\1"),
         (r"(?<=not two\. )Give one column", "Give --cluster once"),
+        (r"\bstatistic='coefficient'", "--randomization-statistic coefficient"),
+        (r"\btime='year'", "--periods year"),
+        (r"\btime=", "--periods"),
+        (r"\bWild\(cluster=\)", "--wild-cluster"),
+        (r"\bfit\(cluster=\)", "--cluster"),
         (r"\bforce=True", "--force"),
         (r"\b(sheet|encoding|decimal|delimiter)=(?=')", r"--\1 "),
         (r"\b(sheet|encoding|member)=", r"--\1"),

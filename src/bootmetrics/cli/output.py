@@ -21,6 +21,7 @@ _TABLES, _PLOTS = (".csv", ".json", ".tex"), (".png", ".pdf", ".svg")
 
 
 def _for_shell(note: str) -> str:
+    note = note.replace("the fit's randomization_test", "--randomization-test")
     start, folded, _ = note.partition(TO_UNFOLD)
     return f"{start}A .csv or .json --output has them." if folded else note
 
@@ -36,11 +37,15 @@ class Report:
     anderson_rubin: pd.DataFrame | None = None
     effects: Any = None
     forecast: Any = None
+    randomization: Any = None
+    diagnostics: Any = None
 
     @cached_property
     def summaries(self) -> list[Summary]:
         parts = [self.boot.summary(self.alpha, self.kind), *(t.summary() for t in self.tests)]
         parts += [] if self.effects is None else [self.effects.summary(self.alpha)]
+        parts += [] if self.randomization is None else [self.randomization._summary(self.alpha)]
+        parts += [] if self.diagnostics is None else [self.diagnostics.summary()]
         return [replace(part, _notes=tuple(map(_for_shell, part._notes))) for part in parts]
 
     @property
@@ -109,6 +114,18 @@ class Report:
             "forecast": self.forecast,
         }
         content |= {key: _records(table) for key, table in more.items() if table is not None}
+        if (test := self.randomization) is not None:
+            found = {f: _plain(getattr(test, f)) for f in (*fields, "reps")}
+            if test._has_interval(self.alpha):
+                limits = test.conf_int(self.alpha).iloc[0].tolist()
+                found |= dict(zip(("lower", "upper"), map(_plain, limits), strict=True))
+            content["randomization_test"] = {"hypothesis": test._hypotheses[0], **found}
+        if (clusters := self.diagnostics) is not None:
+            content["cluster_diagnostics"] = {
+                "term": clusters.term,
+                "effective_clusters": clusters.effective_clusters,
+                "table": _records(clusters.to_frame()),
+            }
         for row in content.get("forecast", ()):  # one key for the date, whatever its column's name
             row.setdefault("label", next(iter(row.values())))
         return json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n"

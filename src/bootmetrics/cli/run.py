@@ -15,7 +15,7 @@ from .._errors import BootstrapWarning, InputError
 from ..data.bar import names_after_bar
 from ..data.datasets import load_dataset
 from ..data.files import read_data
-from ..schemes import Wild
+from . import groups
 from .arguments import FILE_OPTIONS, in_flags, read_arguments
 from .commands import COMMANDS, Command, Options
 from .output import Report, check_targets, save
@@ -59,13 +59,12 @@ def _run(args: argparse.Namespace) -> str:
         res = command.build(args.formula, data, **given(command.model_options)).fit(**options)
     except InputError as error:  # a wrong guess about the file may be the cause
         raise InputError(" ".join([str(error), *warnings])) from error
-    method = args.method
-    if command.instruments and args.residuals is not None:
-        if method not in ("auto", "wild"):
-            raise InputError("--residuals is for --method wild. Leave one of them out.")
-        method = Wild(residuals=args.residuals)
+    method = groups.method_of(args, args.residuals if command.instruments else None)
     boot = res.bootstrap(method, reps=args.reps, rng=args.seed, n_jobs=args.jobs, force=args.force)
     report = _report(command, args, boot, alpha)
+    report.randomization = groups.randomization_of(args, res, boot._draws.plan.seed.number)
+    if args.cluster_diagnostics is not None:
+        report.diagnostics = res.cluster_diagnostics(args.cluster_diagnostics)
     save(report, args.output, args.plot)
     for warning in warnings:
         print("bootmetrics: warning:", warning, file=sys.stderr)
@@ -93,7 +92,8 @@ def _data(args: argparse.Namespace, options: dict[str, Any]) -> pd.DataFrame:
         if options:
             raise InputError(f"--{next(iter(options))} is for a file, and not for a data set.")
         return load_dataset(args.dataset)
-    given = (getattr(args, name, None) or [] for name in ("cluster", "absorb", "entity"))
+    flags = ("cluster", "absorb", "entity", *groups.COLUMN_FLAGS)
+    given = (getattr(args, name, None) or [] for name in flags)
     labels = [name for names in given for name in ([names] if isinstance(names, str) else names)]
     labels += names_after_bar(args.formula)
     if options.pop("no_value_labels", False):

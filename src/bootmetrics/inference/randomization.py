@@ -159,9 +159,12 @@ class RandomizationTest(HypothesisTest):
         """
         return self._summary(0.05)
 
+    def _has_interval(self, alpha: float) -> bool:
+        return self._reassignments is not None and alpha * (self.reps - self.n_failed + 1) >= 1
+
     def _summary(self, alpha: float) -> Summary:
         table, facts, found = super().summary(), self._facts, self._reassignments
-        if found is not None and alpha * (found.curves.shape[1] + 1) >= 1:
+        if found is not None and self._has_interval(alpha):
             pieces = " and ".join(f"[{a:.4g}, {b:.4g}]" for a, b in found.accepted(alpha))
             facts += (("Interval", f"{100 * (1 - alpha):g}%, for a constant effect: {pieces}"),)
         columns = tuple(

@@ -126,7 +126,7 @@ class DesignBased:
         source = "from the generator given" if seed.number is None else f"seed {seed.number}"
         facts = (
             *fit.facts,
-            ("Statistic", f"least squares {statistic} of {experiment.assigned}"),
+            ("Statistic", f"{statistic}, by least squares of the outcome on {experiment.assigned}"),
             ("Assignments", f"{plan.reps:,}, {'every one once' if every else source}"),
         )
         asymptotic = float(self._estimate.pvalues(0, alternative)[place])
