@@ -126,6 +126,7 @@ FEW = {
     "dummies": lambda d: bm.ols("y ~ law + x + C(state) + C(year)", d).fit(cluster="state"),
     "two-way": lambda d: bm.ols("y ~ law + x + C(year)", d).fit(cluster=["year", "state"]),
     "poisson": lambda d: bm.poisson("np.abs(y) ~ law + x + C(year)", d).fit(cluster="state"),
+    "iv": lambda d: bm.iv("y ~ law + [x ~ I(x**3)] | state + year", d).fit(cluster="state"),
     "random": lambda d: bm.random_effects("y ~ law + x + C(year)", d, entity="state").fit(),
 }
 

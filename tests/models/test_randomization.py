@@ -112,6 +112,19 @@ def test_other_models_test_no_effect_by_least_squares():
         counts.conf_int()
 
 
+def test_an_instrument_is_reassigned_for_the_outcome_less_the_effect():
+    data = panel((2, 3, 3, *[NEVER] * 6)).eval("dose = 0.2 * x - 3 * law")
+    res = bm.iv("y ~ [dose ~ law] | state + year", data, weights="w").fit(cluster="state")
+    test = res.randomization_test("dose")
+    low, high = test.conf_int(0.1).loc["dose"]
+    for effect, kept in ((low - 1e-6, 0), (low + 1e-6, 1), (high - 1e-6, 1), (high + 1e-6, 0)):
+        reduced = fitted(data.eval(f"y = y - ({effect}) * dose"), "y ~ law | state + year")
+        assert (reduced.randomization_test("law").pvalue > 0.1) == kept
+    assert test.statistic * res.params["dose"] > 0
+    with pytest.raises(bm.InputError, match="reduced form"):
+        bm.iv("y ~ w + [dose ~ law]", data).fit().randomization_test("w")
+
+
 def test_too_few_assignments_warn_and_inert_ones_are_left_out():
     res = fitted(panel((4, *[NEVER] * 4), gaps=[28, 29]))
     with pytest.warns(bm.BootstrapWarning, match="only 4 assignments"):

@@ -6,8 +6,6 @@ from typing import Any
 from .._errors import InputError
 from ..schemes import Pairs, Wild
 
-COLUMN_FLAGS = ("strata", "wild_cluster")  # whose columns hold labels
-
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("strata and few clusters").add_argument
@@ -17,6 +15,10 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--randomization-test", metavar="TERM", help="also test a treatment by reassigning it")
     add("--randomization-statistic", metavar="NAME", help="t (default) or coefficient")
     add("--periods", metavar="COLUMN", help="that line up its paths (default: detected)")
+
+
+def label_columns(args: argparse.Namespace) -> list[str]:
+    return list(filter(None, [args.strata, args.wild_cluster != "rows" and args.wild_cluster]))
 
 
 def method_of(args: argparse.Namespace, residuals: str | None) -> Any:

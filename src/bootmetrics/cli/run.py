@@ -92,10 +92,9 @@ def _data(args: argparse.Namespace, options: dict[str, Any]) -> pd.DataFrame:
         if options:
             raise InputError(f"--{next(iter(options))} is for a file, and not for a data set.")
         return load_dataset(args.dataset)
-    flags = ("cluster", "absorb", "entity", *groups.COLUMN_FLAGS)
-    given = (getattr(args, name, None) or [] for name in flags)
+    given = (getattr(args, name, None) or [] for name in ("cluster", "absorb", "entity"))
     labels = [name for names in given for name in ([names] if isinstance(names, str) else names)]
-    labels += names_after_bar(args.formula)
+    labels += [*names_after_bar(args.formula), *groups.label_columns(args)]
     if options.pop("no_value_labels", False):
         options["value_labels"] = False
     data = read_data(args.file or args.dataset, labels=labels, **options)

@@ -45,6 +45,7 @@ class Reassignments:
         unit = math.sqrt(np.mean(curves[0] ** 2 + curves[2])) or 1.0
         spread = unit / abs(curves[1, 0])
         curves *= (spread ** np.array([0, 1, 0, 1, 2]) / unit ** np.array([1, 1, 2, 2, 2]))[:, None]
+        curves[:2] *= np.sign(curves[1, 0])  # an instrument may lower the regressor
         if not studentised:
             curves[2], curves[3:] = 1, 0
         elif not curves[2, 0] > 1e-14:

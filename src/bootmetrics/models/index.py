@@ -226,13 +226,9 @@ class IndexResults(LikelihoodResults):
         return self._observed - self.predict()
 
     def _experiment(self, term: str) -> Experiment:
-        """A count is compared as a rate, weighted by its exposure."""
-        sample = self._model._sample
-        if sample.offset is not None and isinstance(self._model._family(), families.Counts):
-            sizes = np.exp(sample.offset - sample.offset.mean())
-            weights = sizes if sample.weights is None else sizes * sample.weights
-            sample = replace(sample, endog=sample.endog / np.exp(sample.offset), weights=weights)
-        return Experiment(sample, term, additive=False)
+        if isinstance(self._model._family(), families.Counts):
+            return Experiment.of_counts(self._model._sample, term)
+        return Experiment(self._model._sample, term, additive=False)
 
     @property
     def llnull(self) -> float:

@@ -40,6 +40,15 @@ class Experiment:
     received: Floats | None = None  # the regressor whose effect is tested, if not the assigned one
     within: bool = False  # whether to compare within clusters, where the term varies there
 
+    @classmethod
+    def of_counts(cls, sample: Sample, term: str) -> "Experiment":
+        """A count is compared as a rate, weighted by its exposure."""
+        if sample.offset is not None:
+            sizes = np.exp(sample.offset)
+            weights = sizes if sample.weights is None else sizes * sample.weights
+            sample = replace(sample, endog=sample.endog / sizes, weights=weights)
+        return cls(sample, term, additive=False)
+
 
 @dataclass(frozen=True)
 class Reassigned:

@@ -20,6 +20,7 @@ from ...models.linear import LinearResults
 from ...models.results import result_class
 from ...report.summary import Description
 from ...resampling.choice import Builder, SchemeChoice
+from ...resampling.randomization import Experiment
 from ...resampling.reweighting import Reweighted
 from ...schemes import Picking, Wild
 from .anderson_rubin import IVBootstrapResults
@@ -38,6 +39,7 @@ class IVResults(LinearResults):
     'wild'
     """
 
+    _model: Any
     _fit: TwoStage
     _strength: Strength
     _method: str
@@ -110,6 +112,24 @@ class IVResults(LinearResults):
         linear, equations = self._fit.left_out()
         moves, lost = left_out_moves(linear, None, equations)
         return np.where(lost, np.nan, linear.params + moves)
+
+    def _experiment(self, term: str) -> Experiment:
+        """Imbens and Rosenbaum's: the outcome less the term's effect ignores the instrument."""
+        sample, given = self._model._sample, self._model._instruments
+        excluded = [
+            name
+            for name, column in zip(given.names, given.exog.T, strict=True)
+            if not (given.named and name in sample.given_names)
+            and np.ptp(column) > 0
+            and not any(np.array_equal(column, other) for other in sample.exog.T)
+        ]
+        if list(self._strength.each) != [term] or len(excluded) != 1:
+            raise InputError(
+                "randomization_test reassigns the one instrument of the one endogenous term, and "
+                f"'{term}' is not such a term. Test a treatment's whole effect in the reduced "
+                "form, with bm.ols."
+            )
+        return Experiment(given, excluded[0], received=sample.exog[:, sample.names.index(term)])
 
     def _tail_warnings(self) -> tuple[str, ...]:
         fit, basis = self._fit, self._fit.second_stage.basis

@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any, NoReturn
 
 import numpy as np
-import pandas as pd
 
 from ..._errors import InputError
 from ..._typing import Floats
@@ -54,18 +53,6 @@ class PanelResults(OLSResults):
     def f_pvalue(self) -> float:
         """The p-value of ``fvalue``."""
         return self._f_tail(self.df_model if self._effects is None else len(self.params))
-
-    def predict(self, exog: Any = None) -> pd.Series:
-        """Fitted values. With absorbed effects, for the sample alone.
-
-        Examples
-        --------
-        >>> len(bm.ols("invest ~ value", grunfeld, absorb="firm").fit().predict())
-        220
-        """
-        if exog is not None and self._effects is not None:
-            raise InputError("Absorbed effects are not estimated, so fit with C(...) to predict.")
-        return super().predict(exog)
 
     def information_matrix_test(self, **options: Any) -> NoReturn:
         """Refuses: the test needs independent rows and every parameter."""

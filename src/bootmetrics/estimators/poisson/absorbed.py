@@ -28,6 +28,7 @@ from ...numerics.families import Counts
 from ...numerics.weighted import normalised
 from ...resampling.choice import SchemeChoice
 from ...resampling.projected_wild import absorbed_wild
+from ...resampling.randomization import Experiment
 from ...schemes import Wild
 
 _REASON = (
@@ -188,6 +189,9 @@ class AbsorbedPoissonResults(Results):
 
     def _regression(self) -> LinearFit:
         return self._fit
+
+    def _experiment(self, term: str) -> Experiment:
+        return Experiment.of_counts(self._model._sample, term)
 
     def _tail_warnings(self) -> tuple[str, ...]:
         """A cluster with effects of its own has no shared error, so only its rows have a tail."""
