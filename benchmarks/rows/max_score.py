@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy import signal
 
 import bootmetrics as bm
 
@@ -94,6 +95,49 @@ ACCURACY = [
         )
         for name, run in (("smoothed", smoothed), ("Manski", manski))
     ),
+]
+
+
+def surveyed(rng, n, kind):
+    """The same index and normal errors: sampled on the choice, in clusters, or in time."""
+    shocks, weights, covariance = rng.normal(size=(3, 4 * n)), None, {}
+    if kind == "clustered":
+        covariance = {"cluster": np.arange(n) // 10}
+        shocks = (shocks + rng.normal(size=(3, 4 * n // 10)).repeat(10, axis=1)) / np.sqrt(2)
+    elif kind == "HAC":
+        covariance = {"cov_type": "HAC"}
+        shocks = signal.lfilter([np.sqrt(1 - 0.7**2)], [1, -0.7], shocks)[:, n:]
+    x = shocks[:2].T + np.array([0, 1])
+    y = x.sum(axis=1) + shocks[2] >= 0
+    if kind == "weighted":
+        kept = ~y | (rng.random(len(y)) < 1 / 3)
+        y, x, weights = y[kept], x[kept], np.where(y[kept], 3, 1)[:n]
+    return y[:n], x[:n], weights, covariance
+
+
+def with_options(sample, rng, model):
+    y, x, weights, covariance = sample
+    res = model(y, x, normalize="x1", weights=weights).fit(**covariance)
+    return res.bootstrap(reps=199, rng=rng, n_jobs=1).conf_int().loc["x2"]
+
+
+ACCURACY += [
+    Accuracy(
+        f"Score {name} {kind}",
+        f"n = 500, {about}",
+        partial(surveyed, n=500, kind=kind),
+        1,
+        {"bootmetrics": partial(with_options, model=model)},
+        _ROUGH,
+        500,
+    )
+    for name, model in (("smoothed", bm.SmoothedMaxScore), ("Manski", bm.MaxScore))
+    for kind, about in (
+        ("weighted", "sampled on the choice"),
+        ("clustered", "50 clusters"),
+        ("HAC", "AR(0.7)"),
+    )
+    if (name, kind) != ("Manski", "HAC")
 ]
 
 
