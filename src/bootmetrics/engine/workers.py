@@ -23,15 +23,18 @@ _ROUND = 16  # items for each worker, where a back end returns nothing until all
 
 
 def on_threads_if_long(
-    task: Callable[[_Item], _Result], items: Iterator[_Item], count: int
+    task: Callable[[_Item], _Result],
+    items: Iterator[_Item],
+    count: int,
+    worth: float = _WORTH_WORKERS,
 ) -> Iterator[_Result]:
-    """Time one item, and share out the rest if that pays.
+    """Time one item, and share out the rest if they would take over ``worth`` seconds.
 
     These are plain threads, since joblib's polling would add a fifth to a run of 0.1 s.
     """
     began = time.perf_counter()
     first = task(next(items))
-    long = (time.perf_counter() - began) * (count - 1) > _WORTH_WORKERS
+    long = (time.perf_counter() - began) * (count - 1) > worth
     yield first
     workers = _automatic_jobs() if long else 1
     if workers == 1:

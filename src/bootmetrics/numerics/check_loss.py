@@ -48,15 +48,15 @@ class CheckLoss:
         return densities if self.floor is None else densities * (self.target > self.floor)
 
     def losses(self, points: Floats) -> Floats:
-        """Each row's loss: (b, n)."""
-        from .compiled.check_loss import row_losses
-
-        sizes, n = self._sizes, len(self.target)
-        kinks, work = self._table[:, : len(sizes)].T.copy(), np.empty((len(points), 4, n))
-        work[:, 3] = points @ self.design.T / self.scales
-        for part in work:
-            row_losses(sizes, self.q, _shapes(self.smoothing)[0], kinks, n, part)
-        return work[:, 0] * (self.scales * self.weights)
+        """Each row's loss, less its line at an index of zero, as in the search: (b, n)."""
+        index, widths = points @ self.design.T, self.smoothing.width * self.scales
+        total = (1 - self.q) * index
+        for size, kink in zip(self._sizes, (self.target, self.floor), strict=False):
+            v = np.clip((kink - index) / widths, -1, 1)
+            rounded = horner(v * v, np.array(self.smoothing.polynomial)) - np.abs(v) / 2
+            plain = np.maximum(np.minimum(kink, 0) - index, -np.maximum(kink, 0))
+            total += size * (plain + widths * rounded)
+        return total * self.weights
 
     def slopes(self, points: Floats) -> Floats:
         """The derivative of each row's loss in u: (b, n)."""

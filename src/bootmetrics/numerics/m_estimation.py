@@ -3,16 +3,20 @@
 import numpy as np
 
 from .._typing import Floats, Mask
-from .batched import gram_inverse
+from .batched import gram_inverse, pairwise_products, unpack
+
+_CACHED_CELLS = 2**16
 
 
 def weighted_grams(design: Floats, weights: Floats) -> Floats:
     """The sum of weight * x x' for each row of weights (b, n): (b, k, k)."""
-    if len(weights) == 1:  # not worth loading the compiler for
-        return (design.T @ (design * weights.T))[None]
-    from .compiled.grams import sparse_grams
-
-    return sparse_grams(np.ascontiguousarray(design), np.ascontiguousarray(weights, dtype=float))
+    (n, k), b = design.shape, len(weights)
+    if 4 * b <= k + 2:  # too few to pay for the products of columns
+        return np.array([design.T @ (design * row[:, None]) for row in weights]).reshape(b, k, k)
+    total, step = np.zeros((b, k * (k + 1) // 2)), max(_CACHED_CELLS // k**2, 256)
+    for first in range(0, n, step):
+        total += weights[:, first : first + step] @ pairwise_products(design[first : first + step])
+    return unpack(total, k)
 
 
 def breads(hessians: Floats, directions: Floats) -> tuple[Floats, Mask]:

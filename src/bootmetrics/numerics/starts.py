@@ -15,9 +15,14 @@ def search_generator() -> np.random.Generator:
     return np.random.default_rng(0)
 
 
+def samples_at_once(n: int) -> int:
+    """Few enough to hold in memory, and for threads to share a search."""
+    return min(1 + 2**19 // n, 20)
+
+
 def search_counts(n: int, count: int) -> Iterator[Ints]:
     """Poisson weights for ``count`` samples of n rows, a few samples at a time."""
-    rng, size = search_generator(), 1 + 2**19 // n
+    rng, size = search_generator(), samples_at_once(n)
     for first in range(0, count, size):
         yield rng.poisson(size=(min(size, count - first), n)).astype(np.uint8)
 
@@ -41,11 +46,12 @@ def perturbed_minima(objective: CheckLoss, search: Search, count: int) -> Floats
 
 def distinct(points: Floats, spacing: float) -> Floats:
     """The points in order, without those that lie within ``spacing`` of an earlier one."""
-    kept, count = np.empty_like(points), 0
-    for point in points:
-        if not count or np.square(kept[:count] - point).sum(axis=1).min() > spacing**2:
-            kept[count], count = point, count + 1
-    return kept[:count]
+    kept, columns = np.ones(len(points), dtype=bool), np.ascontiguousarray(points.T)
+    for place in range(len(points)):
+        if kept[place]:
+            gaps = columns[:, place + 1 :] - columns[:, place, None]
+            kept[place + 1 :] &= np.einsum("kn,kn->n", gaps, gaps) > spacing**2
+    return points[kept]
 
 
 def normal_start(design: Floats, y: Floats) -> Floats:

@@ -8,17 +8,20 @@ import numpy as np
 
 from ..._typing import Floats, Ints, Mask
 from ...dependence.structure import Dependence
+from ...engine.blas import single_threaded
+from ...engine.workers import configured_jobs, on_threads_if_long
 from ...fits.smoothed import Linearised, SmoothedFit
 from ...numerics.losses import Search
 from ...numerics.m_estimation import breads, weighted_grams
 from ...numerics.smoothed_score import Pool, SmoothedScore
-from ...numerics.starts import distinct, search_counts, search_generator
+from ...numerics.starts import distinct, samples_at_once, search_counts, search_generator
 from .index import Index
 
 _STEADIER = 3.0  # the bandwidth that studentises an undersmoothed bootstrap, over the fit's
 _ROWS_TO_SMOOTH = 8  # in the window for each term; with fewer, the score is rough
 _VISIBLE_BIAS = 0.8  # standard errors
 _WIDER = 2.0  # the bandwidth that measures the bias, over the fit's
+_WORTH_THREADS = 0.01  # seconds; compiled searches hold no lock, so they gain sooner than most
 
 
 @dataclass(frozen=True)
@@ -200,8 +203,11 @@ def _crossed(score: SmoothedScore, pool: Floats, count: int, rng: np.random.Gene
 
 def _reweighted(pool: Pool, count: int) -> Floats:
     """Maxima under random weights: the places where a bootstrap draw's maximum is likely to be."""
-    counts = search_counts(len(pool.score.design), count)
-    return np.concatenate([pool.roughly(part) for part in counts])
+    n, worth = len(pool.score.design), np.inf if configured_jobs() == 1 else _WORTH_THREADS
+    parts = -(-count // samples_at_once(n))
+    with single_threaded():
+        found = on_threads_if_long(pool.roughly, search_counts(n, count), parts, worth)
+        return np.concatenate(list(found))
 
 
 def _detour(score: SmoothedScore, point: Floats) -> float:

@@ -15,7 +15,7 @@ _SAME_HILL = 0.01  # bandwidths between a Newton step's end and a known minimum
 
 
 @compiled
-def row_losses(
+def _row_losses(
     sizes: Floats, q: float, shape: Floats, kinks: Floats, length: int, work: Floats
 ) -> None:
     """From the index in ``work[3]``: each row's loss, downhill slope and curvature in the others.
@@ -63,7 +63,7 @@ def _evaluate(
             coordinate = point[j]
             for i in range(length):
                 work[3, i] += coordinate * block[len(sizes) + j, i]
-        row_losses(sizes, q, shape, block, length, work)
+        _row_losses(sizes, q, shape, block, length, work)
         for i in range(length):
             total += work[0, i] * block[weights, i]
         for j in range(k):
