@@ -67,7 +67,7 @@ def test_draws_are_minima_of_the_linear_program(data, formula, weights, cluster)
         boot = res.bootstrap(reps=8, rng=1)
     x, y, refits = res.model.exog, res.model.endog, res._fit._refits
     counts = res._dependence.by_row(counts_of(boot, res._fit.n_units))
-    tiny = type(refits)(refits.loss, refits.radius / 50)  # every draw must leave this radius
+    tiny = type(refits)(refits.loss, refits.ball.radius / 50)  # every draw must leave this radius
     regrown = res.params.to_numpy() + tiny.minimise(counts)[0] @ res._fit.to_params.T
     for *draws, w in zip(boot.draws.to_numpy(), regrown, counts, strict=True):
         w = w * (1.0 if weights is None else data[weights].to_numpy())

@@ -13,7 +13,6 @@ from ..data.sample import Sample
 from ..dependence.structure import Dependence
 from ..inference.estimate import Estimate
 from ..numerics.basis import orthonormal_basis
-from ..numerics.losses import Search
 from ..numerics.scores import IndexScores
 from ..numerics.weighted import effective_size
 from .linear import LinearFit
@@ -49,7 +48,6 @@ class SmoothedFit(Solver):
     objective: Objective
     point: Floats
     converged: bool
-    search: Search  # where the draws start
     offset: Floats
     to_params: Floats
     dependence: Dependence

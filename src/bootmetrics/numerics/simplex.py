@@ -1,5 +1,7 @@
 """Exact quantile refits, by the simplex method on the rows near the fitted plane."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._stopping import interruptible
@@ -7,8 +9,16 @@ from .._typing import Floats, Ints
 from .check_loss import CheckLoss
 from .starts import search_generator
 
-_NUDGE = 1e-8  # of outcomes and weights: enough to break ties, and too little to pass over a vertex
+_NUDGE = 1e-8  # of a bandwidth: enough to break ties, and too little to pass over a vertex
+_TILT = 1e-7  # of a weight: where a whole edge is lowest, it picks an end at random
 _GROWTH = 3  # of the radius, for the draws that left it
+
+
+class _Ball(NamedTuple):
+    radius: float
+    rows: Ints  # those that can reach the plane
+    table: Floats  # their regressors, nudged outcomes and outcomes
+    others: Floats  # (n, k): the scores of the rest
 
 
 class ExactRefits:
@@ -20,48 +30,46 @@ class ExactRefits:
     """
 
     def __init__(self, loss: CheckLoss, radius: float) -> None:
-        self.loss, self.radius = loss, radius
-        outcomes, weights = search_generator().uniform(-_NUDGE, _NUDGE, (2, len(loss.target)))
-        self.table = np.column_stack([loss.design, loss.target + outcomes, loss.target])
-        # Where a whole edge is lowest, its end nearest the start would understate the error.
-        self.weights = loss.weights * (1 + 10 * weights)
-        lengths = np.linalg.norm(loss.design, axis=1)
-        self.distances = np.abs(loss.target) / np.maximum(lengths, 1e-300)
-        self.first = self._within(radius)
+        nudges, tilts = search_generator().uniform(-1, 1, (2, len(loss.target)))
+        self.loss, self.nudged = loss, loss.target + _NUDGE * loss.scales * nudges
+        # Always to take the end nearer the start would understate the draws' errors.
+        self.weights = loss.weights * (1 + _TILT * tilts)
+        self.distances = np.abs(loss.target) / np.linalg.norm(loss.design, axis=1).clip(1e-100)
+        self.ball = self._within(radius)
 
     def minimise(self, counts: Ints) -> tuple[Floats, Floats]:
         """For counts (b, n): points, and the rows in each one's basis, or -1 for a failure."""
-        radius, (near, far) = self.radius, self.first
-        found = self._minimise(counts, near, far)
-        while len(near) < len(self.table):
-            left = (found[:, -1] < 0) | ~(np.linalg.norm(found[:, :-1], axis=1) < radius)
+        ball, found = self.ball, self._minimise(counts, self.ball)
+        while (size := len(ball.rows)) < len(self.distances):
+            left = (found[:, -1] < 0) | ~(np.linalg.norm(found[:, :-1], axis=1) < ball.radius)
             if not left.any():
                 break
-            radius = max(_GROWTH * radius, np.partition(self.distances, len(near))[len(near)])
-            near, far = self._within(radius)
-            found[left] = self._minimise(counts[left], near, far)
+            next_row = np.partition(self.distances, size)[size]
+            ball = self._within(max(_GROWTH * ball.radius, next_row))
+            found[left] = self._minimise(counts[left], ball)
         return found[:, :-1], found[:, -1]
 
-    def _within(self, radius: float) -> tuple[Ints, Floats]:
-        """The near rows, and each other row's score."""
-        far = self.distances > radius
-        slopes = far * self.weights * (self.loss.q - (self.loss.target < 0))
-        return np.flatnonzero(~far), self.loss.design * slopes[:, None]
+    def _within(self, radius: float) -> _Ball:
+        loss, far = self.loss, self.distances > radius
+        table = np.column_stack([loss.design[~far], self.nudged[~far], loss.target[~far]])
+        slopes = far * self.weights * (loss.q - (loss.target < 0))
+        return _Ball(radius, np.flatnonzero(~far), table, loss.design * slopes[:, None])
 
-    def _minimise(self, counts: Ints, near: Ints, far: Floats) -> Floats:
+    def _minimise(self, counts: Ints, ball: _Ball) -> Floats:
         from .compiled import simplex
 
-        k, found = far.shape[1], np.zeros((len(counts), far.shape[1] + 1))
-        found[:, :k] = counts.astype(float) @ far
+        m, k = len(ball.rows), ball.others.shape[1]
+        found = np.zeros((len(counts), k + 1))
+        found[:, :k] = counts.astype(float) @ ball.others
         interruptible(
             simplex.minimise,
-            self.table[near],
-            np.ascontiguousarray(counts.take(near, axis=1) * self.weights[near]),
+            np.ascontiguousarray(ball.table),
+            np.ascontiguousarray(counts.take(ball.rows, axis=1) * self.weights[ball.rows]),
             self.loss.q,
             found,
-            np.empty((k + 6, len(near))),
+            np.empty((k + 6, m)),
             np.empty((k + 1, k)),
             np.empty(k, dtype=np.int64),
-            np.empty((2, len(near) + 1), dtype=np.uint32),
+            np.empty((2, m + 1), dtype=np.uint32),
         )
         return found

@@ -11,7 +11,6 @@ from ...dependence.structure import Dependence
 from ...engine.blas import single_threaded
 from ...engine.workers import configured_jobs, on_threads_if_long
 from ...fits.smoothed import Linearised, SmoothedFit
-from ...numerics.losses import Search
 from ...numerics.m_estimation import breads, weighted_grams
 from ...numerics.smoothed_score import Pool, SmoothedScore
 from ...numerics.starts import distinct, samples_at_once, search_counts, search_generator
@@ -29,6 +28,7 @@ class SmoothedScoreFit(SmoothedFit):
     """Points are directions; an estimate is the rest of one over its first coordinate's size."""
 
     objective: SmoothedScore
+    found: Floats = field(kw_only=True)  # the local maxima of the sample's search
     likely_maxima: Floats = field(default_factory=lambda: np.empty(0))  # see ``explored``
     bias_corrected: bool = False
     steadier: tuple[SmoothedScore, Floats, Floats] | None = None  # see ``steadied``
@@ -66,7 +66,7 @@ class SmoothedScoreFit(SmoothedFit):
     @cached_property
     def _near(self) -> Floats:
         score, count = self.objective, 30 * (len(self.point) - 1)
-        crossed = _crossed(score, self.search.starts, count, search_generator())
+        crossed = _crossed(score, self.found, count, search_generator())
         return distinct(np.vstack([self.point, crossed]), score.width / 3)
 
     @property
@@ -188,7 +188,7 @@ def maximise_smoothed(
     (best,), _, (converged,) = last.minimise(once)
     offset = index.offset(1 if best[0] > 0 else -1)
     fit = SmoothedScoreFit(
-        score, best, bool(converged), Search(pool), offset, index.to_params, dependence
+        score, best, bool(converged), offset, index.to_params, dependence, found=pool
     )
     return fit.under(dependence)
 

@@ -24,7 +24,7 @@ from ...numerics.quantile import quantile_regression
 from ...resampling.randomization import Experiment
 from ...schemes import Picking
 from .bandwidth import RULES, Rule, free_rows, row_scales, typical_size
-from .fit import QuantileFit
+from .fit import QuantileFit, SmoothedQuantileFit
 from .resampler import QuantileResampler
 
 _FEWEST_IN_TAIL = 5
@@ -190,7 +190,7 @@ class SmoothedQuantileModel(QuantileModel):
         if points is None:
             points, _, (converged,) = objective.minimise(for_sample)
         for_draws = replace(for_draws, starts=np.vstack([points, for_draws.starts]))
-        return QuantileFit(objective, points[0], bool(converged), for_draws, *rest)
+        return SmoothedQuantileFit(objective, points[0], bool(converged), *rest, search=for_draws)
 
 
 def convex_stages(width: float) -> tuple[Smoothing, ...]:

@@ -13,7 +13,7 @@ from ...bridge.counterpart import quantile_fit
 from ...models.results import result_class
 from ...models.smoothed import read_options
 from ...numerics.check_loss import CheckLoss
-from ...numerics.losses import EPANECHNIKOV, Search
+from ...numerics.losses import EPANECHNIKOV
 from ...numerics.m_estimation import breads, weighted_grams
 from ...numerics.simplex import ExactRefits
 from . import pooled_density
@@ -122,9 +122,9 @@ class QuantReg(QuantileModel):
         return res._with_pooled_density(*options) if pooled else res
 
     def _minimised(self, objective: CheckLoss, *rest: Any) -> "ExactFit":
-        target = np.where(np.abs(objective.target) < _ON_PLANE, 0, objective.target)
         origin = np.zeros(objective.design.shape[1])
-        return ExactFit(replace(objective, target=target), origin, True, Search(origin), *rest)
+        target = np.where(np.abs(objective.residuals(origin)) < _ON_PLANE, 0, objective.target)
+        return ExactFit(replace(objective, target=target), origin, True, *rest)
 
     @property
     def _results_class(self) -> type[QuantileResults]:
@@ -142,8 +142,7 @@ class ExactFit(QuantileFit):
         return self._joined_batch_sizes
 
     def slopes(self, points: Floats) -> Floats:
-        loss = self.objective
-        u = loss.target - points @ loss.design.T
+        loss, u = self.objective, self.objective.residuals(points)
         return (loss.q * (u > _ON_PLANE) + (loss.q - 1) * (u < -_ON_PLANE)) * loss.weights
 
     def minima(self, weights: Ints) -> tuple[Floats, Mask]:
@@ -181,6 +180,11 @@ class QuantRegResults(QuantileResults):
     """
 
     _pooled: dict[str, str] | None = None  # statsmodels' options, if the errors are its own
+
+    @property
+    def cov_type(self) -> str:
+        """statsmodels' ``vcov``; or for the sandwich, "HC0", "cluster" or "HAC"."""
+        return self._pooled["vcov"] if self._pooled else super().cov_type
 
     @property
     def prsquared(self) -> float:

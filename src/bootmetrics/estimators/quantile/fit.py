@@ -1,5 +1,6 @@
 """A minimised quantile loss, and its refits."""
 
+from abc import abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -13,6 +14,7 @@ from ...fits.solver import regression_with
 from ...inference.estimate import Estimate
 from ...numerics.check_loss import CheckLoss
 from ...numerics.covariance import effective_count
+from ...numerics.losses import Search
 from ...numerics.m_estimation import breads, weighted_grams
 from ...numerics.near_rows import NearRows, is_nearly_quadratic
 
@@ -22,23 +24,16 @@ _JOINED_CELLS = 2**20  # draws times rows
 @dataclass(frozen=True)
 class QuantileFit(SmoothedFit):
     objective: CheckLoss
-    close_draws: bool = True  # whether draws fall as near the estimate as its covariance says
 
-    def widened(self, factor: float) -> Self:
-        return self if factor == 1 else replace(super().widened(factor), close_draws=False)
-
-    @property
-    def batch_sizes(self) -> tuple[int, int]:
-        return super().batch_sizes if self.near is None else self._joined_batch_sizes
+    @abstractmethod
+    def slopes(self, points: Floats) -> Floats:
+        """Each row's weighted score, for each unit of its regressors: (b, n)."""
 
     @property
     def _joined_batch_sizes(self) -> tuple[int, int]:
         """A shortcut's matrix products gain from more draws at once."""
         stride, most = super().batch_sizes[0], min(_JOINED_CELLS // self.n_rows, 32)
         return stride, stride * max(most // stride, 1)
-
-    def slopes(self, points: Floats) -> Floats:
-        return self.objective.slopes(points)
 
     def linearised(self, points: Floats, weights: Floats, directions: Floats) -> Linearised:
         """By a kernel estimate of the expected Hessian, which is less noisy than the exact one."""
@@ -70,7 +65,23 @@ class QuantileFit(SmoothedFit):
         squares = np.square(design @ (loadings / np.abs(loadings).max(axis=0, initial=1e-300)))
         if codes is not None:
             squares = np.column_stack([np.bincount(codes, column) for column in squares.T])
-        return effective_count(squares)
+        return effective_count(squares.clip(1e-100))
+
+
+@dataclass(frozen=True, kw_only=True)
+class SmoothedQuantileFit(QuantileFit):
+    search: Search  # where the draws start
+    close_draws: bool = True  # whether draws fall as near the estimate as its covariance says
+
+    def widened(self, factor: float) -> Self:
+        return self if factor == 1 else replace(super().widened(factor), close_draws=False)
+
+    @property
+    def batch_sizes(self) -> tuple[int, int]:
+        return super().batch_sizes if self.near is None else self._joined_batch_sizes
+
+    def slopes(self, points: Floats) -> Floats:
+        return self.objective.slopes(points)
 
     def minima(self, weights: Ints) -> tuple[Floats, Mask]:
         if self.near is None:
