@@ -197,3 +197,13 @@ def test_a_distribution_of_the_wrong_shape_is_refused():
     res = bm.FunctionOfMeans(lambda m: m[0] / m[1], DATA[["y", "x"]] + 9).fit()
     with pytest.raises(bm.InputError, match="data's shape"):
         res.bootstrap(bm.Parametric(stats.norm()))
+
+
+def test_two_way_clusters_equal_a_regression_on_a_constant():
+    data = frame(240, 14).assign(t=np.arange(240) % 17)
+    ours = bm.Mean(data[["y", "g", "t"]]).fit(cluster=["g", "t"])
+    theirs = bm.ols("y ~ 1", data).fit(cluster=["g", "t"])
+    same(ours.bse, theirs.bse)
+    same(*(res.bootstrap(reps=199, rng=1).conf_int() for res in (ours, theirs)), 0.02)
+    with pytest.raises(bm.InconsistentBootstrapError, match="one way"):
+        ours.bootstrap("pairs")

@@ -32,7 +32,7 @@ def test_hac_equals_statsmodels(keywords):
     same(res.cov_params(), theirs.cov_params())
     same(res.pvalues, theirs.pvalues)
     mean = bm.Mean(data["y"]).fit(cov_type="HAC", cov_kwds=keywords)
-    same(mean.bse, hac(data["y"], np.ones(103), mean._fit.hac.lags, **more).bse)
+    same(mean.bse, hac(data["y"], np.ones(103), mean._fit.lags, **more).bse)
     double = bm.FunctionOfMeans(lambda m: 2 * m[0], data["y"]).fit(
         cov_type="HAC", cov_kwds=keywords
     )

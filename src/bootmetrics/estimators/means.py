@@ -19,6 +19,7 @@ from ..dependence.options import read_covariance
 from ..diagnostics import tails
 from ..diagnostics.design import check_magnitudes, small_sample_warnings
 from ..diagnostics.pile_up import pile_up_warnings
+from ..fits.means import MeansFit
 from ..inference.derivatives import Differenced
 from ..inference.draws import Draws
 from ..inference.notes import Notes
@@ -30,13 +31,13 @@ from ..models.results import Results, result_class
 from ..report.summary import Summary
 from ..resampling.choice import Builders, SchemeChoice
 from ..resampling.means import (
-    MeansFit,
-    MultiplierResampler,
-    PairsResampler,
-    ParametricResampler,
+    MeansMultiplier,
+    MeansPairs,
+    MeansParametric,
 )
-from ..resampling.means_in_time import BlockResampler, ProcessResampler
-from ..schemes import Pairs
+from ..resampling.means_in_time import MeansBlocks, MeansProcess
+from ..resampling.score_wild import score_wild
+from ..schemes import Pairs, Wild
 
 _MOST_SHOWN, _SHOWN = 40, 15
 _MOST_COMPARED = 15  # columns searched for products of each other
@@ -88,6 +89,7 @@ class Mean(Model):
             As for OLS.
         cluster : str or array-like, optional
             One label for each row, or a column's name. That column is then left out of the means.
+            A list of two gives two-way clustering.
 
         Examples
         --------
@@ -118,12 +120,16 @@ class Mean(Model):
             and set(cov_kwds) - {"groups", "maxlags"}
         ):
             raise InputError("With clusters, cov_kwds can hold only 'groups' here.")
-        options = read_covariance(sample.rows, cov_type, cov_kwds, cluster, ("robust", "HAC"), 1)
-        if isinstance(cluster, str):  # the labels are not among the things to average
-            sample = sample.with_columns(np.flatnonzero(np.array(sample.names) != cluster))
+        options = read_covariance(sample.rows, cov_type, cov_kwds, cluster, ("robust", "HAC"))
+        named = cluster if isinstance(cluster, list | tuple) and len(cluster) <= 2 else [cluster]
+        if labels := [name for name in named if isinstance(name, str)]:  # not things to average
+            sample = sample.with_columns(np.flatnonzero(~np.isin(sample.names, labels)))
         check_magnitudes(sample.names, sample.exog)
-        fit = MeansFit.of(sample.names, sample.exog, options.clusters)
-        return sample, fit.as_series(options.sandwich) if options.sandwich.kind == "HAC" else fit
+        if options.second is not None and len(sample.names) > _MOST_SHOWN:
+            raise InputError(
+                f"Two ways of clustering take {_MOST_SHOWN} columns at most. Give fewer."
+            )
+        return sample, MeansFit.of(sample.names, sample.exog, options)
 
 
 @strict_keywords
@@ -176,8 +182,10 @@ class FunctionOfMeans(Mean, Portable):
         """
         sample, fit = self._means(cov_type, cov_kwds, cluster)
         function = Differenced(self._func, fit.estimate)
-        mapped = Transformed(PairsResampler(fit, Pairs(), 0), function)
-        name = "delta method" + f", {fit.estimate.covariance_name}" * bool(fit.clusters or fit.hac)
+        mapped = Transformed(MeansPairs(fit, Pairs(), 0), function)
+        name = "delta method" + f", {fit.estimate.covariance_name}" * (
+            not fit.dependence.independent
+        )
         estimate = replace(mapped.estimate, covariance_name=name)
         squares = not function.linear and _has_products(fit.deviations[:, function.used])
         own = fit, mapped.tangent, squares
@@ -203,13 +211,18 @@ class MeanResults(Results):
         return self.nobs - 1
 
     def _builders(self) -> Builders:
-        independent = replace(self._fit, hac=None) if self._fit.hac else self._fit
+        fit, wild = self._fit, {"wild": self._wild} if self._dependence.second else {}
+        one_way = self._dependence.robust("HC0").one_way()
+        independent = (
+            fit if not (wild or fit.dependence.ordered) else replace(fit, dependence=one_way)
+        )
         return {
-            "pairs": partial(PairsResampler, independent),
-            "multiplier": partial(MultiplierResampler, independent),
-            "parametric": partial(ParametricResampler, independent),
-            "block": partial(BlockResampler, self._fit),
-            **dict.fromkeys(["sieve", "markov"], partial(ProcessResampler, self._fit)),
+            **wild,
+            "pairs": partial(MeansPairs, independent),
+            "multiplier": partial(MeansMultiplier, independent),
+            "parametric": partial(MeansParametric, independent),
+            "block": partial(MeansBlocks, self._fit),
+            **dict.fromkeys(["sieve", "markov"], partial(MeansProcess, self._fit)),
         }
 
     def _schemes(self) -> SchemeChoice:
@@ -218,6 +231,9 @@ class MeanResults(Results):
         if self._dependence.ordered and k <= 3 and self.nobs >= 15 * k:
             default = "sieve"
         return SchemeChoice(default, {**builders, **self._subsampling(builders["pairs"], fewest=2)})
+
+    def _wild(self, scheme: Wild, reps: int) -> Resampler:
+        return score_wild(self._fit.working_regression(), self._dependence, scheme, reps)
 
     def _for_summary(self, table: pd.DataFrame) -> pd.DataFrame:
         return table.loc[_featured(self.tvalues)]

@@ -210,7 +210,9 @@ class NewtonFit(Solver):
         criterion, loadings = self.criterion, self.to_params @ self.free @ self.free.T
         if not isinstance(criterion, IndexLikelihood):
             scores = self.criterion.scores(self.maximum.slopes)
-            return regression_by_cell(scores, loadings, np.linalg.inv(self.free), estimate, self)
+            return regression_by_cell(
+                scores, loadings, np.linalg.inv(self.free), estimate, self.dependence, self.n_rows
+            )
         slopes, curvatures = criterion.by_index(self.point[None])
         expected, rows = criterion.information(self.point), None
         weights = [curvatures[0, 0][0] if expected is None else expected]

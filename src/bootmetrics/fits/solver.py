@@ -82,19 +82,26 @@ class Solver(ABC):
         """
         scores, loadings = self.in_sample.scores, self.in_sample.loadings[0]
         if not isinstance(scores, IndexScores):
-            return regression_by_cell(scores, loadings, np.eye(loadings.shape[1]), estimate, self)
+            return regression_by_cell(
+                scores, loadings, np.eye(loadings.shape[1]), estimate, self.dependence, self.n_rows
+            )
         return regression_with(scores.design, scores.slopes[0], loadings, estimate, self.dependence)
 
 
 def regression_by_cell(
-    scores: Scores, loadings: Floats, root: Floats, estimate: Estimate, fit: Solver
+    scores: Scores,
+    loadings: Floats,
+    root: Floats,
+    estimate: Estimate,
+    dependence: Dependence,
+    n_rows: int,
 ) -> LinearFit:
     """With no design to go by, each cell gets its share of the information ``root.T @ root``."""
-    cells = np.arange(fit.n_rows) if fit.dependence.cells is None else fit.dependence.cells
+    cells = np.arange(n_rows) if dependence.cells is None else dependence.cells
     shares = np.sqrt(np.bincount(cells) / len(cells))[:, None]
     x, residuals = np.kron(shares, root), scores.sums(cells)[0] @ np.linalg.inv(root) / shares
     rows = np.unique(cells, return_index=True)[1].repeat(len(root))
-    return regression_with(x, residuals.ravel(), loadings, estimate, fit.dependence, rows)
+    return regression_with(x, residuals.ravel(), loadings, estimate, dependence, rows)
 
 
 def regression_with(

@@ -1,73 +1,18 @@
 """Means under every scheme. Weights on rows or clusters need only their sums."""
 
 from abc import abstractmethod
-from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from .._errors import InputError, listed
 from .._typing import Floats, Ints
-from ..data.rows import Clusters
-from ..dependence.structure import Dependence
 from ..engine.batch import Batch
-from ..inference.estimate import Estimate
+from ..fits.means import MeansFit
 from ..inference.resampler import Resampler, Traits, skewness_of_sum
-from ..numerics.absorb import indicator
-from ..numerics.covariance import Sandwich
-from ..numerics.long_run import bartlett_root
 from ..numerics.m_estimation import weighted_grams
 from ..schemes import Multiplier, Parametric, Picking
 from .fitted_law import FittedLaw
 from .reasons import REFINED
-
-
-@dataclass(frozen=True)
-class MeansFit:
-    names: tuple[str, ...]
-    means: Floats
-    deviations: Floats  # (n, k)
-    clusters: Clusters | None
-    hac: Sandwich | None = None
-
-    @classmethod
-    def of(cls, names: tuple[str, ...], x: Floats, clusters: Clusters | None) -> "MeansFit":
-        means = np.where(np.ptp(x, axis=0) > 0, x.mean(axis=0), x[0])
-        return cls(names, means, np.subtract(x, means, order="F"), clusters)
-
-    @property
-    def dependence(self) -> Dependence:
-        return Dependence(self.hac) if self.hac else Dependence.within(self.clusters)
-
-    @cached_property
-    def sums(self) -> Floats:
-        """Each unit's deviations, summed: (units, k)."""
-        if self.clusters is None:
-            return self.deviations
-        return np.asfortranarray(indicator(self.clusters.codes) @ self.deviations)
-
-    @cached_property
-    def estimate(self) -> Estimate:
-        n, units = len(self.deviations), len(self.sums)
-        if self.hac is not None:
-            sums = bartlett_root(self.deviations, self.hac.lags or 0)
-            return self.estimate_from(sums * (np.sqrt(self.hac.factor(n, 1, n)) / n), str(self.hac))
-        name = "from the rows' spread" if self.clusters is None else "clustered, CV1"
-        return self.estimate_from(self.sums * (np.sqrt(units / (units - 1)) / n), name, units - 1)
-
-    def estimate_from(self, rows: Floats, name: str, df: int | None = None) -> Estimate:
-        """With the covariance ``rows.T @ rows``."""
-        n = len(self.deviations)
-        root, reference_root = rows.T, rows.T if self.clusters is None else self.deviations.T / n
-        if 4 * len(self.names) < n:  # the same covariances, in far less room
-            root, reference_root = (
-                np.transpose(np.linalg.qr(r.T, mode="r")) for r in (root, reference_root)
-            )
-        return Estimate(self.names, self.means, root, reference_root, name, df)
-
-    def as_series(self, sandwich: Sandwich | None = None) -> "MeansFit":
-        sandwich = sandwich or self.hac or Sandwich("HAC", corrected=False)
-        return replace(self, hac=sandwich.with_lags(self.deviations))
 
 
 class MeansResampler(Resampler):
@@ -109,7 +54,7 @@ def _squares(sums: Floats, weights: Floats, joint: bool) -> Floats:
     return weighted_grams(sums, weights) if joint else weights @ np.square(sums)
 
 
-class PairsResampler(FromSums):
+class MeansPairs(FromSums):
     scheme: Picking
 
     def __init__(self, fit: MeansFit, scheme: Picking, reps: int) -> None:
@@ -150,7 +95,7 @@ class PairsResampler(FromSums):
         return errors, (meat.T * (units / (units - 1) / rows**2)).T
 
 
-class MultiplierResampler(PairsResampler):
+class MeansMultiplier(MeansPairs):
     scheme: Multiplier
 
     def __init__(self, fit: MeansFit, scheme: Multiplier, reps: int) -> None:
@@ -193,7 +138,7 @@ def _are_skewed(sums: Floats) -> bool:
     return bool(np.mean((z**3).sum(axis=0) ** 2 / np.square(z**3 - 3 * z).sum(axis=0)) > 2)
 
 
-class ParametricResampler(MeansResampler):
+class MeansParametric(MeansResampler):
     scheme: Parametric
     truth: Floats
 

@@ -7,15 +7,16 @@ import numpy as np
 from .._errors import InputError
 from .._typing import Floats
 from ..engine.batch import Batch
+from ..fits.means import MeansFit
 from ..numerics.long_run import bartlett_root
 from ..schemes import Block
 from ..schemes.processes import Fitting
-from .means import FromSums, MeansFit, MeansResampler
+from .means import FromSums, MeansResampler
 from .reasons import BLOCK_REASON, NO_BCA, REFINED
 from .series_law import SeriesLaw
 
 
-class BlockResampler(FromSums):
+class MeansBlocks(FromSums):
     """A block's sum is the gap between two running totals, so a draw costs only its blocks."""
 
     scheme: Block
@@ -54,7 +55,7 @@ class BlockResampler(FromSums):
         raise InputError(NO_BCA)
 
 
-class ProcessResampler(MeansResampler):
+class MeansProcess(MeansResampler):
     truth: Floats
 
     def __init__(self, fit: MeansFit, scheme: Fitting, reps: int) -> None:
@@ -68,8 +69,7 @@ class ProcessResampler(MeansResampler):
     def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
         series = (self.law.samples(batch) - self.centre).transpose(1, 0, 2)
         series = np.ascontiguousarray(series) if contrasts is None else series @ contrasts.T
-        errors, n, hac = series.mean(axis=0), len(series), self.fit.hac
-        assert hac is not None
+        errors, n, hac = series.mean(axis=0), len(series), self.fit.dependence.sandwich
         root = bartlett_root(series - errors, hac.lags or 0)
         meat = np.einsum("tbk,tbl->bkl" if joint else "tbk,tbk->bk", root, root)
         return errors, meat * (hac.factor(n, 1, n) / n**2)

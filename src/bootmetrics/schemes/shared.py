@@ -26,13 +26,13 @@ def shared(scheme: Any, units: Ints, total: int) -> Any:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Part(Scheme):
+class _Shared(Scheme):
     units: Ints = field(compare=False)
     total: int
 
 
 @dataclass(frozen=True, kw_only=True)
-class _SharedWild(_Part, Wild):
+class _SharedWild(_Shared, Wild):
     def _patterns(self, n_units: int, reps: int) -> int | None:
         return super()._patterns(self.total, reps)
 
@@ -47,7 +47,7 @@ class _SharedWild(_Part, Wild):
 
 
 @dataclass(frozen=True, kw_only=True)
-class _SharedPairs(_Part, Pairs):
+class _SharedPairs(_Shared, Pairs):
     def _counts(self, batch: Batch, n_units: int) -> Ints:
         """A function of each draw's number, since the fits' own batches differ in size."""
         stride = int(np.clip(_COUNTED_CELLS // self.total, 1, 64))

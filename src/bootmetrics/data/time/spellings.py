@@ -63,14 +63,14 @@ def _unchanged(times: pd.Index) -> pd.Index:
 
 
 @dataclass(frozen=True)
-class Reading:
+class Spelling:
     """Timestamps, periods or years, and how to write later ones as the user would."""
 
     times: pd.Index
     spell: Callable[[Any], pd.Index] = _unchanged
 
 
-def readings(values: pd.Series) -> list[Reading]:
+def readings(values: pd.Series) -> list[Spelling]:
     """Each way to take the values as dates, the likeliest first."""
     if isinstance(values.dtype, pd.CategoricalDtype):
         values = pd.Series(np.asarray(values))
@@ -96,7 +96,7 @@ def readings(values: pd.Series) -> list[Reading]:
     return found or _from_text(values, probe)
 
 
-def with_year_last(values: pd.Series) -> list[Reading]:
+def with_year_last(values: pd.Series) -> list[Spelling]:
     """Dates that were read as numbers: 12.2020, 122020, 12312020 and 31122020."""
     numbers = values.to_numpy(dtype=float, na_value=np.nan)
     if not (numbers.min() >= 1 and numbers.max() < 1e8):
@@ -109,7 +109,7 @@ def with_year_last(values: pd.Series) -> list[Reading]:
     return readings(pd.Series(texts, dtype=object))
 
 
-def _from_two_years(values: pd.Series) -> list[Reading]:
+def _from_two_years(values: pd.Series) -> list[Spelling]:
     """Fiscal and school years, as in 2019-20 or 2019/2020."""
     parts = values.astype(object).map(str).str.extract(_TWO_YEARS)
     if (
@@ -122,16 +122,16 @@ def _from_two_years(values: pd.Series) -> list[Reading]:
     def spell(years: pd.Index) -> pd.Index:
         return pd.Index([f"{year}{mark}{str(year + 1)[-digits:]}" for year in years])
 
-    return [Reading(pd.Index(parts[0].astype(int)), spell)]
+    return [Spelling(pd.Index(parts[0].astype(int)), spell)]
 
 
-def _from_objects(values: pd.Series, convert: Callable[[Any], Any]) -> list[Reading]:
+def _from_objects(values: pd.Series, convert: Callable[[Any], Any]) -> list[Spelling]:
     try:
         times = convert(values)
     except (TypeError, ValueError):
         return []
     daily = isinstance(times, pd.PeriodIndex) and times.freqstr in ("D", "B")
-    return [Reading(times.to_timestamp() if daily else times)]
+    return [Spelling(times.to_timestamp() if daily else times)]
 
 
 def _timestamps(values: pd.Series) -> pd.DatetimeIndex:
@@ -142,7 +142,7 @@ def _timestamps(values: pd.Series) -> pd.DatetimeIndex:
         return pd.to_datetime(list(values), format="ISO8601", utc=True)
 
 
-def _from_numbers(numbers: Floats) -> Iterator[Reading]:
+def _from_numbers(numbers: Floats) -> Iterator[Spelling]:
     known = numbers[~np.isnan(numbers)]
     low, high, whole = known.min(), known.max(), not (known % 1).any()
     units = (1, 10, 100, 10_000, 10**6, 10**8, 10**10)
@@ -154,23 +154,23 @@ def _from_numbers(numbers: Floats) -> Iterator[Reading]:
         hour, minute, second = clock // 10_000, clock // 100 % 100, clock % 100
         if ((hour <= 24) & (minute < 60) & (second < 60)).all():
             elapsed = pd.to_timedelta(3600 * hour + 60 * minute + second, "s")
-            yield from (Reading(days.times + elapsed) for days in _from_numbers(dates))
+            yield from (Spelling(days.times + elapsed) for days in _from_numbers(dates))
     elif unit == 10_000:
         parts = {"year": numbers // unit, "month": numbers // 100 % 100, "day": numbers % 100}
         for times in _assembled(pd.DataFrame(parts)):
-            yield Reading(times, lambda t: (t.year * 10_000 + t.month * 100 + t.day).astype(int))
+            yield Spelling(times, lambda t: (t.year * 10_000 + t.month * 100 + t.day).astype(int))
     elif unit > 1:
         yield from _year_and_part(numbers, unit, 1)
     else:
         for digits in () if whole else (10, 100):  # 2020.4 for a quarter, or 2020.12 for a month
             if np.allclose(known * digits, np.round(known * digits), rtol=0, atol=0.02):
                 yield from _year_and_part(np.round(numbers * digits), digits, digits)
-        yield Reading(
+        yield Spelling(
             pd.Index(numbers.astype(int) if whole and known.size == numbers.size else numbers)
         )
 
 
-def _year_and_part(numbers: Floats, unit: int, divisor: int) -> Iterator[Reading]:
+def _year_and_part(numbers: Floats, unit: int, divisor: int) -> Iterator[Spelling]:
     year, part = numbers // unit, numbers % unit
     most = np.nanmax(part)
     if np.nanmin(part) < 1 or most > (4 if unit == 10 else 53):
@@ -184,10 +184,10 @@ def _year_and_part(numbers: Floats, unit: int, divisor: int) -> Iterator[Reading
         return codes if divisor == 1 else codes / divisor
 
     for times in _assembled(pd.DataFrame({"year": year, field: part})):
-        yield Reading(times, spell)
+        yield Spelling(times, spell)
 
 
-def _from_text(values: pd.Series, probe: list[str]) -> list[Reading]:
+def _from_text(values: pd.Series, probe: list[str]) -> list[Spelling]:
     samples = [_words(text) for text in probe]
     layouts = [layout for layout in _LAYOUTS if any(map(layout.match, samples))]
     if not layouts:
@@ -208,7 +208,7 @@ def _from_text(values: pd.Series, probe: list[str]) -> list[Reading]:
             parts = parts.rename(columns={"month": "quarter"})  # as in 2020:4
         times = _assembled(parts)
         found += times[::-1] if re.fullmatch(r"\d+w\d+", probe[0]) else times  # Stata's weeks
-    return list(map(Reading, found))
+    return list(map(Spelling, found))
 
 
 def _words(text: str) -> str:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..rows import Rows
 from .spacing import evenness, gaps, steps_of
-from .spellings import FIRST_YEAR, LAST_YEAR, Reading, readings, with_century, with_year_last
+from .spellings import FIRST_YEAR, LAST_YEAR, Spelling, readings, with_century, with_year_last
 
 _MOST_COLUMNS = 1000  # a wider table is not searched
 _EVEN = 0.7  # trading days have 0.78 of their steps alike, and random dates under a half
@@ -42,7 +42,7 @@ Columns = list[tuple[Hashable, pd.Series]]
 class Timeline:
     """A reading of the rows' times, with their source's name and its own spelling of them."""
 
-    reading: Reading
+    reading: Spelling
     written: pd.Series
     name: Hashable = None
     counter: bool = False  # whether the times show the order alone
@@ -234,7 +234,7 @@ def _allowing_fiscal_years(line: Timeline) -> Timeline:
     counts = times.asi8 - length * (times.asi8 % length >= turns[0])
     if (np.diff(counts) != 1).any():
         return line
-    return replace(line, reading=Reading(pd.Index(counts)), counter=True)
+    return replace(line, reading=Spelling(pd.Index(counts)), counter=True)
 
 
 def _coarse(line: Timeline, columns: Columns) -> Timeline:
@@ -252,7 +252,7 @@ def _unread(columns: Columns) -> Timeline | None:
         if _unit(name) and values.dtype.kind == "O":
             years = _as_text(values).str.extract(_YEAR_WITHIN)[0]
             if years.notna().all() and years.nunique() > 1:
-                reading = Reading(pd.Index(years.astype(int)))
+                reading = Spelling(pd.Index(years.astype(int)))
                 return Timeline(reading, values, name, subdivided=True, doubtful=True)
     return None
 
@@ -268,12 +268,12 @@ def _counters(columns: Columns) -> Iterator[Timeline]:
                 and steps.max() <= 5 * steps.min()
                 and evenness(times) >= _EVEN
             ):
-                yield Timeline(Reading(times), values, name, counter=True, doubtful=True)
+                yield Timeline(Spelling(times), values, name, counter=True, doubtful=True)
 
 
 def _row_numbers(index: pd.Index) -> Timeline | None:
     """Sorting on another column shuffles row numbers, so only years are evidence of disorder."""
-    line = Timeline(Reading(index), pd.Series(index.to_flat_index()), index.name)
+    line = Timeline(Spelling(index), pd.Series(index.to_flat_index()), index.name)
     if isinstance(index, pd.TimedeltaIndex):
         return line
     if not _numeric(index):

@@ -8,12 +8,12 @@ from ..._errors import InputError
 from ..._typing import Floats
 from ...diagnostics.design import SMALL_SAMPLE
 from ...engine.batch import Batch
+from ...fits.means import MeansFit
 from ...fits.solver import Solution
 from ...inference.estimate import Estimate
 from ...inference.resampler import Resampler
 from ...numerics.covariance import matrix_root
-from ...resampling.means import MeansFit
-from ...resampling.means_in_time import BlockResampler
+from ...resampling.means_in_time import MeansBlocks
 from ...resampling.reasons import NO_BCA, REFINED
 from ...resampling.reweighting import Reweighted, sandwiched
 from ...schemes import Block, Picking
@@ -68,8 +68,8 @@ class RecentredBlocks(Resampler):
         self.actual = root.T @ root  # the variance that the moments' sum has under blocks
         pull = own.jacobians[0].T @ own.matrices[0]
         self.loadings = np.linalg.solve(pull @ own.jacobians[0], pull)
-        means = MeansFit.of(estimate.names, n * rows @ self.loadings.T, None)
-        self.linear = BlockResampler(means, self.scheme, reps)
+        means = MeansFit.of(estimate.names, n * rows @ self.loadings.T)
+        self.linear = MeansBlocks(means, self.scheme, reps)
         linear, sizes = self.linear.estimate, self.sizes
         by_blocks = self._for_blocks(fit.in_sample, linear.covariance[None])[0]
         root = sizes[:, None] * matrix_root(by_blocks / sizes / sizes[:, None])

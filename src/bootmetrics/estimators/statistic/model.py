@@ -30,7 +30,7 @@ from .function import DataFunction
 from .influence_checks import influence_warnings
 from .jackknife import jackknife
 from .resamplers import PickedResampler, SimulatedResampler, StatisticFit
-from .series import BlockResampler, ProcessResampler
+from .series import StatisticBlocks, StatisticProcess
 
 
 @strict_keywords
@@ -270,8 +270,8 @@ class StatisticResults(Results):
             "pairs": picked,
             "parametric": partial(SimulatedResampler, parts),
             **self._subsampling(picked, fewest=2, rate=rate or "estimate", **small),
-            "block": partial(BlockResampler, series),
-            **dict.fromkeys(["sieve", "markov"], partial(ProcessResampler, series)),
+            "block": partial(StatisticBlocks, series),
+            **dict.fromkeys(["sieve", "markov"], partial(StatisticProcess, series)),
         }
         return SchemeChoice("pairs" if rate is None else "subsample", builders, invalid)
 

@@ -16,10 +16,10 @@ from ..._typing import Floats
 from ...data.observations import Observations
 from ...diagnostics import tails
 from ...engine.batch import Batch, Seed
+from ...fits.means import MeansFit
 from ...numerics import distributions, long_run
 from ...resampling import means_in_time as means
 from ...resampling.fitted_law import settled_value
-from ...resampling.means import MeansFit
 from ...resampling.reasons import BLOCK_REASON, NO_BCA
 from ...resampling.series_law import SeriesLaw
 from ...schemes import Block
@@ -38,7 +38,7 @@ _FEW_ROWS = 0.2  # if a smaller share has influence, some draws have next to non
 _FEWEST_ROWS, _ROWS_PER_KURTOSIS = 60, 15
 
 
-class BlockResampler(PickedResampler):
+class StatisticBlocks(PickedResampler):
     def __init__(self, fit: StatisticFit, scheme: Block, reps: int) -> None:
         statistic, se, data, estimate = fit
         scheme, fact, warnings = scheme._resolved(dependence_of(statistic, data))
@@ -89,7 +89,7 @@ class BlockResampler(PickedResampler):
 
 def _linear_part(
     statistic: DataFunction, data: Observations, scheme: Block, reps: int
-) -> means.BlockResampler | None:
+) -> means.MeansBlocks | None:
     """The mean of the rows' influence, whose standard error serves a statistic that has none.
 
     A constant scale cancels from a bootstrap-t, so the influence need only rise and fall with the
@@ -109,8 +109,8 @@ def _linear_part(
     influence = np.zeros((n, len(spread)))
     influence[rows] = changes[:, None]
 
-    def mean_of(columns: Floats) -> means.BlockResampler:
-        return means.BlockResampler(MeansFit.of(statistic.names, columns, None), scheme, reps)
+    def mean_of(columns: Floats) -> means.MeansBlocks:
+        return means.MeansBlocks(MeansFit.of(statistic.names, columns), scheme, reps)
 
     # Leaving out a row also joins its neighbours, so whole blocks give the truer scale.
     sizes = mean_of(influence).estimate.se
@@ -137,7 +137,7 @@ def _short_series_warnings(influence: Floats, names: Sequence[str], length: int)
     )
 
 
-class ProcessResampler(StatisticResampler):
+class StatisticProcess(StatisticResampler):
     truth: Floats
 
     def __init__(self, fit: StatisticFit, scheme: Fitting, reps: int) -> None:
