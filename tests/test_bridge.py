@@ -53,7 +53,7 @@ def test_a_jackknife_and_a_quantiles_sandwich_reach_statsmodels():
         bm.quantreg("y ~ x", DATA).fit(0.3, cluster="g"),
     ):
         same(res.to_statsmodels().conf_int(), res.conf_int())
-        same(res.get_prediction({"x": [0]}).se_mean, res.bse["Intercept"])
+        same(res.get_prediction(DATA[:1].assign(x=0)).se_mean, res.bse["Intercept"])
         assert f"{res.bse['x']:.3f}" in str(res.summary().tables[1])
 
 

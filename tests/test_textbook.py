@@ -45,7 +45,9 @@ def robust(api):
     res = api.ols("income ~ age + party", DATA).fit(cov_type="cluster", cov_kwds=groups)
     yield res.bse, res.t_test("age = 0").pvalue, res.f_test("age, party[T.rep]").pvalue
     yield res.wald_test("age, party[T.rep]", scalar=True).pvalue, res.get_prediction(NEW).conf_int()
-    res = api.ols("income ~ age", DATA).fit(cov_type="HAC", cov_kwds={"maxlags": 3}, use_t=True)
+    res = api.ols("income ~ age", DATA).fit(
+        cov_type="HAC", cov_kwds={"maxlags": 3, "kernel": "bartlett"}, use_t=True
+    )
     yield res.pvalues, res.summary2().tables[1]
     res = api.wls("income ~ age + educ", DATA, weights=1 / DATA.age).fit(cov_type="HC1")
     yield res.params, res.bse, res.rsquared, res.wresid, res.centered_tss, res.model.weights
@@ -79,7 +81,10 @@ def generalised(api):
 def quantiles(api):
     res = api.quantreg("foodexp ~ income", sm.datasets.engel.load_pandas().data).fit(q=0.25)
     yield res.params, res.conf_int(), res.prsquared, res.sparsity, res.f_test("income = 0.5").fvalue
-    yield res.get_prediction({"income": [900]}).conf_int(), str(res.summary().tables[1])[:240]
+    yield (
+        res.get_prediction(NEW.eval("income = 90 * income")).conf_int(),
+        str(res.summary().tables[1])[:240],
+    )
 
 
 def check(ours, theirs, tolerance):

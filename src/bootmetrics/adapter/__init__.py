@@ -37,10 +37,10 @@ def from_statsmodels(fitted: Any, *, smooth: bool = True) -> Any:
     --------
     >>> import statsmodels.formula.api as smf
     >>> groups = {"groups": grunfeld["firm"]}
-    >>> model = smf.ols("np.log(invest) ~ value", grunfeld)
+    >>> model = smf.ols("invest ~ value + capital", grunfeld)
     >>> fitted = model.fit(cov_type="cluster", cov_kwds=groups)
     >>> bm.from_statsmodels(fitted).bootstrap(rng=1).conf_int().shape
-    (2, 2)
+    (3, 2)
     """
     package, smooth = type(fitted).__module__.partition(".")[0], flag("smooth", smooth)
     if package == "pyfixest":

@@ -97,4 +97,4 @@ def _covariance(fitted: Any, name: str) -> dict[str, Any]:
         return options | {"cluster": clusters, "cov_kwds": keywords | {"df_correction": False}}
     if kind == "kernel" and given.get("kernel") in ("bartlett", "newey-west"):
         return options | {"cov_type": "HAC", "cov_kwds": keywords | {"maxlags": given["bandwidth"]}}
-    raise no_covariance(_OWNER, given.get("kernel", kind))
+    raise no_covariance(_OWNER, str(given.get("kernel", kind)))

@@ -37,7 +37,7 @@ _GLM = """
 """
 _ARIMA = """
     aicc append apply arfreq arparams arroots cov_params_approx cov_params_oim cov_params_opg
-    cov_params_robust cov_params_robust_approx cov_params_robust_oim cov_type df_model extend
+    cov_params_robust cov_params_robust_approx cov_params_robust_oim df_model extend
     filter_results filtered_state filtered_state_cov forecasts forecasts_error forecasts_error_cov
     get_forecast get_prediction get_smoothed_decomposition hqic impulse_responses info_criteria
     llf_obs loglikelihood_burn mae mafreq maparams maroots model_orders mse news nobs_effective

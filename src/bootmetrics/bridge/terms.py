@@ -74,9 +74,10 @@ def _rearranged(info: Any, sample: Sample) -> Any:
     factors, codings = dict(info.factor_infos), OrderedDict()
     spans = {term: range(span.start, span.stop) for term, span in info.term_slices.items()}
     owners = {column: term for term, span in spans.items() for column in span}
-    for term, run in groupby(range(len(sample.columns)), lambda j: owners[sample.columns[j]]):
+    columns = sample.columns.tolist()
+    for term, run in groupby(range(len(columns)), lambda j: owners[columns[j]]):
         kept = list(run)
-        if list(sample.columns[kept]) == list(spans[term]):
+        if [columns[j] for j in kept] == list(spans[term]):
             codings[term] = info.term_codings[term]
         else:
             rest = _Factor(sample, term.name(), columns=kept)

@@ -53,7 +53,7 @@ class Command:
     own_fit_options: Options
     curve: bool = False
     forecasts: bool = False
-    effects: bool = False
+    effects: bool = True  # whether the model has a fitted mean or quantile
     instruments: bool = False
 
     @property
@@ -86,14 +86,21 @@ _NORMALIZE: Options = {"normalize": {"metavar": "TERM", "help": "the term fixed 
 _BIAS_CORRECTION: Options = {
     "bias_correction": {"action": "store_const", "const": True, "help": "subtract the bias"}
 }
-_LIKELIHOOD = {"cov_type": {"metavar": "NAME", "help": "nonrobust (default) or HC0"}}
+_LIKELIHOOD = {"cov_type": {"metavar": "NAME", "help": "nonrobust (default), HC0 or HAC"}}
 COMMANDS = {
     "ols": Command(
         OLS.from_formula,
         "least squares",
         '"invest ~ value + capital" --dataset grunfeld --cluster firm --seed 1',
         {},
-        {"cov_type": {"metavar": "NAME", "help": "nonrobust, HC0 to HC3, or HAC"}},
+        {"cov_type": {"metavar": "NAME", "help": "nonrobust, HC0 to HC3, CV3 or HAC"}},
+    ),
+    "wls": Command(
+        OLS.from_formula,
+        "weighted least squares, as ols",
+        '"invest ~ value" --dataset grunfeld --weights capital --seed 1',
+        {},
+        {},
     ),
     "quantreg": Command(
         QuantReg.from_formula,
@@ -125,6 +132,7 @@ COMMANDS = {
             "bandwidth": {"type": _number_or_name, "metavar": "H", "help": "a number, or plug-in"},
             **_BIAS_CORRECTION,
         },
+        effects=False,
     ),
     "adaptive_lasso": Command(
         AdaptiveLasso.from_formula,
@@ -162,6 +170,7 @@ COMMANDS = {
             **_BIAS_CORRECTION,
         },
         curve=True,
+        effects=False,
     ),
     "arma": Command(
         ARMA.from_formula,
@@ -173,9 +182,10 @@ COMMANDS = {
             "cov_type": {"metavar": "NAME", "help": "opg (default), hessian or robust"},
         },
         forecasts=True,
+        effects=False,
     ),
     **{
-        name: Command(model.from_formula, about, example, options, _LIKELIHOOD, effects=True)
+        name: Command(model.from_formula, about, example, options, _LIKELIHOOD)
         for name, model, about, example, options in (
             ("logit", Logit, "logit", '"GRADE ~ GPA + PSI" --dataset spector --seed 1', {}),
             ("probit", Probit, "probit", '"vote ~ age + educ" --dataset anes96 --effects', {}),
@@ -244,5 +254,6 @@ COMMANDS = {
         '"car ~ cost + time" trips.csv --normalize cost --seed 1',
         _NORMALIZE,
         {},
+        effects=False,
     ),
 }

@@ -47,6 +47,8 @@ def read_covariance(
     if cov_type is None:
         cov_type = "cluster" if cluster is not None or "groups" in keywords else next(iter(kinds))
     kind = covariance_kind(cov_type, (*kinds, *["cluster"] * bool(ways)))
+    if kind == "HAC" and keywords.get("kernel") == "bartlett":  # the only one here
+        del keywords["kernel"]
     allowed = _KEYWORDS.get(kind, ())
     for keyword in keywords:
         if keyword not in allowed:

@@ -36,6 +36,11 @@ class StatsmodelsMembers(EstimateView):
     def df_resid(self) -> int: ...
 
     @property
+    def cov_type(self) -> str:
+        """The covariance estimator's name."""
+        return self._estimate.covariance_name
+
+    @property
     def use_t(self) -> bool:
         """Whether asymptotic inference uses Student's t, and not the normal."""
         return self._estimate.df is not None

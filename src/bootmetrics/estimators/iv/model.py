@@ -109,6 +109,7 @@ class IV(FormulaModel):
                 for j in (1, 2)
             )
         )
+        model._sample = replace(model._sample, formula=formula)
         model._check_instruments(f"{before}0{after}".partition("~")[2], found[0][1])
         return model
 
