@@ -99,6 +99,7 @@ def test_units_of_the_outcome_and_of_each_level_change_no_slope():
     ("call", "message"),
     [
         (lambda res: res.bootstrap("pairs"), "would lose absorbed levels"),
+        (lambda res: res.model.fit(cov_type="HAC"), "cluster by entity"),
         (lambda res: res.predict(DATA), r"fit with C\("),
         (lambda res: res.bootstrap(reps=9).marginal_effects(), "depend on the absorbed"),
         (lambda res: res.to_statsmodels(), "no counterpart"),

@@ -80,6 +80,8 @@ def test_the_outcomes_unit_changes_no_draw(family, unit):
         (lambda: bm.glm("c ~ x", DATA, family="poisson(logit)"), "needs the binomial"),
         (lambda: bm.glm("c ~ x", DATA, exposure="w"), "log link"),
         (lambda: bm.glm("c ~ x", DATA, weights="w", var_weights="w"), "their product"),
+        (lambda: bm.glm("I(y - 9) ~ x", DATA, family="gaussian(log)").fit(), "mean above zero"),
+        (lambda: bm.glm("p ~ 0 + z", DATA, family="gamma").fit(), "Add an intercept"),
         (lambda: bm.glm("I(2 * x) ~ x", DATA).fit(), "perfect"),
         (lambda: bm.glm("c ~ x", DATA).fit().bootstrap("parametric"), "how to draw"),
         (lambda: bm.glm("c ~ x", DATA).fit().information_matrix_test(), "how to draw"),

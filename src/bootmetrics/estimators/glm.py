@@ -199,6 +199,23 @@ class GLM(IndexModel):
         errors = y - y.mean() if self._quasi.name == "Gaussian" else y / y.mean() - 1
         return replace(criterion, weights=weights / np.mean(weights * errors**2))
 
+    def _start(self, design: Floats) -> Floats:
+        start, quasi = super()._start(design), self._quasi
+        if quasi.link in ("Log", "Sqrt") and self._sample.endog.mean() <= 0:
+            raise InputError(
+                f"The {quasi.link} link gives a mean above zero, and the outcome's is not. Use "
+                "the Identity link."
+            )
+        with np.errstate(all="ignore"):
+            values = quasi.values(self._sample.endog, [design @ start + self._offset])
+        if not np.isfinite(values).all():
+            raise InputError(
+                f"No start was found at which the {quasi.link} link gives every row a mean that "
+                f"the {quasi.name} family allows. Add an intercept, drop any offset, or use "
+                "another link."
+            )
+        return start
+
     def _maximised(self, sample: Sample, basis: Basis, dependence: Dependence) -> NewtonFit:
         fit = super()._maximised(sample, basis, dependence)
         if self._quasi.name not in _WITH_SCALE or fit.unidentified.any():
@@ -231,7 +248,7 @@ def _read_family(family: Any) -> Quasi:
             f"brackets, or text such as 'gamma(log)', not {family!r:.60}."
         )
     name = _named("family", name, CANONICAL)
-    link = _named("link", {"inverse": "InversePower"}.get(link, link or CANONICAL[name]), LINKS)
+    link = _named("link", "InversePower" if link == "inverse" else link or CANONICAL[name], LINKS)
     if link in CHANCES and name != "Binomial":
         raise InputError(f"The {link} link gives a chance, so it needs the binomial family.")
     return Quasi(name, link)

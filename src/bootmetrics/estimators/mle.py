@@ -63,10 +63,8 @@ class MLE(UserModel):
         """
         from scipy import optimize
 
-        options, function = (
-            read_options(self._sample, cov_type, cov_kwds, cluster),
-            self._function,
-        )
+        options = read_options(self._sample, cov_type, cov_kwds, cluster)
+        function = self._function
 
         def loss(moves: Floats, origin: Floats, units: Floats) -> float:
             total = -function(origin + units * moves).mean()

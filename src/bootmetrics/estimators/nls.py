@@ -82,7 +82,7 @@ class NLS(UserModel):
     ) -> "NLSResults":
         """Find the minimum near the starting values.
 
-        ``cov_type`` is nonrobust, HC0 to HC3, or cluster, and the rest is as for OLS.
+        ``cov_type`` is nonrobust, HC0 to HC3, HAC or cluster, and the rest is as for OLS.
 
         Examples
         --------
@@ -92,11 +92,8 @@ class NLS(UserModel):
         """
         from scipy import optimize
 
-        function, y, kinds = (
-            self._function,
-            self._sample.endog,
-            ("nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC"),
-        )
+        function, y = self._function, self._sample.endog
+        kinds = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC")
         options = read_covariance(self._sample.rows, cov_type, cov_kwds, cluster, kinds)
         units = 1e4 * steps_for(function, self._start)
         tight = dict.fromkeys(["ftol", "xtol", "gtol"], 1e-13)

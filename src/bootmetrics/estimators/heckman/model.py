@@ -32,6 +32,7 @@ from ...resampling.reweighting import Reweighted
 from .two_step import TwoStep
 
 _BINARY = Needs(binary=True)
+_SPELLINGS = {"twostep": "two-step", "two_step": "two-step", "ml": "mle"}
 
 
 @strict_keywords
@@ -143,9 +144,7 @@ class Heckman(FormulaModel):
         >>> model.fit("two-step").params.index[-1]
         'mills'
         """
-        spelt = {"twostep": "two-step", "two_step": "two-step", "ml": "mle"}.get(
-            str(method), method
-        )
+        spelt = _SPELLINGS.get(str(method), method)
         two_step = choice("method", spelt, ("mle", "two-step")) == "two-step"
         if two_step and cov_type == "nonrobust":
             raise InputError("The two-step covariance is always a sandwich. Leave cov_type out.")
@@ -154,20 +153,13 @@ class Heckman(FormulaModel):
         first = _Selection._of(replace(self._sample, endog_name=self._selected)).fit()
         probit, selection = first._fit.under(options), first.model._sample
         outcome, basis = identified(self._outcome)
-        seen, model = (
-            selection.endog > 0,
-            self._with(replace(selection, endog_name=outcome.endog_name)),
-        )
+        seen = selection.endog > 0
+        model = self._with(replace(selection, endog_name=outcome.endog_name))
         model._outcome = outcome
         to_slopes, everywhere = basis.to_params * np.sqrt(seen.sum()), model._design_in_all_rows()
-        x = (
-            np.zeros((len(seen), len(outcome.names)))
-            if everywhere is None
-            else everywhere @ to_slopes
-        )
-        x[seen], y = basis.q * np.sqrt(seen.sum()), np.full(len(seen), np.nan)
-        y[seen] = outcome.endog
-        scale = normal_start(x[seen], y[seen])[-1]
+        x, y = np.zeros((len(seen), len(outcome.names))), np.full(len(seen), np.nan)
+        x = x if everywhere is None else everywhere @ to_slopes
+        x[seen], y[seen] = basis.q * np.sqrt(seen.sum()), outcome.endog
         names = (*outcome.names, *(f"selection.{name}" for name in selection.names))
         last = ("mills",) if two_step else ("sigma", "rho")
         if set(last) & set(names):
@@ -175,7 +167,7 @@ class Heckman(FormulaModel):
         to_params = linalg.block_diag(to_slopes, probit.to_params, np.eye(len(last)))
         warnings = [*outcome.notes, *_exclusion_warnings(x[seen], selection.exog[seen])]
         steps = TwoStep(probit, x, y, to_params, options)
-        (point,), _, (worked,) = steps.own
+        _, _, (worked,) = steps.own
         if not worked:
             raise InputError(
                 "Selection does not vary apart from the outcome's terms, so its effect is not "
@@ -185,23 +177,7 @@ class Heckman(FormulaModel):
             steps = replace(steps, dependence=options.with_lags(steps.influence()))
             estimate = steps.estimate((*names, *last), outcome.dropped_names)
             return TwoStepResults(model, estimate, steps.dependence, tuple(warnings), steps)
-        assert isinstance(probit.criterion, IndexLikelihood)
-        designs, weights = (x, *probit.criterion.designs), probit.criterion.weights
-        criterion = IndexLikelihood(families.Selected(), y, designs, 2, weights=weights)
-        plain, sigma = (
-            np.append(y[seen] @ x[seen] / seen.sum(), probit.point),
-            np.hypot(scale, 0.6 * point[-1]),
-        )
-        starts = [np.append(point[:-1], [sigma, np.clip(point[-1] / sigma, -0.8, 0.8)])]
-        starts += [np.append(plain, [scale, rho]) for rho in (0, -0.6, 0.6)]
-        fit = NewtonFit.of(
-            criterion,
-            (*names, *last),
-            outcome.dropped_names,
-            to_params,
-            options,
-            np.array(starts),
-        )
+        fit = _maximised(steps, (*names, *last), outcome.dropped_names)
         missing = "Drawing outcomes needs their regressors in every row. Use method='pairs'."
         stopped = unconverged(fit, "If rho has run to 1 or -1, try method='two-step'.")
         return HeckmanResults(
@@ -230,6 +206,22 @@ class _Selection(BinaryModel):
 
     def _family(self) -> families.Family:
         return families.Normit()
+
+
+def _maximised(steps: TwoStep, names: tuple[str, ...], dropped: tuple[str, ...]) -> NewtonFit:
+    """From the two-step estimate, and from least squares with three values of rho."""
+    probit, x, y, seen = steps.probit.criterion, steps.x, steps.y, ~np.isnan(steps.y)
+    assert isinstance(probit, IndexLikelihood)
+    *slopes, scale = normal_start(x[seen], y[seen])
+    *both, mills = steps.own[0][0]
+    sigma = np.hypot(scale, 0.6 * mills)
+    starts = [[*both, sigma, np.clip(mills / sigma, -0.8, 0.8)]]
+    starts += [[*slopes, *steps.probit.point, scale, rho] for rho in (0, -0.6, 0.6)]
+    designs = (x, *probit.designs)
+    criterion = IndexLikelihood(families.Selected(), y, designs, 2, weights=probit.weights)
+    return NewtonFit.of(
+        criterion, names, dropped, steps.to_params, steps.dependence, np.array(starts)
+    )
 
 
 def _exclusion_warnings(x: Floats, z: Floats) -> list[str]:

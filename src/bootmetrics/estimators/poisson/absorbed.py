@@ -42,6 +42,11 @@ _KEEPS_ROWS = (
 
 
 def fit_absorbed(model: Model, cov_type: Any, cov_kwds: Any, cluster: Any) -> Results:
+    if str(cov_type).lower() == "hac":
+        raise InputError(
+            "cov_type='HAC' needs blocks of rows, whose draws would lose absorbed levels. For one "
+            "series, add the effects with C(...); for a panel, cluster by entity."
+        )
     sample = _without_separated(model._sample)
     if sample.weights is not None:
         check_robust(cov_type)
