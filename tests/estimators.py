@@ -30,6 +30,12 @@ WILD = ("wild", bm.Wild(impose_null=False))
 INSTRUMENTED = frame(240, 14).assign(
     t=np.arange(240) % 17, a=lambda d: d.z + np.sin(d.index), b=lambda d: d.z + np.cos(d.index)
 )
+
+
+def summed(data):
+    return data.assign(**{name: data[name].cumsum() for name in "yxz"})
+
+
 MODELS = {
     "ols": Row(
         lambda d: bm.ols("y ~ x + z", d).fit(), (*WILD, *SMALLER, "pairs", "residual", "parametric")
@@ -220,6 +226,14 @@ MODELS = {
     "arma": Row(
         lambda d: bm.arma("y ~ x + z", d, order=(1, 0)).fit(),
         ("residual", "parametric", bm.Wild(impose_null=False)),
+        tolerance=1e-4,
+        ordered=True,
+    ),
+    "arma seasonal": Row(
+        lambda d: bm.arma(
+            "y ~ x + z", summed(d), order=([2], 1, 0), seasonal_order=(0, 0, 1, 4), trend="t"
+        ).fit(),
+        (bm.Residual(impose_null=False), bm.Wild(impose_null=False)),
         tolerance=1e-4,
         ordered=True,
     ),

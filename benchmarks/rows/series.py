@@ -7,7 +7,7 @@ from scipy import signal
 
 import bootmetrics as bm
 
-from ..common import Accuracy, Scale, Speed
+from ..common import Accuracy, PeerSeconds, Scale, Speed
 from ..r import seconds_in_r
 
 _ROUGH = (0.92, 0.98)
@@ -47,6 +47,39 @@ def forecast(y, rng, steps):
     res = bm.ARMA(y[:-5], order=(1, 1)).fit()
     band = res.bootstrap(reps=199, rng=rng).forecast(steps).iloc[-1]
     return tuple(band[["lower", "upper"]] - y[steps - 6])
+
+
+def airline(rng, n=144, period=12, skewed=False):
+    """With the coefficients of the airline passengers."""
+    season = [0] * (period - 1)
+    e = rng.exponential(size=n + 50) - 1 if skewed else rng.normal(size=n + 50)
+    sums = np.convolve([1, -1], [1, *season, -1])
+    return signal.lfilter(np.convolve([1, -0.4], [1, *season, -0.56]), sums, e)[50:]
+
+
+def airline_fit(y, period=12):
+    return bm.ARMA(y, order=(0, 1, 1), seasonal_order=(0, 1, 1, period)).fit()
+
+
+def airline_terms(y, rng=None, period=12):
+    res = airline_fit(y, period)
+    if rng is None:
+        return res.conf_int().iloc[:2]
+    return res.bootstrap(reps=199, rng=rng).conf_int(terms=res.params.index[:2])
+
+
+def airline_forecasts(y, rng=None):
+    res = airline_fit(y[:-12])
+    if rng is None:
+        band = res.get_forecast(12).conf_int()
+    else:
+        band = res.bootstrap(reps=199, rng=rng).forecast(12)[["lower", "upper"]]
+    return (band.to_numpy() - y[-12:, None])[[0, 11]]
+
+
+def passes_ljung_box(y, rng, method="auto", column="pvalue"):
+    boot = bm.ARMA(y, order=(1, 0)).fit().bootstrap(method, reps=199, rng=rng)
+    return boot.ljung_box(10)[column].iloc[0] > 0.05
 
 
 def mean(method):
@@ -123,6 +156,49 @@ ACCURACY = [
             2000,
         )
         for steps in (1, 5)
+    ),
+    *(
+        Accuracy(
+            f"Airline {name}",
+            f"(0, 1, 1)(0, 1, 1){period}, T = {n}, both terms; B = 199",
+            partial(airline, n=n, period=period),
+            np.array([-0.4, -0.56]),
+            {
+                "bootmetrics": lambda y, rng, period=period: airline_terms(y, rng, period),
+                "asymptotic": lambda y, period=period: airline_terms(y, None, period),
+            },
+            _A10,
+            1000,
+        )
+        for name, n, period in (("monthly", 144, 12), ("quarterly", 60, 4))
+    ),
+    *(
+        Accuracy(
+            f"Airline forecasts{name}",
+            f"1 and 12 ahead, {about} errors, T = 144; B = 199",
+            partial(airline, n=156, skewed=bool(name)),
+            np.zeros(2),
+            {
+                "bootmetrics": lambda y, rng: airline_forecasts(y, rng),
+                "normal": lambda y: airline_forecasts(y),
+            },
+            _A10,
+            1000,
+        )
+        for name, about in (("", "normal"), (" skewed", "exponential"))
+    ),
+    Accuracy(
+        "Ljung-Box",
+        "share not rejected; AR(1) with 0.5 and ARCH innovations, T = 300; B = 199",
+        lambda rng: signal.lfilter([1], [1, -0.5], arch(rng)),
+        0,
+        {
+            "wild": partial(passes_ljung_box, method="wild"),
+            "residual": passes_ljung_box,
+            "chi-square": partial(passes_ljung_box, column="asymptotic_pvalue"),
+        },
+        _A10,
+        1000,
     ),
     Accuracy(
         "A11",
@@ -248,6 +324,26 @@ def statsmodels_arima(y):
         ARIMA(series, order=(1, 0, 1)).fit(start_params=fit.params)
 
 
+def airline_analysis(y):
+    boot = airline_fit(y).bootstrap(rng=1)
+    return str(boot.summary()), boot.forecast(12), boot.ljung_box()
+
+
+def r_airline(y):
+    """A tenth of the draws, each refitted, tested and used for a forecast; with no null imposed."""
+    loop = """{
+        air <- function(y, ...) arima(y, c(0, 1, 1), list(order = c(0, 1, 1), period = 12), ...)
+        fit <- air(y); b <- fit$coef; e <- tail(fit$residuals, -13); e <- e - mean(e)
+        model <- list(ma = c(b[1], rep(0, 10), b[2], b[1] * b[2]))
+        replicate(100, {
+            changes <- arima.sim(model, length(e), function(n, ...) sample(e, n, TRUE))
+            again <- air(diffinv(diffinv(changes, 12)), method = "ML", init = b)
+            c(again$coef, predict(again, 12)$pred, Box.test(again$residuals, 24, "Ljung")$statistic)
+        })
+    }"""
+    return PeerSeconds(seconds_in_r("stats", loop, y, y) * 9.99)
+
+
 def stationary(y):
     scheme = bm.Block(20, kind="stationary")
     return bm.Mean(y).fit(cov_type="HAC").bootstrap(scheme, rng=1).conf_int()
@@ -276,6 +372,14 @@ SPEED = [
         arma,
         {"R arima loop": r_arima, "statsmodels loop": statsmodels_arima},
         {"R arima loop": 20, "statsmodels loop": 80},
+    ),
+    Speed(
+        "Airline",
+        "(0, 1, 1)(0, 1, 1)12: fit, summary, forecasts and Ljung-Box test; T = 144, B = 999",
+        lambda: (airline(np.random.default_rng(0)),),
+        airline_analysis,
+        {"R arima loop, from 100 draws": r_airline},
+        {"R arima loop, from 100 draws": 30},
     ),
     Speed(
         "S8",

@@ -24,16 +24,19 @@ HARD = {
     "near the unit circle": ([0.3], [-0.98], 80),
     "a response that dies early": ([0.6], [0.3], 400),
     "hardly more rows than lags": ([0.2] * 4, [0.3], 22),
+    "seasons": ([0.5], [0.3], 70, Lags(((1,), (1,), (1,), (1,)), 4), [-0.4, -0.6]),
+    "skipped lags": ([0.4, 0.3], [0.4], 70, Lags(((1, 5), (2,), (1,), ()), 4), [-0.4]),
 }
 
 
-def simulated(ar, ma, n, count, exact=True):
+def simulated(ar, ma, n, lags=None, seasonal=(), *, count=1, exact=True):
     """A problem with a mean and a regressor, series from it, and their true point."""
-    rng = np.random.default_rng(n)
+    rng, lags = np.random.default_rng(n), lags or Lags.up_to(len(ar), len(ma))
+    point = np.array([0, 0, *ar, *ma, *seasonal], dtype=float)
+    _, ar, ma = parts(Problem(np.empty(n), np.empty((2, n)), lags, exact), point)
     series = signal.lfilter([1, *ma], [1, *np.negative(ar)], rng.normal(size=(count, n + 300)))
     x = np.array([np.ones(n), rng.normal(size=n)])
-    point = np.array([0, 0, *ar, *ma], dtype=float)
-    return Problem(series[0, 300:], x, Lags.up_to(len(ar), len(ma)), exact), series[:, 300:], point
+    return Problem(series[0, 300:], x, lags, exact), series[:, 300:], point
 
 
 def parts(problem, point):
@@ -64,9 +67,9 @@ def dense_objective(problem, y, point):
 @pytest.mark.parametrize("exact", [True, False])
 @pytest.mark.parametrize("case", HARD)
 def test_each_lane_reaches_a_maximum_of_the_dense_likelihood(case, exact):
-    problem, series, start = simulated(*HARD[case], 19, exact)
+    problem, series, start = simulated(*HARD[case], count=19, exact=exact)
     points, values, converged = problem.loops.descend(series, start, None, 1e-6)
-    on_circle = np.array([problem.moduli(point)[1] > 0.999 for point in points])
+    on_circle = np.array([max(problem.moduli(point)[1::2]) > 0.999 for point in points])
     assert converged.all() if exact else converged[~on_circle].all()  # there it may have no minimum
     same(
         values, [dense_objective(problem, *pair) for pair in zip(series, points, strict=True)], 1e-8
@@ -83,7 +86,7 @@ def test_each_lane_reaches_a_maximum_of_the_dense_likelihood(case, exact):
 @pytest.mark.parametrize("exact", [True, False])
 @pytest.mark.parametrize("case", HARD)
 def test_summed_covariances_equal_those_from_every_row(case, exact):
-    problem, series, start = simulated(*HARD[case], 5, exact)
+    problem, series, start = simulated(*HARD[case], count=5, exact=exact)
     points, variances, full = problem.refit(series, start, robust=False)
     linear = problem.linearise(series, points)
     slow_variances, slow = covariances(linear, robust=False)
@@ -95,11 +98,14 @@ def test_summed_covariances_equal_those_from_every_row(case, exact):
     sources = [(series[0] - slopes @ problem.x, problem.lags.p), (e, problem.lags.q)]
     lags = np.array([np.append([0] * j, z[:-j]) for z, m in sources for j in range(1, m + 1)])
     lags[:, : problem.lags.p] = 0
+    nudges = 1e-3 * np.eye(problem.size)[2:]  # the product is linear in each term
+    moved = [np.hstack(parts(problem, points[0] + m)) for m in (0, *nudges)]
+    lags = (np.array(moved[1:]) - moved[0])[:, 2:] / 1e-3 @ lags
     same(linear[0, 4:], signal.lfilter([1], [1, *ma], lags)[:, problem.given_rows :], atol=1e-9)
 
 
 def test_collinear_derivatives_take_the_careful_route():
-    problem, series, start = simulated([0.5], [], 60, 3)
+    problem, series, start = simulated([0.5], [], 60, count=3)
     twice = Problem(problem.y, problem.x[[0, 1, 1]], Lags.up_to(1, 0), True)
     points, _, full = twice.refit(series, np.append(0, start), robust=False)
     same(full[:, 3:, 3:], problem.refit(series, start, robust=False)[2][:, 2:, 2:], 1e-3)
@@ -126,9 +132,7 @@ def test_conditional_least_squares_follows_the_unit_circle():
 def test_a_series_too_long_for_lanes_gives_the_same_results(monkeypatch):
     def draws():
         boot = (
-            bm.ARMA(simulated([0.6], [0.3], 80, 1)[0].y, order=(1, 1))
-            .fit()
-            .bootstrap(reps=9, rng=1)
+            bm.ARMA(simulated([0.6], [0.3], 80)[0].y, order=(1, 1)).fit().bootstrap(reps=9, rng=1)
         )
         return boot.t_draws
 
@@ -157,7 +161,7 @@ def test_the_random_walk_warning_agrees_with_the_bootstrap(cov_type):
 
 @pytest.mark.parametrize("n", [80, 9000])
 def test_draws_are_the_same_however_their_streams_are_kept_or_joined(n):
-    res = bm.ARMA(simulated([0.6], [], n, 1)[0].y, order=(1, 0)).fit()
+    res = bm.ARMA(simulated([0.6], [], n)[0].y, order=(1, 0)).fit()
     draws = res.bootstrap(bm.Residual(impose_null=True), reps=130, rng=1)._draws
     resampler = draws.resampler
     streams = draws.plan.sized(130, resampler.stride).batches()
@@ -171,7 +175,7 @@ def test_draws_are_the_same_however_their_streams_are_kept_or_joined(n):
 def test_interpolated_draws_give_the_limits_of_a_pass_for_every_null(alternative, q, tolerance):
     """With a moving average, the passes' own critical value jumps by 0.01 between close nulls."""
     with quietly():
-        res = bm.ARMA(simulated([1.2, -0.3], [0.4], 80, 1)[0].y, order=(2, q)).fit()
+        res = bm.ARMA(simulated([1.2, -0.3], [0.4], 80)[0].y, order=(2, q)).fit()
     passes = []
     for pivot in res.bootstrap(reps=199, rng=1)._draws.term_pivots([1, 2, 3]):
         slow = replace(pivot, costly=False, _seen={})

@@ -100,6 +100,8 @@ def _add_options(parser: argparse.ArgumentParser, command: Command) -> None:
         add("--effects", action="store_true", help="also give average marginal effects")
     if command.forecasts:
         add("--forecast", type=int, metavar="STEPS", help="also forecast so many steps")
+        add("--exp", action="store_true", help="undo the outcome's log in the forecasts")
+        add("--ljung-box", action="store_true", help="also test the residuals for correlation")
     add("--jobs", type=int, metavar="N", help="number of workers, or -1 for all cores")
     add("--force", action="store_true", help="run a scheme that is invalid for the fit")
     add("--output", metavar="FILE", help="also save the table, as .csv, .json or .tex")
@@ -126,6 +128,9 @@ def in_flags(message: str) -> str:
         (r"^rng (must be a whole number of zero or more) or a NumPy generator", r"--seed \1"),
         (r"^n_jobs\b", "--jobs"),
         (r"^steps\b", "--forecast"),
+        (r"\bseasonal_order=\(.*?\)", "--seasonal-order auto,auto,auto,12"),
+        (r"\bseasonal_order\b", "--seasonal-order"),
+        (r"\btrend='(\w+)'", r"--trend \1"),
         (r"Pass exog\.$", "Forecast this model from Python."),
         (r"For one side, write '=' and pass .*", "Write '='; one-sided tests need Python."),
         (r"^cov_type\b", "--cov-type"),

@@ -1,5 +1,6 @@
 """Each model's command: its options and an example."""
 
+import re
 from dataclasses import dataclass
 from inspect import signature
 from typing import Any
@@ -74,6 +75,17 @@ def _number_or_name(text: str) -> Any:
     except ValueError:
         parts = [_number_or_name(part) for part in text.split(",") if "," in text]
         return parts or text
+
+
+def _orders(text: str) -> Any:
+    """As in 1,1,0 or auto,1,auto; and with a list of lags, [1,12],0,0."""
+    parts = [
+        [_number_or_name(lag) for lag in part[1:-1].split(",")]
+        if part.endswith("]")
+        else _number_or_name(part)
+        for part in re.findall(r"\[[^]]*\]|[^,]+", text.replace(" ", "").strip("()"))
+    ]
+    return parts if len(parts) != 1 else parts[0]
 
 
 _Q: Options = {"q": {"type": float, "help": "the quantile (default: 0.5)"}}
@@ -174,9 +186,13 @@ COMMANDS = {
     ),
     "arma": Command(
         ARMA.from_formula,
-        "ARMA errors",
+        "ARMA and seasonal ARIMA",
         '"SUNACTIVITY ~ 1" --dataset sunspots --order 2,0 --forecast 3 --seed 1',
-        {"order": {"type": _number_or_name, "metavar": "P,Q", "help": "or bic (default)"}},
+        {
+            "order": {"type": _orders, "metavar": "P,D,Q", "help": "or P,Q, or bic (default)"},
+            "seasonal_order": {"type": _orders, "metavar": "P,D,Q,S", "help": "or auto"},
+            "trend": {"metavar": "NAME", "help": "t adds a drift, c a constant, and ct both"},
+        },
         {
             "estimator": {"metavar": "NAME", "help": "exact (default) or css"},
             "cov_type": {"metavar": "NAME", "help": "opg (default), hessian or robust"},

@@ -22,6 +22,7 @@ _TABLES, _PLOTS = (".csv", ".json", ".tex"), (".png", ".pdf", ".svg")
 
 def _for_shell(note: str) -> str:
     note = note.replace("the fit's randomization_test", "--randomization-test")
+    note = note.replace("boot.ljung_box()", "--ljung-box")
     start, folded, _ = note.partition(TO_UNFOLD)
     return f"{start}A .csv or .json --output has them." if folded else note
 
@@ -39,6 +40,8 @@ class Report:
     forecast: Any = None
     randomization: Any = None
     diagnostics: Any = None
+    transform: Any = None  # of the forecasts
+    ljung_box: pd.DataFrame | None = None
 
     @cached_property
     def summaries(self) -> list[Summary]:
@@ -53,6 +56,7 @@ class Report:
         level = f"{100 * (1 - self.alpha):g}%"
         tables = {
             f"{level} Anderson-Rubin set": self.anderson_rubin,
+            "Ljung-Box tests of the residuals": self.ljung_box,
             f"Forecasts with {level} prediction intervals": self.forecast,
         }
         return {title: table for title, table in tables.items() if table is not None}
@@ -112,6 +116,7 @@ class Report:
             "marginal_effects": self.effects and self.effects.to_frame(self.alpha),
             "anderson_rubin_set": self.anderson_rubin,
             "forecast": self.forecast,
+            "ljung_box": self.ljung_box,
         }
         content |= {key: _records(table) for key, table in more.items() if table is not None}
         if (test := self.randomization) is not None:
@@ -132,7 +137,9 @@ class Report:
 
     def figure(self) -> Any:
         if self.forecast is not None:
-            return self.boot.plot_forecast(len(self.forecast), alpha=self.alpha)
+            return self.boot.plot_forecast(
+                len(self.forecast), alpha=self.alpha, transform=self.transform
+            )
         if self.curve:
             return self.boot.plot(self.alpha, self.kind)
         shown = self.boot if self.effects is None else self.effects

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 from warnings import catch_warnings
 
+import numpy as np
 import pandas as pd
 
 from .._checks import probability
@@ -81,7 +82,12 @@ def _report(command: Command, args: argparse.Namespace, boot: Any, alpha: float)
     if command.effects and args.effects:
         report.effects = boot.marginal_effects()
     if command.forecasts and args.forecast is not None:
-        report.forecast = boot.forecast(args.forecast, alpha)
+        report.transform = np.exp if args.exp else None
+        report.forecast = boot.forecast(args.forecast, alpha, transform=report.transform)
+    elif command.forecasts and args.exp:
+        raise InputError("--exp applies to forecasts. Add --forecast STEPS.")
+    if command.forecasts and args.ljung_box:
+        report.ljung_box = boot.ljung_box()
     return report
 
 

@@ -9,13 +9,14 @@ from ..._typing import Floats
 from ...numerics import autoregression
 from ...numerics.batched import gram_inverse
 from ...numerics.starts import search_generator
-from .lags import AR, FACTORS, SEASONAL_AR, SIGNS, Lags
+from .lags import AR, FACTORS, MA, SEASONAL_AR, SEASONAL_MA, SIGNS, Lags
 from .loops import Loops, Moments
 
 ON_CIRCLE = 0.999  # the modulus of a root that counts as one
 _DRAW_TOLERANCE, _TOLERANCE = 1e-4, 1e-6  # standard errors from the optimum
 _TIE = 1e-7  # log-likelihoods this close are one maximum, and the earliest start's is kept
 _MOVE = 1e-2  # standard errors, in the differences for the likelihood's derivatives
+_UNSEEN = 8  # steps * (1 - moving average root), within which errors stop shrinking with the root
 _ON_EDGE = 3e-6  # a null this far outside the stable region is tested as its limit
 
 
@@ -87,6 +88,25 @@ class Problem:
             np.where(converged, variances, np.nan),
             full,
         )
+
+    def widening(self, points: Floats) -> Floats:
+        """(b, size + 1): factors on the standard errors that studentise.
+
+        The standard error of a lone moving average term falls toward the unit circle, where
+        estimates pile up, though in a few cycles its true spread does not. That gives t a long
+        tail and lengthens intervals. So in a seasonal model its information is held level there.
+        """
+        factors = np.ones((len(points), self.size + 1))
+        for factor in (MA, SEASONAL_MA) if self.lags.period else ():
+            if len(lags := self.lags.in_rows(factor)) == 1:
+                term = len(self.x) + self.lags.among_terms(factor).start
+                steps, roots = len(self.y) / lags[0], np.abs(points[:, term])
+                held = max(1 - _UNSEEN / steps, 0)
+                squares = np.append(roots[roots > held], held) ** 2
+                powers = np.arange(np.ceil(steps - 1))
+                information = squares[:, None] ** powers @ (steps - 1 - powers)
+                factors[roots > held, term] = np.sqrt(information[:-1] / information[-1])
+        return factors
 
     def residuals(self, series: Floats, start: Floats) -> Floats:
         """Each series' innovations at its own maximum, or NaN if the search did not end."""
@@ -205,6 +225,12 @@ class ArmaFit:
         found = problem.loops.innovate(problem.y, full[..., :-1])[:, :, problem.given_rows :]
         scales, e = found[0] if full.ndim == 1 else found.transpose(1, 0, 2)
         return -(np.log(2 * np.pi * variances * scales**2) + e * e / variances) / 2
+
+    @property
+    def criterion(self) -> float:
+        """BIC, less what is the same for every model of the series."""
+        penalty = np.log(len(self.innovations)) * self.problem.size
+        return float(penalty - 2 * self.log_likelihoods(self.full).sum())
 
     @cached_property
     def _gauss_newton(self) -> Floats:

@@ -20,7 +20,7 @@ from .fit import ON_CIRCLE, ArmaFit, Problem
 from .future import Trend
 from .lags import MA
 from .levels import TRENDS, Differences, Levels
-from .order import Order, Spelt, check_length, read_order
+from .order import Order, Spelt, check_length, fewest_rows, read_order
 from .results import ArmaResults, Scaling
 from .roots import root_warnings
 from .selection import by_bic, with_differences
@@ -172,9 +172,8 @@ class ARMA(FormulaModel):
             order = with_differences(order, levels)
         levels = replace(levels, differences=order.differences).estimable()
         searched = None in order.factors
-        may_drift = tested and self._powers is None and len(order.differences.lags) == 1
-        if may_drift and _drifts(levels, order):
-            levels = replace(levels, powers=TRENDS["t"])
+        if tested and self._powers is None and len(order.differences.lags) == 1:
+            levels, order = _drift_by_bic(levels, order)
         levels, fit, scaling = _solved(levels, order, exact)
         model = self._with(levels.sample)
         model._order = replace(order, factors=fit.problem.lags.factors)
@@ -235,11 +234,19 @@ def _solved(levels: Levels, order: Order, exact: bool) -> tuple[Levels, ArmaFit,
     return levels, fit, Scaling.of(names, levels.sample.dropped_names, to_slopes, pilot, scale)
 
 
-def _drifts(levels: Levels, order: Order) -> bool:
-    """Whether BIC would keep a drift, unless the regressors hold one already."""
-    trial = replace(levels, powers=TRENDS["t"])
-    design = trial.differenced.exog
-    if len(orthonormal_basis(design).kept) < design.shape[1]:
-        return False
-    _, fit, scaling = _solved(trial, order, True)
-    return bool(scaling.estimate(fit, "gauss-newton").tvalues[0] ** 2 > np.log(len(design)))
+def _drift_by_bic(levels: Levels, order: Order) -> tuple[Levels, Order]:
+    """With a drift or without, and the best lags for that. The regressors may hold one already."""
+    drifting = replace(levels, powers=TRENDS["t"])
+    (n, k), kept = (
+        drifting.differenced.exog.shape,
+        orthonormal_basis(drifting.differenced.exog).kept,
+    )
+    if len(kept) < k or n < 2 * fewest_rows(k, order.lags):
+        return levels, order
+
+    def scored(trial: Levels) -> tuple[float, Levels, Order]:
+        _, fit, scaling = _solved(trial, order, True)
+        criterion = fit.criterion + 2 * n * np.log(scaling.scale)
+        return criterion, trial, replace(order, factors=fit.problem.lags.factors)
+
+    return min(map(scored, (levels, drifting)), key=lambda found: found[0])[1:]

@@ -51,7 +51,7 @@ class Order:
         return self.ordinary if self.d or self.period else self.ordinary[::2]
 
     def __str__(self) -> str:
-        seasons = f"{self.seasonal[:3]}{self.period}" if self.period else ""
+        seasons = f"{self.seasonal[:3]}{self.period}" if any(self.seasonal[:3]) else ""
         return f"{self.short}{seasons}".replace("'", "").replace(",)", ")")
 
     def _spelt(self, factor: int) -> Spelt:

@@ -103,6 +103,8 @@ class ArmaResampler(Resampler):
             full[:, -1, -1] = own @ own / len(own) ** 2
         moves[np.isnan(variances)] = np.nan
         directions = self.to_params if contrasts is None else contrasts @ self.to_params
+        if (factors := problem.widening(points)).max() > 1:
+            full *= factors[:, :, None] * factors[:, None]
         half = directions @ full
         return moves @ directions.T, half @ directions.T if joint else (half * directions).sum(
             axis=2

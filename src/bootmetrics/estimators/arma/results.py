@@ -63,8 +63,11 @@ class Scaling:
         offset[:k] = to_slopes @ pilot
         return cls(names, dropped, to_params, offset, scale)
 
-    def estimate(self, fit: ArmaFit, kind: str) -> Estimate:
-        covariance = fit.covariance(kind)
+    def estimate(self, fit: ArmaFit, kind: str, widened: bool = False) -> Estimate:
+        """``widened`` gives the covariance that studentises the draws."""
+        covariance, title = fit.covariance(kind), _TITLES[kind]
+        if widened and (factors := fit.problem.widening(fit.point[None])[0]).max() > 1:
+            covariance, title = covariance * np.outer(factors, factors), f"widened {title}"
         root = covariance if np.isnan(covariance).any() else matrix_root(covariance)
         params = self.offset + self.to_params @ fit.full
         reference_root = self.to_params * np.linalg.norm(root, axis=1)
@@ -73,7 +76,7 @@ class Scaling:
             params,
             self.to_params @ root,
             reference_root,
-            _TITLES[kind],
+            title,
             None,
             self.dropped,
         )
@@ -270,7 +273,7 @@ class ArmaResults(Results):
 
     def _schemes(self) -> SchemeChoice:
         def builder(kind: str) -> Any:
-            estimate = self._scaling.estimate(self._fit, kind)
+            estimate = self._scaling.estimate(self._fit, kind, widened=True)
             return partial(ArmaResampler, self._fit, self._scaling.to_params, estimate)
 
         plain = builder("gauss-newton")

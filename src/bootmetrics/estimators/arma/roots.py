@@ -60,7 +60,9 @@ def _accepts_unit_root(fit: ArmaFit, scaling: Scaling, robust: bool) -> bool:
     if problem.exact and np.sum(problem.x.mean(axis=1) ** 2) < 0.999:
         return bool(t < _WITHOUT_MEAN)  # no constant takes up the draws' distant start
     scheme = Wild() if robust else Residual()
-    resampler = ArmaResampler(fit, scaling.to_params, scaling.estimate(fit, kind), scheme, _DRAWS)
+    resampler = ArmaResampler(
+        fit, scaling.to_params, scaling.estimate(fit, kind, widened=True), scheme, _DRAWS
+    )
     if (world := resampler.under(total, gap)) is None:
         return False
 

@@ -14,6 +14,7 @@ from .order import Order, fewest_rows, is_allowed
 
 _LARGEST_SEARCHED = (3, 3, 2, 2)  # for each factor
 _MOST_SEASONAL_TERMS = 2
+_PATIENCE = 2  # terms beyond the best model, after which a seasonal search stops
 _MOST_DIFFERENCES = 2  # of both kinds together
 _STRONG_SEASONS = 0.64  # the share of the detrended variance; the threshold of R's auto.arima
 _KPSS = 0.463  # the 5% point
@@ -69,19 +70,20 @@ def by_bic(y: Floats, x: Floats, order: Order) -> tuple[Lags, tuple[Floats, ...]
     ]
     best: tuple[float, Lags, tuple[Floats, ...]] = (np.inf, order.lags, ())
     given_seasonal = sum(map(len, order.lags.factors[2:]))
-    for factors in itertools.product(*choices):
-        lags = Lags(factors, order.period)
+    candidates = (Lags(factors, order.period) for factors in itertools.product(*choices))
+    for lags in sorted(candidates, key=lambda lags: lags.size):
+        if order.period and lags.size > best[1].size + _PATIENCE:
+            break
         room = 1 if lags.size <= max(order.lags.size, 1) else 2
         if (
             len(y) < room * fewest_rows(len(x), lags)
-            or sum(map(len, factors[2:])) > max(_MOST_SEASONAL_TERMS, given_seasonal)
+            or sum(map(len, lags.factors[2:])) > max(_MOST_SEASONAL_TERMS, given_seasonal)
             or not is_allowed(lags)
         ):
             continue
         checkpoint()
         fit = Problem(y, x, lags, True).solved()
-        criterion = np.log(len(y)) * lags.size - 2 * fit.log_likelihoods(fit.full).sum()
-        criterion += 6 * (fit.problem.moduli(fit.point)[MA] > ON_CIRCLE)
+        criterion = fit.criterion + 6 * (fit.problem.moduli(fit.point)[MA] > ON_CIRCLE)
         if criterion < best[0] and fit.converged:
             best = (criterion, lags, (fit.point,))
     return best[1:]
