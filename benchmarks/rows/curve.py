@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+from scipy import stats
 
 import bootmetrics as bm
 
@@ -35,9 +36,33 @@ def design(rng, n=200, curve=peak, errors="normal", q=None, d=1):
     return curve(x) + (0.05 + 0.25 * (1 + x) ** 2) * u, x
 
 
+def clustered(rng, count=30, size=20, curve=peak, spread=1.0, q=None):
+    """Unequal clusters that hold half the errors' variance. ``spread`` is their reach along x."""
+    shares = np.geomspace(1, 4, count)
+    g = rng.choice(count, count * size, p=shares / shares.sum())
+    latent = np.sqrt(1 - spread**2) * rng.normal(size=count)[g] + spread * rng.normal(size=len(g))
+    x = 2 * stats.norm.cdf(latent) - 1
+    u = (rng.normal(size=count)[g] + rng.normal(size=len(g))) / np.sqrt(2)
+    return curve(x) + 0.5 * (u - stats.norm.ppf(q or 0.5)), x, None, g
+
+
+def weighted(rng, n=300):
+    """Rows with a positive error are three times as likely to be sampled."""
+    y, x = design(rng, 3 * n)
+    chance = np.where(y > peak(x), 0.5, 0.5 / 3)
+    kept = rng.random(len(y)) < chance
+    return y[kept], x[kept], 1 / chance[kept], None
+
+
 def band(sample, rng, at=GRID, method="auto", reps=999, options=None, **fit):
-    boot = bm.LocalPolynomial(*sample).fit(**fit).bootstrap(method, reps=reps, rng=rng)
+    y, x, weights, clusters = (*sample, None, None)[:4]
+    res = bm.LocalPolynomial(y, x, weights=weights).fit(cluster=clusters, **fit)
+    boot = res.bootstrap(method, reps=reps, rng=rng)
     return boot.conf_band(at=at, **options or {})
+
+
+def ignoring(sample, rng, **options):
+    return band(sample[:2], rng, **options)
 
 
 def naive(sample, **fit):
@@ -134,6 +159,30 @@ ACCURACY = [
         300,
     ),
 ]
+
+_NEAR = partial(clustered, count=50, size=10, curve=wave, spread=0.5)
+for name, about, sample, truth, fit in (
+    ("clusters", "A9's peak, 600 rows in 30 clusters", clustered, peak, {}),
+    ("clusters median", "the same, median", clustered, peak, {"q": 0.5}),
+    ("clusters few", "300 rows in 12 clusters", partial(clustered, count=12, size=25), peak, {}),
+    ("clusters near", "sin(4x), 50 clusters of 10 that each span part of x", _NEAR, wave, {}),
+    ("clusters q=0.8", "the same, q = 0.8", partial(_NEAR, q=0.8), wave, {"q": 0.8}),
+    ("weights", "A9's peak, about 300 rows sampled by their errors", weighted, peak, {}),
+    ("weights median", "the same, median", weighted, peak, {"q": 0.5}),
+):
+    both = {"bootmetrics": partial(band, **fit)}
+    if not fit:
+        both[f"without {name.split()[0]}"] = ignoring
+    ACCURACY += [
+        pointwise_row(f"Curve {name}", about, sample, truth(GRID), both, target=(0.95, 1)),
+        uniform_row(
+            f"Curve {name} uniform",
+            "the same",
+            sample,
+            truth(GRID),
+            {"bootmetrics": partial(uniform, **fit)},
+        ),
+    ]
 _POINTS = np.linspace(-0.9, 0.9, 100)
 
 

@@ -15,21 +15,40 @@ class Cells:
     counts: Floats
     codes: Ints  # (n,): each row's cell
     binned: bool
+    weights: Floats | None = None  # (n,), with a mean of one
 
     @classmethod
-    def of(cls, x: Floats, most: int) -> "Cells":
+    def of(cls, x: Floats, most: int, weights: Floats | None = None) -> "Cells":
         """``x`` is standardised. Bins are cut both at even steps and at even shares of the rows."""
-        codes = _groups(np.round(x, 9))
+        codes = distinct_rows(np.round(x, 9))
         binned = bool(codes.max() >= most)
         if binned:
             shares = np.linspace(0, 1, int(most ** (1 / x.shape[1]) / 2) + 1)[1:-1] + 1e-7
             edges = [np.append(np.quantile(c, shares), c.min() + np.ptp(c) * shares) for c in x.T]
             bins = [np.searchsorted(np.sort(e), c) for e, c in zip(edges, x.T, strict=True)]
-            codes = _groups(np.column_stack(bins))
+            codes = distinct_rows(np.column_stack(bins))
         counts = np.bincount(codes).astype(float)
-        centres = np.column_stack([np.bincount(codes, column) for column in x.T]) / counts[:, None]
+        weights = None if weights is None else weights / weights.mean()
+        sums = [np.bincount(codes, c if weights is None else weights * c) for c in x.T]
+        centres = np.column_stack(sums) / np.bincount(codes, weights)[:, None]
         order = np.argsort(centres[:, 0], kind="stable")
-        return cls(centres[order], counts[order], np.argsort(order)[codes], binned)
+        return cls(centres[order], counts[order], np.argsort(order)[codes], binned, weights)
+
+    @cached_property
+    def row_weights(self) -> Floats:
+        return np.ones(len(self.codes)) if self.weights is None else self.weights
+
+    @cached_property
+    def masses(self) -> Floats:
+        """Each cell's total weight."""
+        return self.counts if self.weights is None else np.bincount(self.codes, self.weights)
+
+    @cached_property
+    def effective_counts(self) -> Floats:
+        """How many rows of equal weight would give each cell's mean its variance."""
+        if self.weights is None:
+            return self.counts
+        return self.masses**2 / np.bincount(self.codes, self.weights**2)
 
     @cached_property
     def _are_rows(self) -> bool:
@@ -47,8 +66,8 @@ class Cells:
         """A sparse (cells, n) matrix that takes values to the means of ``factors`` times them."""
         from scipy import sparse
 
-        n = len(self.codes)
-        return sparse.csr_array((factors / self.counts[self.codes], (self.codes, np.arange(n))))
+        entries = factors * self.row_weights / self.masses[self.codes]
+        return sparse.csr_array((entries, (self.codes, np.arange(len(self.codes)))))
 
     def by_row(self, values: Floats) -> Floats:
         return values if self._are_rows else values.take(self.codes, axis=0)
@@ -67,7 +86,8 @@ class Cells:
         return np.take_along_axis(distances, order, axis=1), first + order
 
 
-def _groups(values: Floats) -> Ints:
+def distinct_rows(values: Floats) -> Ints:
+    """Each row's number among the distinct ones, in sorted order."""
     codes = np.zeros(len(values), dtype=np.intp)
     for column in values.T:
         distinct, own = np.unique(column, return_inverse=True)

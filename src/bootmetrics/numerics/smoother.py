@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from .._stopping import interruptible
-from .._typing import Floats, Ints
+from .._typing import Floats, Ints, Mask
 from . import few_cells
 from .cells import Cells
 from .starts import search_generator
@@ -65,6 +65,13 @@ class Smoother:
     kernel: Kernel
     bandwidth: Floats  # (d,)
     q: float | None
+    steadied: bool = True  # see ``widths``
+
+    def on(self, rows: Ints | Mask, most_cells: int) -> "Smoother":
+        """For some of the rows."""
+        x, weights = self.x[rows], self.cells.weights
+        cells = Cells.of(x, most_cells, None if weights is None else weights[rows])
+        return replace(self, x=x, cells=cells)
 
     @cached_property
     def powers(self) -> Ints:
@@ -101,6 +108,8 @@ class Smoother:
         Otherwise a window that has just lost a cell can rest on one row, and the curve spikes.
         """
         widths = self.filled_widths(at)
+        if not self.steadied:
+            return widths
         distances, cells = self.cells.nearest(at, 2 * at.shape[1], self.span)
         points = np.flatnonzero(distances[:, 0] > 1e-9)
         leverage = self._leverage(at[points], widths[points])
@@ -123,7 +132,7 @@ class Smoother:
     def weights(self, at: Floats, derivative: Derivative) -> Floats:
         """(m, cells): the least squares estimate as a combination of the cells' means."""
         place, factor = self.term(derivative)
-        given = (self.cells.x, self.cells.counts, *self._windows(at, self.widths(at)), place)
+        given = (self.cells.x, self.cells.masses, *self._windows(at, self.widths(at)), place)
         if self._is_small(at):
             with suppress(few_cells.NeedsLoop):
                 return factor * few_cells.linear_weights(*given)
@@ -135,7 +144,7 @@ class Smoother:
         return weights
 
     def least_squares(self, means: Floats, at: Floats) -> tuple[Floats, Floats]:
-        """From the cells' means: coefficients (m, k), and the leverage of a row at each point."""
+        """From the cells' means: coefficients (m, k), and the leverage of a unit weight there."""
         coefficients, leverage = self._solved(means, at, self.widths(at))
         if self.degree > 1 and (lost := np.isnan(leverage)).any():
             lower, leverage[lost] = self._lower.least_squares(means, at[lost])
@@ -200,7 +209,7 @@ class Smoother:
         return len(self.cells.x) <= few_cells.MOST_CELLS and len(at) <= few_cells.MOST_POINTS
 
     def _solved(self, means: Floats, at: Floats, widths: Floats) -> tuple[Floats, Floats]:
-        given = (self.cells.x, self.cells.counts, means, *self._windows(at, widths))
+        given = (self.cells.x, self.cells.masses, means, *self._windows(at, widths))
         if self._is_small(at):
             with suppress(few_cells.NeedsLoop):
                 return few_cells.local_means(*given)
@@ -212,7 +221,8 @@ class Smoother:
         from .compiled.local import local_quantiles
 
         untied, windows = np.ascontiguousarray(y + self._jitter), self._windows(at, widths)
-        return interruptible(local_quantiles, self.x, untied, self.q or 0.5, *windows, skip)
+        given = self.x, self.cells.row_weights, untied, self.q or 0.5
+        return interruptible(local_quantiles, *given, *windows, skip)
 
     def _windows(self, at: Floats, widths: Floats) -> tuple[Floats, Floats, Floats, Ints]:
         shape = np.array([self.kernel.inner, self.kernel.outer, self.kernel.reach])

@@ -16,7 +16,8 @@ from ...inference.testing import HypothesisTest, decided
 from ...inference.view import DrawsView, failure_warnings
 from ...numerics.smoother import Derivative
 from ...report.summary import Summary, bootstrap_summary
-from .resampler import CurveResampler
+from .curve import Curve
+from .resampler import curve_resampler
 from .view import CurveView
 
 if TYPE_CHECKING:
@@ -82,7 +83,7 @@ class CurveBootstrapResults(CurveView, DrawsView):
         >>> bool(band["lower"] < 0.997 < band["upper"])
         True
         """
-        curve, orders = self._curve, self._curve.derivative(derivative, self._degree)
+        curve, orders = self._curve, self._curve.derivative(derivative)
         level, statistics = probability("alpha", alpha), self._statistics(kind, orders, xi)
         critical = self._draws.counting.critical_value(level, statistics)
         points = curve.grid if at is None else self._points(at)[0]
@@ -118,7 +119,7 @@ class CurveBootstrapResults(CurveView, DrawsView):
         >>> boot.curve_test(np.sin).pvalue > 0.05, boot.curve_test(lambda x: x / 3).pvalue < 0.01
         (True, True)
         """
-        orders, grid = self._curve.derivative(derivative, self._degree), self._curve.grid
+        orders, grid = self._curve.derivative(derivative), self._curve.grid
         if not callable(curve) and np.ndim(curve):
             raise InputError("curve must be a number or a function, not an array.")
         function = curve if callable(curve) else lambda *_: number("curve", curve)
@@ -181,7 +182,9 @@ class CurveBootstrapResults(CurveView, DrawsView):
         critical = (table["upper"] - table["estimate"]).iloc[0] / table["std_err"].iloc[0]
         band = "uniform, with an allowance for bias"
         if kind == "pointwise":
-            band = "pointwise" + ", calibrated for bias on 90% of the grid" * (not self._unbiased)
+            band = "pointwise" + ", calibrated for bias on 90% of the grid" * (
+                not self._curve.unbiased
+            )
         facts = (
             ("Std. errors", self._estimate.covariance_name),
             *self._run_facts(every),
@@ -202,8 +205,12 @@ class CurveBootstrapResults(CurveView, DrawsView):
         1
         """
         band = self.conf_band(alpha, kind, derivative=derivative)
-        orders = self._curve.derivative(derivative, self._degree)
+        orders = self._curve.derivative(derivative)
         return self._plot(band, f"{100 * (1 - alpha):g}% {kind} band", orders)
+
+    @cached_property
+    def _curve(self) -> Curve:  # type: ignore[override]
+        return self._results._curve
 
     @cached_property
     def _replays(self) -> dict[Derivative, Draws]:
@@ -212,12 +219,12 @@ class CurveBootstrapResults(CurveView, DrawsView):
     def _draws_of(self, orders: Derivative) -> Draws:
         if orders not in self._replays:
             spare = self._curve.fit.smoother.degree - sum(orders)
-            if spare // 2 < self._degree // 2 and not self._unbiased:
+            if spare // 2 < self._curve.degree // 2 and not self._curve.unbiased:
                 warn(
                     "The bandwidth suits the curve, and leaves this derivative a bias so large "
                     "that its band covers too rarely. Fit with bias_correction=True."
                 )
-            resampler = CurveResampler(self._curve, orders, self.scheme)  # type: ignore[arg-type]
+            resampler = curve_resampler(self._curve, orders, self.scheme, self.reps)  # type: ignore[arg-type]
             self._replays[orders] = Draws.make(resampler, self._draws.plan)
         return self._replays[orders]
 
@@ -226,7 +233,7 @@ class CurveBootstrapResults(CurveView, DrawsView):
             if xi is not None:
                 raise InputError("A uniform band leaves out no share of points, so it takes no xi.")
             return uniform_draws(self._draws_of(orders).t)
-        share = (0.5 if self._unbiased else 0.1) if xi is None else probability("xi", xi)
+        share = (0.5 if self._curve.unbiased else 0.1) if xi is None else probability("xi", xi)
         if share > 0.5:
             raise InputError(f"xi must be at most 0.5, not {xi}. It is the share left uncovered.")
         return calibrated_draws(self._draws_of(orders).t, share)

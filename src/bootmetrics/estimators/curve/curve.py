@@ -10,12 +10,11 @@ import pandas as pd
 from ..._checks import suggestion, whole_number
 from ..._errors import InputError, counted, listed, warn
 from ..._typing import Floats, Ints, Mask
+from ...diagnostics.repeats import FEW_VALUES
 from ...inference.estimate import Estimate
 from ...numerics.smoother import Derivative
 from .far_rows import far_values
 from .fit import CurveFit
-
-_FEW_VALUES = 50
 
 
 @dataclass(frozen=True)
@@ -57,6 +56,8 @@ class Curve:
     outcome: Axes
     x: Floats  # (n, d), in the data's order
     order: Ints  # the data's rows in the fit's order
+    degree: int  # as asked for; a bias correction raises the smoother's
+    unbiased: bool  # whether the fit was undersmoothed or bias corrected
     _estimates: dict[Derivative, Estimate] = field(default_factory=dict)
 
     @property
@@ -80,7 +81,7 @@ class Curve:
             values, count = np.unique(column), 21
             if len(axes.names) == 1:
                 count = 1 + 100 * int(np.clip(np.ceil(np.ptp(column) / span / 30), 1, 4))
-            few = len(values) <= min(_FEW_VALUES, count, len(column) / 3)
+            few = len(values) <= min(FEW_VALUES, count, len(column) / 3)
             line = values if few else np.linspace(values[0], values[-1], count)
             if not few and np.histogram(column, line)[0].max() > 8 * len(column) / count:
                 shares = np.quantile(column, np.linspace(0, 1, count // 2 + 1), method="nearest")
@@ -102,10 +103,12 @@ class Curve:
         return self._estimates[derivative]
 
     def _estimate(self, derivative: Derivative) -> Estimate:
-        root = self.unit(derivative) * self.fit.root(self.axes.standardised(self.grid), derivative)
+        root = self._root(self.grid, derivative)
         name = "local variance" if self.fit.local else "constant variance"
         if not self.fit.local and self.fit.smoother.q is None:
             name += ", Rice's estimate"
+        if self.fit.scores is not None:
+            name = "robust" if self.fit.clusters is None else "clustered"
         labels = tuple(map(self.axes.label, self.grid))
         return Estimate(labels, self.values(self.grid, derivative), root, root[:, :0], name)
 
@@ -114,9 +117,14 @@ class Curve:
         return values if any(derivative) else values + self.outcome.centres[0]
 
     def standard_errors(self, points: Floats, derivative: Derivative) -> Floats:
-        parts = np.array_split(self.axes.standardised(points), 1 + len(points) // 256)
-        sizes = [np.linalg.norm(self.fit.root(part, derivative), axis=1) for part in parts]
-        return self.unit(derivative) * np.concatenate(sizes)
+        parts = np.array_split(points, 1 + len(points) // 256)
+        return np.concatenate([np.linalg.norm(self._root(p, derivative), axis=1) for p in parts])
+
+    def weights(self, points: Floats, derivative: Derivative) -> Floats:
+        return self.fit.smoother.weights(self.axes.standardised(points), derivative)
+
+    def _root(self, points: Floats, derivative: Derivative) -> Floats:
+        return self.unit(derivative) * self.fit.root(self.weights(points, derivative))
 
     def defined(self, points: Floats, banded: bool = False) -> Mask:
         """Which complete points have an estimate. A warning tells of the others."""
@@ -138,9 +146,9 @@ class Curve:
                 )
         return complete & ~outside & ~in_gap
 
-    def derivative(self, given: Any, degree: int) -> Derivative:
+    def derivative(self, given: Any) -> Derivative:
         """From an order, one order for each regressor, or a regressor's name."""
-        names = self.axes.names
+        names, degree = self.axes.names, self.degree
         if isinstance(given, str):
             if given not in names:
                 raise InputError(

@@ -6,15 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from ..._typing import Floats
-from ...numerics import distributions
+from ..._typing import Floats, Ints
+from ...diagnostics.repeats import are_alike, shared_x
+from ...numerics import distributions, weighted
 from ...numerics.noise import Differences, running_mean
 from ...numerics.smoother import FAR_RESPONSE, Derivative, Smoother
+from .scores import UnitScores
 
 _LEAST_VARIANCE = 1e-6  # of the overall one, so that no band has zero width
 _MOST_OVERALL = 100.0  # in the outcome's squared spread, so that an outlier does not set that floor
 _MOST_LEFT_OUT = 2000  # rows up to which a quantile's residuals come from fits without them
 _NEIGHBOURS = 24  # rows behind each local variance
+_LEAST_SHARE = 0.5  # of the local variance, as a floor where a few small residuals decide the sum
 
 
 @dataclass(frozen=True)
@@ -24,23 +27,53 @@ class CurveFit:
     fitted: Floats
     leverage: Floats  # by row; for a quantile, that of the mean
     local: bool  # whether the errors' scale varies along x
+    clusters: Ints | None  # by row
 
     @classmethod
-    def of(cls, smoother: Smoother, y: Floats, local: bool) -> "CurveFit":
+    def of(cls, smoother: Smoother, y: Floats, local: bool, clusters: Ints | None) -> "CurveFit":
         cells = smoother.cells
         polynomials, leverage = smoother.least_squares(cells.means(y), cells.x)
         if smoother.q is not None:
             polynomials = smoother.polynomials(y, cells.x)
-        return cls(smoother, y, smoother.at_rows(polynomials), leverage[cells.codes], local)
+        leverage = leverage[cells.codes] * cells.row_weights
+        return cls(smoother, y, smoother.at_rows(polynomials), leverage, local, clusters)
 
     def values(self, at: Floats, derivative: Derivative) -> Floats:
         place, factor = self.smoother.term(derivative)
         return factor * self.smoother.polynomials(self.y, at)[:, place]
 
-    def root(self, at: Floats, derivative: Derivative) -> Floats:
-        """Of the values' covariance: (m, cells)."""
-        scales = np.sqrt(self.variances / self.smoother.cells.counts)
-        return self.smoother.weights(at, derivative) * scales
+    def root(self, weights: Floats) -> Floats:
+        """Of the covariance of the estimates that have these weights (m, cells)."""
+        if self.scores is None:
+            return weights * np.sqrt(self._cell_variances)
+        scores, gains = self.scores.at(weights)
+        root = np.sqrt(self.scores.factor) * scores * gains
+        short = self.least_variances(weights) - np.square(root).sum(axis=1)
+        return np.hstack([root, np.diag(np.sqrt(np.maximum(short, 0)))[:, short > 0]])
+
+    def least_variances(self, weights: Floats) -> Floats:
+        return _LEAST_SHARE * np.square(weights) @ self._cell_variances
+
+    @property
+    def _cell_variances(self) -> Floats:
+        return self.variances / self.smoother.cells.effective_counts
+
+    @cached_property
+    def scores(self) -> UnitScores | None:
+        """Where differences between neighbouring rows cannot give the variance."""
+        cells, q = self.smoother.cells, self.smoother.q
+        if self.clusters is None and cells.weights is None and not (self.local and self.repeats):
+            return None
+        errors = self.residuals
+        if q is not None:  # a quantile errs as the mean of these does
+            errors = np.sqrt(self.variances / (q * (1 - q)))[cells.codes] * (q - (errors < 0))
+        return UnitScores.of(cells, errors, self.clusters)
+
+    @cached_property
+    def repeats(self) -> bool:
+        """Whether rows that share an x are clearly more alike than their neighbours are."""
+        ties = shared_x(self.smoother.x, self.y)
+        return ties is not None and are_alike(ties, self.y - self.fitted)
 
     @cached_property
     def residuals(self) -> Floats:
@@ -66,7 +99,7 @@ class CurveFit:
 
     @property
     def has_silent_stretch(self) -> bool:
-        return bool(self.variances.min() <= 1.01 * _floor(self.variances))
+        return bool(self.variances.min() <= 1.01 * _floor(self.variances)) and not self.repeats
 
     def variances_of(self, y: Floats, means: Floats) -> Floats:
         """For the mean, from responses (n, b) and their cells' means."""
@@ -129,7 +162,8 @@ class CurveFit:
         standard, z = errors / sizes[self.smoother.cells.codes], distributions.quantile(q)
         reach = (5.76 * distributions.density(z) ** 2 / (2 * z * z + 1) / len(errors)) ** (1 / 3)
         ends = np.clip([q - reach, q + reach], q / 10, 1 - (1 - q) / 10)
-        slope = np.ptp(np.quantile(standard, ends)) / np.ptp(ends)
+        limits = weighted.quantile(standard, ends, self.smoother.cells.row_weights)
+        slope = np.ptp(limits) / np.ptp(ends)
         return float(np.sqrt(q * (1 - q)) * max(slope, 0.05))  # ties can leave no spread
 
     @cached_property

@@ -11,9 +11,11 @@ from ..._checks import choice, flag, positive, probability, strict_keywords, who
 from ..._errors import InputError, counted, listed, warn
 from ..._typing import Floats, Ints
 from ...data.sample import Sample
+from ...dependence.options import read_ways
 from ...dependence.structure import Dependence
 from ...diagnostics.design import check_values
-from ...models.base import UNWEIGHTED, FormulaModel
+from ...diagnostics.repeats import REPEATS
+from ...models.base import FormulaModel
 from ...numerics.cells import Cells
 from ...numerics.smoother import FAR_RESPONSE, KERNELS, Smoother
 from .bandwidth import cross_validated, plugged_in, rate
@@ -24,6 +26,7 @@ from .results import CurveResults
 
 _MOST_CELLS = 4096
 _FEWEST_ROWS = 10
+_FEWEST_CLUSTERS = 5  # in effect, in a typical window
 _RULES = {"cv": "cross-validation", "plug-in": "plug-in", "undersmoothed": "undersmoothed"}
 _AT_EDGE = {
     "lower": "The bandwidth lies at the lower edge of the search, and a narrower one might fit "
@@ -60,7 +63,6 @@ class LocalPolynomial(FormulaModel):
 
     _title = "Local polynomial"
     _refuses = {
-        "weights": UNWEIGHTED,
         "absorb": "the curve of demeaned data is not the curve within groups. For a curve beside "
         "fixed effects, use bm.ols with a spline: 'y ~ bs(x, df=5) | g'.",
     }
@@ -74,6 +76,7 @@ class LocalPolynomial(FormulaModel):
         kernel: str = "epanechnikov",
         cov_type: str = "local",
         bias_correction: bool = False,
+        cluster: Any = None,
     ) -> CurveResults:
         """Choose the bandwidth and estimate the curve.
 
@@ -92,6 +95,9 @@ class LocalPolynomial(FormulaModel):
         bias_correction : bool
             Subtract the estimated leading bias, by raising the degree to the next even one at the
             same bandwidth. Standard errors include the noise that this adds.
+        cluster : str or array-like, optional
+            A column's name, or one label for each row. The bandwidth, the standard errors and the
+            bootstrap then all keep clusters whole.
 
         Examples
         --------
@@ -102,7 +108,7 @@ class LocalPolynomial(FormulaModel):
         degree = whole_number("degree", degree, 0, 3)
         q = None if q is None else probability("q", q)
         shape = KERNELS[choice("kernel", kernel, KERNELS)]
-        local = choice("cov_type", cov_type, ("local", "nonrobust")) == "local"
+        dependence = _dependence(self._sample, cov_type, cluster)
         used = degree + (2 - degree % 2) * flag("bias_correction", bias_correction)
         sample = _regressors(self._sample, used)
         axes = Axes.of(sample.names, sample.exog)
@@ -110,36 +116,73 @@ class LocalPolynomial(FormulaModel):
         order = _sorted_rows(sample)
         x = np.ascontiguousarray(axes.standardised(sample.exog[order]))
         y = outcome.standardised(sample.endog[order])
-        smoother = main = Smoother(x, Cells.of(x, _MOST_CELLS), degree, shape, np.ptp(x, axis=0), q)
+        clusters = None if dependence.codes is None else _by_place(dependence.codes[order], x, y)
+        weights = sample.weights
+        weights = None if weights is None or not np.ptp(weights) else weights[order]
+        cells = Cells.of(x, _MOST_CELLS, weights)
+        smoother = main = Smoother(x, cells, degree, shape, np.ptp(x, axis=0), q)
         if (far := far_rows(x, used)).any():
-            cells, ranges = Cells.of(x[~far], _MOST_CELLS), np.ptp(x[~far], axis=0)
-            main = replace(smoother, x=x[~far], cells=cells, bandwidth=ranges)
+            main = replace(smoother.on(~far, _MOST_CELLS), bandwidth=np.ptp(x[~far], axis=0))
         _check_spread(replace(main, degree=used), axes.names)
         # An outcome that a quantile does not reach adds the same loss at every bandwidth.
         scored = y if q is None else np.clip(y, -FAR_RESPONSE, FAR_RESPONSE)
+        near = scored[~far], None if clusters is None else clusters[~far]
         width, rule, warnings = _bandwidth(
-            "cv" if bandwidth is None else bandwidth, main, scored[~far], axes
+            "cv" if bandwidth is None else bandwidth, main, *near, axes
         )
-        fit = CurveFit.of(replace(smoother, bandwidth=width, degree=used), y, local)
-        if np.abs(y - fit.fitted).max() < 1e-9 or fit.variances.max() < 1e-18:
+        smoother = replace(smoother, bandwidth=width, degree=used)
+        fit = CurveFit.of(smoother, y, cov_type != "nonrobust", clusters)
+        silent = fit.variances.max() < 1e-18 and fit.scores is None
+        if np.abs(y - fit.fitted).max() < 1e-9 or silent:
             raise InputError(
                 "The fit is perfect or the outcome shows no noise, so no inference is possible. "
                 "Check for duplicated rows, or an outcome that is a function of the regressor."
             )
-        curve = Curve(fit, axes, outcome, sample.exog, order)
+        unbiased = bool(bias_correction) or rule == "undersmoothed"
+        curve = Curve(fit, axes, outcome, sample.exog, order, degree, unbiased)
         if not len(curve.grid):
             raise InputError("No point of the grid has enough rows near it. Widen the bandwidth.")
         return CurveResults(
             self._with(sample),
             curve.estimate(curve.level),
-            Dependence(),
-            tuple(map(warn, [*warnings, *_warnings(fit)])),
+            dependence,
+            tuple(map(warn, [*warnings, *_warnings(fit), *_unit_warnings(curve, sample)])),
             _curve=curve,
-            _degree=degree,
             _kernel=kernel,
             _bandwidth_rule=rule,
-            _unbiased=bool(bias_correction) or rule == "undersmoothed",
         )
+
+
+def _dependence(sample: Sample, cov_type: object, cluster: Any) -> Dependence:
+    if str(cov_type).upper() == "HAC":
+        raise InputError(
+            "A curve has no HAC covariance: its bandwidth rules and its bootstrap need independent "
+            "rows or clusters. For a time series, cluster by long spans of time."
+        )
+    kinds = ("local", "nonrobust") if cluster is None else ("local", "nonrobust", "cluster")
+    if choice("cov_type", cov_type, kinds) == "nonrobust" and (
+        cluster is not None or sample.weights is not None
+    ):
+        raise InputError(
+            "cov_type='nonrobust' gives all rows one variance, and ignores clusters and sampling "
+            "weights. Leave it out."
+        )
+    if cluster is None:
+        return Dependence()
+    clusters, second = read_ways(sample.rows, cluster)
+    if second is not None:
+        raise InputError(
+            "A curve cannot be clustered two ways, as cross-validation then has no independent "
+            "rows to leave out. Cluster by the coarser way alone."
+        )
+    return Dependence.within(clusters)
+
+
+def _by_place(clusters: Ints, x: Floats, y: Floats) -> Ints:
+    """Numbered by their mean x, so that folds are spread evenly and labels change nothing."""
+    sizes = np.bincount(clusters)
+    order = np.lexsort([np.bincount(clusters, column) / sizes for column in (y, *x.T[::-1])])
+    return np.argsort(order)[clusters]
 
 
 def _regressors(given: Sample, degree: int) -> Sample:
@@ -175,7 +218,8 @@ def _has_categories(sample: Sample) -> bool:
 
 def _sorted_rows(sample: Sample) -> Ints:
     """An order that depends on the values alone, so that the data's order changes nothing."""
-    return np.lexsort((sample.endog, *sample.exog.T[::-1]))
+    weights = () if sample.weights is None else (sample.weights,)
+    return np.lexsort((*weights, sample.endog, *sample.exog.T[::-1]))
 
 
 def _check_spread(smoother: Smoother, names: tuple[str, ...]) -> None:
@@ -189,7 +233,7 @@ def _check_spread(smoother: Smoother, names: tuple[str, ...]) -> None:
 
 
 def _bandwidth(
-    given: Any, smoother: Smoother, y: Floats, axes: Axes
+    given: Any, smoother: Smoother, y: Floats, clusters: Ints | None, axes: Axes
 ) -> tuple[Floats, str, list[str]]:
     if not isinstance(given, str):
         if isinstance(given, dict | pd.Series):
@@ -207,7 +251,7 @@ def _bandwidth(
         )
         return width, "given", [warning] * bool(widened > 1.5)
     rule = choice("bandwidth", given, _RULES)
-    width, edge = (plugged_in if rule == "plug-in" else cross_validated)(smoother, y)
+    width, edge = (plugged_in if rule == "plug-in" else cross_validated)(smoother, y, clusters)
     if rule == "undersmoothed":
         width = width * len(y) ** (-rate(smoother) / 2)
     return width, _RULES[rule], [_AT_EDGE[edge]] if edge else []
@@ -240,3 +284,16 @@ def _warnings(fit: CurveFit) -> list[str]:
                 "band may cover less often than it claims. Widen the bandwidth."
             )
     return warnings
+
+
+def _unit_warnings(curve: Curve, sample: Sample) -> list[str]:
+    fit = curve.fit
+    if fit.clusters is None or fit.scores is None:
+        return [REPEATS] * (sample.rows.frequencies is None and fit.repeats)
+    shares = fit.scores.leverage(curve.weights(curve.grid, curve.level))
+    if (count := np.median(1 / np.square(shares).sum(axis=1))) >= _FEWEST_CLUSTERS:
+        return []
+    return [
+        f"A typical window rests on about {count:.1f} clusters, too few to measure their spread, "
+        "so the band may cover less often than it claims. Widen the bandwidth."
+    ]

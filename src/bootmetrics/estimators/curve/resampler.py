@@ -8,7 +8,6 @@ import numpy as np
 from ..._errors import InputError, warn
 from ..._typing import Floats
 from ...engine.batch import Batch
-from ...inference.estimate import Estimate
 from ...inference.resampler import Resampler
 from ...numerics.banded import Banded
 from ...numerics.smoother import Derivative
@@ -16,30 +15,82 @@ from ...schemes import Residual, Wild
 from .curve import Curve
 
 
+def curve_resampler(
+    curve: Curve, derivative: Derivative, scheme: Residual | Wild, reps: int
+) -> Resampler:
+    if isinstance(scheme, Wild) and curve.fit.scores is not None:
+        return CurveScoreResampler(curve, derivative, scheme, reps)
+    return CurveRowResampler(curve, derivative, scheme)
+
+
 class CurveResampler(Resampler):
     """Errors are the draws' curves less the sample's, so their mean estimates the bias."""
 
-    scheme: Residual | Wild
-    scales: Floats | None
-    signed: Any  # sparse (cells, n), from signs to the errors' means; or None
-    failure_cause = "the quantile regression did not converge"
-
-    def __init__(
-        self, curve: Curve, derivative: Derivative, scheme: Residual | Wild, reps: int = 0
-    ) -> None:
-        self.curve, self.derivative, fit = curve, derivative, curve.fit
-        smoother = fit.smoother
-        self.estimate: Estimate = curve.estimate(derivative)
-        self.at = curve.axes.standardised(curve.grid)
-        weights, self.unit = smoother.weights(self.at, derivative), curve.unit(derivative)
-        self.weights = Banded.of(weights)
-        self.squares = Banded.of(np.square(self.unit * weights) / smoother.cells.counts)
+    def __init__(self, curve: Curve, derivative: Derivative) -> None:
+        self.estimate, self.unit = curve.estimate(derivative), curve.unit(derivative)
+        self.at, fit, smoother = curve.axes.standardised(curve.grid), curve.fit, curve.fit.smoother
         self.values = fit.values(self.at, derivative)
         if any(derivative):  # the truth in the draws is the fitted curve's own derivative
             if curve.is_discrete:
                 warn("The regressor has so few values that a derivative's band is unreliable.")
             close = replace(smoother, bandwidth=smoother.bandwidth / 3)
             self.values = close.weights(self.at, derivative) @ smoother.cells.means(fit.fitted)
+
+    def acceleration(self, contrasts: Floats) -> Floats:
+        raise InputError("BCa intervals ignore a curve's smoothing bias. Use conf_band.")
+
+
+class CurveScoreResampler(CurveResampler):
+    """The fitted curve smoothed again, plus each unit's score times a random weight."""
+
+    scheme: Wild
+    batch_size = 512
+
+    def __init__(self, curve: Curve, derivative: Derivative, scheme: Wild, reps: int) -> None:
+        super().__init__(curve, derivative)
+        fit, units, clustered = curve.fit, curve.fit.scores, curve.fit.clusters is not None
+        assert units is not None
+        if clustered and scheme.residuals == "leverage":
+            raise InputError("A clustered curve has residuals='jackknife' or 'raw'. Use one.")
+        self.scheme = scheme._resolved(units.count, clustered)._without_null()
+        self.patterns = self.scheme._patterns(units.count, reps)
+        weights = fit.smoother.weights(self.at, derivative)
+        self.bias = self.unit * (weights @ fit.smoother.cells.means(fit.fitted) - self.values)
+        self.least = fit.least_variances(self.unit * weights)
+        scores, gains = units.at(self.unit * weights)
+        self.scores = scores if self.scheme.residuals == "raw" else scores * gains
+        # A draw's score is its weight times the sample's, less the unit's share of their sum.
+        own, shared = np.sqrt(units.factor) * gains * [self.scores, units.leverage(weights)]
+        self.squares, self.products, self.shared = own**2, own * shared, (shared**2).sum(axis=1)
+        self.reason = (
+            f"Each draw smooths the fitted curve again, with one random weight on each "
+            f"{'cluster' if clustered else 'row'}'s errors, which shows the smoothing bias as well "
+            "as the noise; the band is then valid to first order."
+        )
+
+    def refit(self, batch: Batch, contrasts: Floats | None, joint: bool) -> tuple[Floats, Floats]:
+        v = self.scheme._multipliers(batch, self.patterns is not None)(self.scores.shape[1]).T
+        noise = v @ self.scores.T
+        squares = self.squares.sum(axis=1) if self.scheme._signs_only else v**2 @ self.squares.T
+        variances = squares + noise * (noise * self.shared - 2 * v @ self.products.T)
+        return self.bias + noise, np.maximum(variances, self.least)
+
+
+class CurveRowResampler(CurveResampler):
+    """New errors in every row, and the whole fit again."""
+
+    scheme: Residual | Wild
+    scales: Floats | None
+    signed: Any  # sparse (cells, n), from signs to the errors' means; or None
+    failure_cause = "the quantile regression did not converge"
+
+    def __init__(self, curve: Curve, derivative: Derivative, scheme: Residual | Wild) -> None:
+        super().__init__(curve, derivative)
+        self.curve, self.derivative, fit = curve, derivative, curve.fit
+        smoother = fit.smoother
+        weights = smoother.weights(self.at, derivative)
+        self.weights = Banded.of(weights)
+        self.squares = Banded.of(np.square(self.unit * weights) / smoother.cells.effective_counts)
         self.wild = scheme.name == "wild"
         residuals, self.scales = (fit.residuals, None) if self.wild else fit.standardised
         if smoother.q is None:
@@ -100,6 +151,3 @@ class CurveResampler(Resampler):
             sample = np.repeat(fit.variances[:, None], len(batch), axis=1)
             variances = sample if self.wild else fit.variances_of_errors(errors)
         return values, variances
-
-    def acceleration(self, contrasts: Floats) -> Floats:
-        raise InputError("BCa intervals ignore a curve's smoothing bias. Use conf_band.")

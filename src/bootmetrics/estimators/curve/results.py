@@ -12,7 +12,7 @@ from ...models.results import Results, result_class
 from ...resampling.choice import SchemeChoice
 from .bands import CurveBootstrapResults
 from .curve import Curve
-from .resampler import CurveResampler
+from .resampler import curve_resampler
 from .view import CurveView
 
 if TYPE_CHECKING:
@@ -33,8 +33,6 @@ class CurveResults(CurveView, Results):
     """
 
     _curve: Curve
-    _degree: int
-    _unbiased: bool
     _kernel: str
     _bandwidth_rule: str
 
@@ -87,7 +85,7 @@ class CurveResults(CurveView, Results):
         >>> res.predict({"x": [0]}, derivative=1).round().tolist()
         [1.0]
         """
-        curve, orders = self._curve, self._curve.derivative(derivative, self._degree)
+        curve, orders = self._curve, self._curve.derivative(derivative)
         if exog is None and not any(orders):
             return self.fittedvalues
         if exog is None:
@@ -114,11 +112,11 @@ class CurveResults(CurveView, Results):
         curve = self._curve
         smoother, left_out = curve.fit.smoother, len(curve.full_grid) - len(curve.grid)
         target = "mean" if smoother.q is None else f"{smoother.q:g} quantile"
-        corrected = ", bias corrected" * (smoother.degree != self._degree)
+        corrected = ", bias corrected" * (smoother.degree != curve.degree)
         widths = ", ".join(f"{width:.4g}" for width in np.atleast_1d(self.bandwidth))
         gaps = f"; {left_out:,} more lie in gaps and have no estimate" * bool(left_out)
         return (
-            ("Curve", f"{target}; degree {self._degree}{corrected}; {self._kernel} kernel"),
+            ("Curve", f"{target}; degree {curve.degree}{corrected}; {self._kernel} kernel"),
             ("Bandwidth", f"{widths} ({self._bandwidth_rule})"),
             ("Grid", f"{len(curve.grid):,} points, of which a few are shown{gaps}"),
         )
@@ -127,14 +125,14 @@ class CurveResults(CurveView, Results):
         return (("Inference", "ignores the smoothing bias; use .bootstrap()"),)
 
     def _schemes(self) -> SchemeChoice:
-        build = partial(CurveResampler, self._curve, self._curve.level)
+        fit, build = self._curve.fit, partial(curve_resampler, self._curve, self._curve.level)
+        flaw = "it gives all errors one law, which weighted or repeated rows need not follow"
         return SchemeChoice(
-            "wild" if self._curve.fit.local else "residual",
+            "wild" if fit.local else "residual",
             {"wild": build, "residual": build},
+            {} if fit.scores is None else {"residual": flaw},
             keeps_rows="draws of rows cannot show the smoothing bias",
         )
 
     def _bootstrap_results(self, draws: Draws, notes: Notes) -> CurveBootstrapResults:
-        results = CurveBootstrapResults(draws, self, notes)
-        vars(results).update(_curve=self._curve, _degree=self._degree, _unbiased=self._unbiased)
-        return results
+        return CurveBootstrapResults(draws, self, notes)

@@ -21,8 +21,6 @@ _SHOWN = 11
 class CurveView(EstimateView):
     _model: Any
     _curve: Curve
-    _degree: int
-    _unbiased: bool  # whether the fit was undersmoothed or bias corrected
 
     @property
     def _index(self) -> pd.Index:

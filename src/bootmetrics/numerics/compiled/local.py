@@ -243,6 +243,7 @@ def _quantile_fit(
 @compiled
 def local_quantiles(
     x: Floats,
+    counts: Floats,
     y: Floats,
     q: float,
     at: Floats,
@@ -256,14 +257,14 @@ def local_quantiles(
 
     Each descent starts near the least squares fit of the first response.
     """
-    k, ones = len(powers), np.ones(len(x))
+    k = len(powers)
     coefficients = np.zeros((len(y), len(at), k))
     work, spare = np.empty((5, len(x) + 1)), np.empty(len(x) + 1, np.int64)
     for point in range(len(at)):
         if stopped(stop):
             break
         rows, roots, basis, to_terms = _window(
-            x, ones, at[point], widths[point], kernel, powers, left_out[point]
+            x, counts, at[point], widths[point], kernel, powers, left_out[point]
         )
         # The loss is homogeneous, so one root goes into each row and the other is its weight.
         residuals, start = work[4, : len(rows)], np.zeros(k)
