@@ -19,6 +19,7 @@ class Row:
     tolerance: float = 1e-8
     ordered: bool = False  # a time series, whose rows cannot be shuffled or dropped at will
     curve: bool = False  # a curve has bands, and no coefficients to test
+    term: str = "z"  # the coefficient that is tested
 
 
 SERIES = ("block", bm.Block(5, kind="stationary"), "sieve", "markov")
@@ -282,4 +283,18 @@ MODELS = {
         )
         for q in (None, 0.5)
     },
+    "local_polynomial weighted clustered": Row(
+        lambda d: bm.local_polynomial("y ~ z", d, weights="w").fit(cluster="g"),
+        ("wild",),
+        ("residual",),
+        frame(120, 20).eval("y = y + 3 * sin(2 * z)"),
+        curve=True,
+    ),
+    "rd": Row(lambda d: bm.rd("y ~ z + x", d).fit(), WILD, data=frame(300, 40), term="jump"),
+    "rd fuzzy clustered": Row(
+        lambda d: bm.rd("y ~ z", d, treatment="w").fit(cluster="g"),
+        ("wild",),
+        data=frame(300, 40).eval("w = w + 2 * (z > 0)"),
+        term="jump",
+    ),
 }

@@ -111,13 +111,13 @@ def test_pvalues_and_intervals_agree(row, method):
 @pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])
 def test_limits_are_where_the_test_turns(row, method, alternative):
     boot = run(row, method)
-    step = 1e-6 * boot.bse["z"]
+    step = 1e-6 * boot.bse[row.term]
     for limit, outward in zip(
-        boot.conf_int(0.1, alternative=alternative).loc["z"], (-step, step), strict=True
+        boot.conf_int(0.1, alternative=alternative).loc[row.term], (-step, step), strict=True
     ):
         if np.isfinite(limit):
-            assert boot.t_test({"z": limit - outward}, alternative).pvalue > 0.1
-            assert boot.t_test({"z": limit + outward}, alternative).pvalue <= 0.1
+            assert boot.t_test({row.term: limit - outward}, alternative).pvalue > 0.1
+            assert boot.t_test({row.term: limit + outward}, alternative).pvalue <= 0.1
 
 
 @every_scheme
@@ -139,7 +139,7 @@ def test_results_pickle_and_report(row, method):
     restored = pickle.loads(pickle.dumps(boot))
     assert str(restored.summary()) == str(boot.summary())
     tests = (
-        b.curve_test(0, derivative=1) if row.curve else b.t_test("z = 0.1")
+        b.curve_test(0, derivative=1) if row.curve else b.t_test(f"{row.term} = 0.1")
         for b in (restored, boot)
     )
     np.testing.assert_array_equal(*(test._draws for test in tests))

@@ -111,6 +111,8 @@ TABLE = {
     "`max_score`": "max_score",
     "[`adaptive_lasso`](lasso.md)": "adaptive_lasso",
     "[`local_polynomial`](curves.md)": "local_polynomial q=None",
+    "`local_polynomial`, weighted or clustered": "local_polynomial weighted clustered",
+    "[`rd`](discontinuities.md)": "rd",
     "[`arma`](time-series.md)": "arma",
     "[`Mean`](statistics.md)": "mean",
     "`Mean`, HAC": "mean HAC",

@@ -2,6 +2,7 @@
 
 from . import (
     curve,
+    discontinuity,
     joint,
     lasso,
     likelihood,
@@ -22,6 +23,7 @@ _MODULES = (
     max_score,
     lasso,
     curve,
+    discontinuity,
     statistic,
     series,
     likelihood,

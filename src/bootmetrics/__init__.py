@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from .estimators.arma import ARMA
     from .estimators.binary_choice import Logit, Probit
     from .estimators.curve import LocalPolynomial
+    from .estimators.discontinuity import RD
     from .estimators.glm import GLM
     from .estimators.gmm import GMM
     from .estimators.heckman import Heckman
@@ -74,6 +75,7 @@ if TYPE_CHECKING:
     arma = ARMA.from_formula
     adaptive_lasso = AdaptiveLasso.from_formula
     local_polynomial = LocalPolynomial.from_formula
+    rd = RD.from_formula
 
 _HOMES = {
     ".adapter": ("from_statsmodels",),
@@ -81,6 +83,7 @@ _HOMES = {
     ".estimators.arma": ("ARMA",),
     ".estimators.binary_choice": ("Logit", "Probit"),
     ".estimators.curve": ("LocalPolynomial",),
+    ".estimators.discontinuity": ("RD",),
     ".estimators.glm": ("GLM",),
     ".estimators.gmm": ("GMM",),
     ".estimators.heckman": ("Heckman",),
@@ -128,6 +131,7 @@ __all__ = [
     "MLE",
     "NLS",
     "OLS",
+    "RD",
     "AdaptiveLasso",
     "Block",
     "BootstrapWarning",
@@ -177,6 +181,7 @@ __all__ = [
     "probit",
     "quantreg",
     "random_effects",
+    "rd",
     "read_data",
     "simulate",
     "smoothed_lad",

@@ -96,6 +96,8 @@ def _add_options(parser: argparse.ArgumentParser, command: Command) -> None:
     if command.instruments:
         add("--anderson-rubin", action="store_true", help="also give the Anderson-Rubin set")
         add("--residuals", choices=["auto", "raw"], help="of the wild bootstrap behind that set")
+    if command.jump:
+        add("--across-bandwidths", action="store_true", help="also refit at half to double")
     if command.effects:
         add("--effects", action="store_true", help="also give average marginal effects")
     if command.forecasts:

@@ -10,6 +10,7 @@ from .. import (
     GLM,
     IV,
     OLS,
+    RD,
     AdaptiveLasso,
     CensoredLAD,
     Heckman,
@@ -53,6 +54,7 @@ class Command:
     own_model_options: Options
     own_fit_options: Options
     curve: bool = False
+    jump: bool = False
     forecasts: bool = False
     effects: bool = True  # whether the model has a fitted mean or quantile
     instruments: bool = False
@@ -179,10 +181,29 @@ COMMANDS = {
             "q": {"type": float, "help": "a quantile (default: the mean)"},
             "kernel": {"metavar": "NAME", "help": "epanechnikov (default), gaussian and others"},
             "cov_type": {"metavar": "NAME", "help": "local (default) or nonrobust"},
+            "cluster": {"action": "append", "metavar": "COLUMN", "help": "column of clusters"},
             **_BIAS_CORRECTION,
         },
         curve=True,
         effects=False,
+    ),
+    "rd": Command(
+        RD.from_formula,
+        "a regression discontinuity",
+        '"foodexp ~ income" --dataset engel --cutoff 900 --across-bandwidths --seed 1',
+        {
+            "cutoff": {"type": float, "help": "of the formula's first term (default: 0)"},
+            "treatment": {"metavar": "COLUMN", "help": "treatment received, for a fuzzy design"},
+        },
+        {
+            "bandwidth": {
+                "type": _number_or_name,
+                "metavar": "H",
+                "help": "a number, or that and a pilot, as 0.1,0.2 (default: from the data)",
+            },
+            "cov_type": {"metavar": "NAME", "help": "HC1 (default), HC0, HC2 or HC3"},
+        },
+        jump=True,
     ),
     "arma": Command(
         ARMA.from_formula,

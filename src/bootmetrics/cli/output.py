@@ -33,7 +33,7 @@ class Report:
     boot: Any
     alpha: float
     kind: str
-    curve: bool
+    own_plot: bool
     tests: list[Any]
     anderson_rubin: pd.DataFrame | None = None
     effects: Any = None
@@ -42,6 +42,7 @@ class Report:
     diagnostics: Any = None
     transform: Any = None  # of the forecasts
     ljung_box: pd.DataFrame | None = None
+    bandwidths: pd.DataFrame | None = None
 
     @cached_property
     def summaries(self) -> list[Summary]:
@@ -58,6 +59,7 @@ class Report:
             f"{level} Anderson-Rubin set": self.anderson_rubin,
             "Ljung-Box tests of the residuals": self.ljung_box,
             f"Forecasts with {level} prediction intervals": self.forecast,
+            f"Estimates with {level} intervals across bandwidths": self.bandwidths,
         }
         return {title: table for title, table in tables.items() if table is not None}
 
@@ -117,6 +119,7 @@ class Report:
             "anderson_rubin_set": self.anderson_rubin,
             "forecast": self.forecast,
             "ljung_box": self.ljung_box,
+            "across_bandwidths": self.bandwidths,
         }
         content |= {key: _records(table) for key, table in more.items() if table is not None}
         if (test := self.randomization) is not None:
@@ -141,6 +144,8 @@ class Report:
                 len(self.forecast), alpha=self.alpha, transform=self.transform
             )
         if self.curve:
+            return self.boot.plot_forecast(len(self.forecast), alpha=self.alpha)
+        if self.own_plot:
             return self.boot.plot(self.alpha, self.kind)
         shown = self.boot if self.effects is None else self.effects
         terms = list(shown.bse[shown._unfolded].dropna().index[:12]) or None

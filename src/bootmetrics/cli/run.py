@@ -74,11 +74,13 @@ def _run(args: argparse.Namespace) -> str:
 
 def _report(command: Command, args: argparse.Namespace, boot: Any, alpha: float) -> Report:
     tests = list(map(boot.curve_test if command.curve else boot.wald_test, args.test))
-    report = Report(args.formula, boot, alpha, args.kind, command.curve, tests)
+    report = Report(args.formula, boot, alpha, args.kind, command.curve or command.jump, tests)
     if command.instruments and args.anderson_rubin:
         if len(boot._endogenous) > 1:
             raise InputError("--anderson-rubin needs one endogenous term. Leave it out.")
         report.anderson_rubin = boot.anderson_rubin_set(alpha)
+    if command.jump and args.across_bandwidths:
+        report.bandwidths = boot.across_bandwidths(alpha=alpha)
     if command.effects and args.effects:
         report.effects = boot.marginal_effects()
     if command.forecasts and args.forecast is not None:

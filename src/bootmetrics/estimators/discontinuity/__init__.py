@@ -1,0 +1,5 @@
+"""Regression discontinuity."""
+
+from .model import RD
+
+__all__ = ["RD"]
