@@ -257,6 +257,7 @@ def test_bad_models(formula, options, message):
     ("call", "message"),
     [
         (lambda boot: boot.t_test("x = 0"), "curve_test"),
+        (lambda boot: boot.marginal_effects(), "derivative=1"),
         (lambda boot: boot.conf_band(derivative=2), "Fit with degree=3"),
         (lambda boot: boot.conf_band(kind="uniform", xi=0.1), "takes no xi"),
         (lambda boot: boot.conf_band(at=np.ones((3, 2))), "a value for each"),

@@ -157,6 +157,15 @@ class CurveBootstrapResults(CurveView, DrawsView):
 
     wald_test = max_test = adjusted_pvalues = transform = t_test
 
+    def get_prediction(self, *args: Any, **options: Any) -> NoReturn:
+        """Refuses, as does ``marginal_effects``: ``conf_band`` gives both, and allows for bias."""
+        raise InputError(
+            "A curve's intervals must allow for the smoothing bias, which its band does. Use "
+            "conf_band(at=new) for predictions, and conf_band(at=new, derivative=1) for effects."
+        )
+
+    marginal_effects = get_prediction
+
     def to_frame(self, alpha: float = 0.05, kind: str = "pointwise") -> pd.DataFrame:
         """One row for each point of the grid, with the band and then the naive normal one.
 

@@ -1,11 +1,12 @@
 """A fitted curve's results."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
+from ..._errors import InputError
 from ...inference.draws import Draws
 from ...inference.notes import Notes
 from ...models.results import Results, result_class
@@ -107,6 +108,13 @@ class CurveResults(CurveView, Results):
         1
         """
         return self._plot(self.params.to_frame("estimate"), "", self._curve.level)
+
+    def cluster_diagnostics(self, term: str) -> NoReturn:
+        """Refuses: each point of a curve rests on clusters of its own."""
+        raise InputError(
+            "A curve has no coefficient to diagnose, as each point rests on clusters of its own. "
+            "The fit warns if they are typically few."
+        )
 
     def _facts(self) -> tuple[tuple[str, str], ...]:
         curve = self._curve

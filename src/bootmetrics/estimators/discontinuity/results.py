@@ -52,6 +52,7 @@ class RDResults(Results):
     (1.0, 1.5)
     """
 
+    _joinable = False  # its regression has the window's rows alone, and leaves out the bias
     _model: "RD"
     _data: Discontinuity
     _conventional: Jump
@@ -303,7 +304,7 @@ class RDBootstrapResults(BootstrapResults):
         return self._results._plot(bins, f"jump {self.params.iloc[0]:.4g}, {interval}")
 
     def transform(self, func: Any) -> BootstrapResults:
-        """Results for a smooth function of the bias-corrected jump, from the same draws.
+        """Results for a smooth function of the bias-corrected jump, by the delta method.
 
         Examples
         --------
