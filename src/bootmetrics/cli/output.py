@@ -143,8 +143,6 @@ class Report:
             return self.boot.plot_forecast(
                 len(self.forecast), alpha=self.alpha, transform=self.transform
             )
-        if self.curve:
-            return self.boot.plot_forecast(len(self.forecast), alpha=self.alpha)
         if self.own_plot:
             return self.boot.plot(self.alpha, self.kind)
         shown = self.boot if self.effects is None else self.effects

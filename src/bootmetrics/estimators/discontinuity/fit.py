@@ -94,7 +94,7 @@ class Discontinuity:
         if pilot > width and np.linalg.norm(rest) > 1e-9 * np.linalg.norm(own):
             rest -= q @ (rest @ q)
             q = np.column_stack([q, rest / np.linalg.norm(rest)])
-        self._check_rows(*q.shape, pilot)
+        self._check_rows(len(rows), q.shape[1], pilot)
         basis = replace(basis, q=q, to_params=(own @ q)[None])
         return self._jump(Window(rows, roots, basis, _within(self.dependence, rows)))
 
