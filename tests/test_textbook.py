@@ -67,6 +67,8 @@ def choice(api):
     yield res.bse, res.pvalues, res.get_margeff().margeff_se, res.f_test("age = 0").pvalue
     res = api.poisson("TVnews ~ age", DATA, offset=np.log(DATA.income)).fit(disp=0, cov_type="HC0")
     yield res.params, res.bse, res.resid_pearson, res.predict_prob()
+    res = api.poisson("TVnews ~ age", DATA, exposure=DATA.income).fit(disp=0)
+    yield res.get_margeff().margeff, res.get_prediction(NEW, exposure=NEW.income).predicted
 
 
 def generalised(api):

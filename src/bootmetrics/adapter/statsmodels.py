@@ -168,11 +168,10 @@ def _least_squares(results: Any) -> Any:
 
 def _likelihood(results: Any) -> Any:
     model, name = results.model, type(results.model).__name__
-    # statsmodels holds the exposure as its log.
-    logs = [s for s in (getattr(model, n, None) for n in ("offset", "exposure")) if s is not None]
-    columns = (
-        {"offset": np.broadcast_to(sum(map(np.asarray, logs)), len(model.endog))} if logs else {}
-    )
+    shifts = {key: getattr(model, key, None) for key in ("offset", "exposure")}
+    columns = {k: np.broadcast_to(v, len(model.endog)) for k, v in shifts.items() if v is not None}
+    if "exposure" in columns:  # which statsmodels holds as its log
+        columns["exposure"] = np.exp(columns["exposure"])
     fixed, options = {}, {"use_t": bool(results.use_t)}
     if name == "GLM":
         sizes = {

@@ -39,7 +39,7 @@ class Counterpart:
         index = sample.rows.labels
         endog = pd.Series(sample.endog, index, name=sample.endog_name, copy=True)
         exog = pd.DataFrame(sample.exog, index, list(sample.names), copy=True)
-        options = {**self.options, **({} if sample.offset is None else {"offset": sample.offset})}
+        options = {**self.options, **_shifts(sample)}
         options = {k: v.copy() if isinstance(v, np.ndarray) else v for k, v in options.items()}
         if sample.design is None:
             return getattr(self.module, self.name)(endog, exog, **options)
@@ -67,6 +67,15 @@ class Counterpart:
                 "or rescale terms of very different sizes."
             )
         return with_covariance(results, estimate, dependence, df)
+
+
+def _shifts(sample: Sample) -> dict[str, Any]:
+    if sample.offset is None:
+        return {}
+    if sample.exposure is None:
+        return {"offset": sample.offset}
+    rest = sample.offset - np.log(sample.exposure)
+    return {"exposure": sample.exposure} | ({"offset": rest} if np.abs(rest).max() > 1e-12 else {})
 
 
 def quantile_fit(sample: Sample, estimate: Estimate, df: float, **facts: float) -> Any:

@@ -139,7 +139,7 @@ def in_flags(message: str) -> str:
         (r"(^|(?<=Raise )|(?<=Lower ))reps\b", "--reps"),
         (r"\bfreq_weights=?", "--freq-weights"),
         (r"\b(weights|absorb|offset|exposure)=(?!['\w])", r"--\1"),
-        (r"(?<=not two\. )Give one column", "Give --cluster once"),
+        (r"one way of clustering, not two", "one --cluster, not two"),
         (r"\bstatistic='coefficient'", "--randomization-statistic coefficient"),
         (r"\btime='year'", "--periods year"),
         (r"\btime=", "--periods"),

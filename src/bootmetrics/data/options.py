@@ -41,7 +41,8 @@ class RowValues:
     rows: Rows
     wanted: Mask  # the rows that would be kept if no value were missing
     weights: Floats | None
-    offset: Floats | None
+    offset: Floats | None  # with the log of the exposure
+    exposure: Floats | None
     effects: list[pd.Series]
     missing: str
 
@@ -71,7 +72,7 @@ class RowValues:
         rows = replace(
             rows, kept=kept, frequencies=frequencies, causes=tuple(dict.fromkeys(causes))
         )
-        return cls(rows, wanted, weights, offset, effects, missing)
+        return cls(rows, wanted, weights, offset, exposure, effects, missing)
 
     def check_missing(self, rows: Rows) -> None:
         """statsmodels' "none" checks nothing, and would give NaN."""

@@ -58,6 +58,7 @@ class Sample:
     outcome: Factor | None = None  # of a formula
     formula: str | None = None
     offset: Floats | None = None  # (n,): the offset plus the log of the exposure
+    exposure: Floats | None = None  # (n,): as given, for statsmodels, which keeps the two apart
     absorbed: Absorbed | None = None
 
     @property
@@ -109,8 +110,7 @@ class Sample:
             self,
             endog=self.endog[kept],
             exog=self.exog[kept],
-            weights=None if self.weights is None else self.weights[kept],
-            offset=None if self.offset is None else self.offset[kept],
+            **{name: column[kept] for name, column in _row_columns(self).items()},
             absorbed=effects,
             rows=replace(rows, kept=mask, causes=(*rows.causes, cause)),
             notes=(*self.notes, *notes),
@@ -249,10 +249,15 @@ def _rows_of(data: Any, options: RowOptions) -> Rows:
 
 def _with_options(sample: Sample, given: RowValues) -> Sample:
     rows = sample.rows
-    weights, offset = (None if v is None else rows.take(v) for v in (given.weights, given.offset))
+    columns = {name: rows.take(column) for name, column in _row_columns(given).items()}
     absorbed, warnings = given.absorbed(rows)
     notes = (*sample.notes, *warnings)
-    return replace(sample, weights=weights, offset=offset, absorbed=absorbed, notes=notes)
+    return replace(sample, absorbed=absorbed, notes=notes, **columns)
+
+
+def _row_columns(holder: Sample | RowValues) -> dict[str, Any]:
+    columns = {"weights": holder.weights, "offset": holder.offset, "exposure": holder.exposure}
+    return {name: column for name, column in columns.items() if column is not None}
 
 
 def outcome_of(formula: object, data: Any, options: RowOptions) -> pd.Series:
