@@ -1,5 +1,6 @@
 """The one row mask that outcome, design, weights and clusters share."""
 
+from collections.abc import Sized
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -81,6 +82,25 @@ class Rows:
             column = column.iloc[self.subset[1]]
         self.check_length(len(column), what)
         return column.set_axis(self.index)
+
+    def padded(self, values: Any) -> Any:
+        """Values for the kept rows alone, as statsmodels wants its groups, for every given row.
+
+        Anything else is returned as it is.
+        """
+        n = int(self.kept.sum())
+        if isinstance(values, list | tuple) and len(values) == 2 and np.ndim(values[0]):
+            return [self.padded(way) for way in values]
+        if isinstance(values, str) or not isinstance(values, Sized):
+            return values
+        if len(values) != n or self.has_length(n):
+            return values
+        nearest = np.maximum(np.cumsum(self.kept) - 1, 0)
+        if not isinstance(values, pd.Series | pd.DataFrame):
+            return np.asarray(values, dtype=object if isinstance(values, list) else None)[nearest]
+        if self.labelled and not values.index.equals(self.index[self.kept]):
+            return values
+        return values.iloc[nearest].set_axis(self.index)
 
     def has_length(self, length: int) -> bool:
         """Whether so many values are one for each row, of the subset or of the whole data."""

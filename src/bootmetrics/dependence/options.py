@@ -69,7 +69,7 @@ def read_covariance(
         return Dependence(Sandwich(kind, corrected, lags))
     if (cluster is None) == (keywords.get("groups") is None):
         raise InputError("Name the clusters once: as cluster=..., or as cov_kwds={'groups': ...}.")
-    first, second = read_ways(rows, keywords["groups"] if cluster is None else cluster)
+    first, second = read_ways(rows, rows.padded(keywords["groups"]) if cluster is None else cluster)
     if second is not None and kind == "CV3":
         raise InputError(
             "CV3 leaves out the clusters of one way, and two were given. Give one column, or leave "

@@ -317,7 +317,8 @@ class GLMResults(IndexResults):
 
     def _as_statsmodels(self) -> Any:
         given = self._model._sample, self._estimate, self._dependence, self._df_inference
-        return self._model._counterpart().fitted(*given, scale=self._scale)
+        usual = self._scale == 1 and self._model._quasi.name not in _WITH_SCALE
+        return self._model._counterpart().fitted(*given, scale=None if usual else self._scale)
 
     def _height(self, fit: NewtonFit, scale: float) -> float:
         model, counts = self._model, unit_mean(self._model._sample.weights)
