@@ -49,6 +49,10 @@ def robust(api):
         cov_type="HAC", cov_kwds={"maxlags": 3, "kernel": "bartlett"}, use_t=True
     )
     yield res.pvalues, res.summary2().tables[1]
+    complete = DATA.dropna()
+    for labels in (complete.district.to_numpy(), complete[["district", "age"]].to_numpy()):
+        options = {"cov_type": "cluster", "cov_kwds": {"groups": labels.astype(int)}}
+        yield api.ols("income ~ educ", DATA).fit(**options).bse
     res = api.wls("income ~ age + educ", DATA, weights=1 / DATA.age).fit(cov_type="HC1")
     yield res.params, res.bse, res.rsquared, res.wresid, res.centered_tss, res.model.weights
     yield api.ols("income ~ age + party", DATA, subset=DATA.party != "ind").fit().params
@@ -78,6 +82,7 @@ def generalised(api):
     yield res.resid_deviance, res.get_prediction(NEW).summary_frame(), res.t_test("age").pvalue
     res = api.glm("I(TVnews / 7) ~ age", DATA, family=sm.families.Binomial()).fit(cov_type="HC0")
     yield res.bse, res.get_margeff().summary_frame(), res.mu, res.df_model
+    yield res.get_prediction().conf_int(), res.get_influence().cooks_distance[0]
 
 
 def quantiles(api):

@@ -196,7 +196,9 @@ def test_effects_are_given_once():
         bm.ols("y ~ x | g", table(), absorb="year")
 
 
-@pytest.mark.parametrize("name", sorted(set(COMMANDS) - {"ols", "iv"}))
+@pytest.mark.parametrize(
+    "name", sorted(set(COMMANDS) - {"ols", "wls", "iv", "poisson", "adaptive_lasso"})
+)
 def test_other_models_refuse_the_bar(name):
     options = {"heckman": {"selection": "a ~ z"}, "random_effects": {"entity": "g"}}.get(name, {})
     with pytest.raises(bm.InputError, match="absorb 'g'"):
