@@ -113,7 +113,7 @@ TABLE = {
     "[`local_polynomial`](curves.md)": "local_polynomial q=None",
     "`local_polynomial`, weighted or clustered": "local_polynomial weighted clustered",
     "[`rd`](discontinuities.md)": "rd",
-    "[`arma`](time-series.md)": "arma",
+    "[`arma`](arima.md)": "arma",
     "[`Mean`](statistics.md)": "mean",
     "`Mean`, HAC": "mean HAC",
     "`FunctionOfMeans`, clustered": "function of means clustered",

@@ -144,6 +144,13 @@ def test_the_automatic_order_finds_the_airline_model_and_a_drift():
         assert (model.order, model.trend) == ((0, order, 0), trend)
 
 
+def test_a_trend_that_was_asked_for_is_never_differenced_away():
+    res = bm.arma("np.log(y) ~ 1", AIR, order=(0, "auto", 0), trend="ct").fit()
+    assert list(res.params.index) == ["drift", "Intercept", "sigma2"]
+    with pytest.raises(bm.InputError, match="predicted exactly"):
+        bm.ARMA(0.1 * np.arange(50), order=(0, 1, 1)).fit()
+
+
 def test_kpss_decides_as_statsmodels_does():
     series = signal.lfilter([1], [1, -0.85], np.random.default_rng(0).normal(size=(40, 100)))
     with warnings.catch_warnings(action="ignore"):

@@ -13,7 +13,8 @@ from .counting import Counting, less_tie, oriented
 from .pivots import Pieces, Pivot, edge
 from .resampler import Resampler, UnderAnyNull
 
-_STEPS = (2.0, 3.0, 4.5, 7.0, 12.0, 25.0, 100.0)  # a null accepted at the last makes it unbounded
+# A null accepted at the last makes it unbounded.
+_STEPS: tuple[float, ...] = (2.0, 3.0, 4.5, 7.0, 12.0, 25.0, 100.0)
 _TOLERANCE = 2e-3  # standard errors; Monte Carlo error is many times this
 _REACH = 0.2  # as a share of t: how far from a pass its draws may be interpolated
 _NEAR, _DOUBT = 0.25, 2 * _TOLERANCE  # draws so near the statistic must all be so well foretold

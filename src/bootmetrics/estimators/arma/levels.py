@@ -81,15 +81,17 @@ class Levels:
         )
 
     def estimable(self) -> "Levels":
-        """Without the columns that differencing removes; a constant goes without saying."""
+        """Without a second constant, or the columns that differencing removes."""
         sample, count = self.sample, len(self.powers)
+        constant = np.ptp(sample.exog, axis=0) == 0
         if not self.differences.lags:
-            return self
+            held = sample.exog[0, constant].any()
+            return replace(self, powers=tuple(power for power in self.powers if power or not held))
         if any(power < len(self.differences.lags) for power in self.powers):
             remedy = "Use trend='t' for a drift" if len(self.differences.lags) == 1 else "Omit it"
             raise InputError(f"Differencing removes this trend, so it has no estimate. {remedy}.")
         left = self.differenced.exog[:, count:].any(axis=0)
-        gone = np.array(sample.names, dtype=object)[~left & (np.ptp(sample.exog, axis=0) > 0)]
+        gone = np.array(sample.names, dtype=object)[~left & ~constant]
         notes = (
             [warn(f"Dropped {listed(gone, 20)}: differencing leaves zeros.")] if len(gone) else []
         )

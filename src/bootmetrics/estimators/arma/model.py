@@ -123,11 +123,6 @@ class ARMA(FormulaModel):
         self._period = rows_per_cycle(sample.rows)
         self._order = read_order(order, seasonal_order, self._period)
         self._powers = None if trend is None else TRENDS[choice("trend", trend, TRENDS)]
-        if trend == "n" and "Intercept" in sample.names and not self._order.differences.lags:
-            raise InputError("trend='n' leaves the formula's Intercept in. Write 'y ~ 0' instead.")
-        constant = ((np.ptp(sample.exog, axis=0) == 0) & (sample.exog[0] != 0)).any()
-        if self._powers and constant and not self._order.differences.lags:
-            self._powers = tuple(power for power in self._powers if power)
 
     @property
     def order(self) -> tuple[Spelt, ...]:
@@ -166,10 +161,14 @@ class ARMA(FormulaModel):
         cov_type = "robust" if cov_type == "HC0" else cov_type
         cov_type = covariance_kind(cov_type, ("opg", "hessian", "robust"))
         order, levels = self._order, Levels(self._sample, self._powers or (), Differences(()))
-        check_length(len(self._sample.endog), 0, order)
+        tested = None in (order.d, order.seasonal_d)
+        terms = 0 if tested or order.differences.lags else len(levels.names)  # some may vanish
+        check_length(len(self._sample.endog), terms, order)
         check_values(self._sample)
-        if tested := None in (order.d, order.seasonal_d):
+        if tested:
             order = with_differences(order, levels)
+        if self._powers == () and "Intercept" in levels.names and not order.differences.lags:
+            raise InputError("trend='n' leaves the formula's Intercept in. Write 'y ~ 0' instead.")
         levels = replace(levels, differences=order.differences).estimable()
         searched = None in order.factors
         if tested and self._powers is None and len(order.differences.lags) == 1:
@@ -212,7 +211,8 @@ def _solved(levels: Levels, order: Order, exact: bool) -> tuple[Levels, ArmaFit,
     check_length(len(levels.sample.endog), len(levels.names), order)
     sample, n = levels.differenced, len(levels.differenced.endog)
     x, to_slopes = np.empty((0, n)), np.empty((0, 0))
-    if not np.ptp(sample.endog):
+    rounding = 1e-13 * np.abs(levels.sample.endog).max()
+    if np.ptp(sample.endog) <= rounding:
         raise InputError(_PERFECT)
     if sample.names:
         sample, basis = identified(sample)
@@ -222,7 +222,7 @@ def _solved(levels: Levels, order: Order, exact: bool) -> tuple[Levels, ArmaFit,
     pilot = x @ sample.endog / n
     y = sample.endog - pilot @ x
     scale = float(np.sqrt(np.mean(y * y)))
-    if scale <= 1e-13 * np.abs(levels.sample.endog).max():
+    if scale <= rounding:
         raise InputError(_PERFECT)
     lags, starts = by_bic(y / scale, x, order) if None in order.factors else (order.lags, ())
     fit = Problem(y / scale, x, lags, exact).solved(starts)
