@@ -1,6 +1,7 @@
 """The rows of the benchmarks, in a module for each family of estimators."""
 
 from . import (
+    clusters,
     curve,
     discontinuity,
     joint,
@@ -18,6 +19,7 @@ from . import (
 )
 
 _MODULES = (
+    clusters,
     ols,
     quantile,
     max_score,
