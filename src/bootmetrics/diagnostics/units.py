@@ -16,7 +16,7 @@ _FEWEST_CLUSTERS = 6
 _FEW = 3  # treated clusters; with no more, the wild cluster test next to never rejects
 # A few clusters carry a term if they hold most of its partial leverage, and each of their rows
 # holds many times what a row of the next cluster does. docs/few-clusters.md has the rates.
-_MOSTLY, _MANY_TIMES = 0.6, 10.0
+_MOSTLY, _MANY_TIMES = 0.75, 10.0
 _GLANCE = 1000  # rows that show most columns to be nonzero in many clusters
 
 

@@ -147,13 +147,14 @@ class Units:
 
         A share is the unit's partial leverage. Both arrays are (count, m).
         """
-        shares, owners = np.empty((len(directions), 0)), np.empty((len(directions), 0), np.intp)
+        shares: Floats = np.empty((len(directions), 0))
+        owners: Ints = shares.astype(np.intp)
         for block in self.blocks(4096):
             weights, numbers = block.along(directions), block.first + np.arange(len(block))
             shares = np.hstack([shares, np.einsum("gmr,gmr->mg", weights, weights)])
             owners = np.hstack([owners, np.tile(numbers, (len(directions), 1))])
             top = np.argpartition(-shares, range(min(count, shares.shape[1])))[:, :count]
-            shares, owners = (np.take_along_axis(x, top, 1) for x in (shares, owners))
+            shares, owners = np.take_along_axis(shares, top, 1), np.take_along_axis(owners, top, 1)
         return shares.T / (directions**2).sum(axis=1), owners.T
 
 

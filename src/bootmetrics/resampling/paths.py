@@ -98,7 +98,7 @@ def _periods(
             continue
         if (grid := _grid(column, clusters, codes)) is None or is_nested(codes, column):
             continue
-        cells = np.count_nonzero(~np.isnan(grid))
+        cells = int(np.count_nonzero(~np.isnan(grid)))
         merit = (cells >= _FULL * grid.size and (name in words or not ordered), cells, -count)
         if cells >= _SPARSE * grid.size and merit > best:
             best, found = merit, (name, codes, ordered)

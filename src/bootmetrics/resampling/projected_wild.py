@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from .._typing import Floats
+from .._typing import Floats, Ints
 from ..engine.batch import Batch
 from ..fits.fixed_effects import FixedEffects
 from ..fits.jackknife import jackknifed, moves_of_units
@@ -82,7 +82,8 @@ class ProjectedWild(Resampler):
             *fit.dependence(sandwich).groupings(*fit.basis.q.shape), strict=True
         )
         n, units = len(fit.residuals), scheme.cluster or fit.clusters  # which get the weights
-        self.units, self.count = (None, n) if units is None else (units.codes, units.count)
+        self.units: Ints | None = None if units is None else units.codes
+        self.count: int = n if units is None else units.count
         self.scheme = scheme = replace(scheme._resolved(self.count, False), residuals="raw")
         self.patterns = self.scheme._patterns(self.count, reps)
         self.by_unit = self.count <= min(reps, 500)

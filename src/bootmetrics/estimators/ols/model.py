@@ -106,13 +106,15 @@ class OLS(FormulaModel):
         dependence = replace(dependence, sandwich=replace(dependence.sandwich, absorbed=absorbed))
         dependence = dependence.with_lags(fit.influence) if dependence.ordered else dependence
         spare = len(fit.residuals) - len(fit.params) - absorbed
-        df, warnings = dependence.df(spare) if use_t else None, []
+        df, warnings = dependence.df(spare) if use_t else None, list[str]()
         if dependence.sandwich.kind == "CV3":
             estimate, warnings = cv3(fit, effects, df)
         else:
             estimate = fit.estimate(dependence.sandwich, df)
         warnings += [warn(PERFECT_FIT)] if perfect else estimate_warnings(estimate, fit.basis)
-        results = DummyResults if dummies else OLSResults if plain else PanelResults
+        results: type[OLSResults] = (
+            DummyResults if dummies else OLSResults if plain else PanelResults
+        )
         own = fit, perfect, effects
         return results(self._with(sample), estimate, dependence, tuple(warnings), *own)
 
