@@ -282,6 +282,7 @@ def test_absorbed_effects_act_as_dummies():
     [
         (lambda: bm.iv(FORMULA, DATA).fit("gmm"), "liml"),
         (lambda: bm.iv("y ~ x + [w ~ I(g**2)] | g", DATA).fit(), "too few instruments"),
+        (lambda: bm.iv("y ~ x + [g ~ a] | firm", DATA).fit(), "varies within 'firm'"),
         (lambda: bm.iv("I(w + g) ~ x + [w ~ a] | g + year", DATA).fit(), "perfect"),
         (lambda: fitted(["firm"], cluster=["g"]).bootstrap("subsample"), "absorbed"),
         (lambda: fitted(cluster=["g", "h"]).bootstrap("pairs"), "one way"),

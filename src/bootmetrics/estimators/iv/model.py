@@ -243,6 +243,11 @@ def _two_stage(
 ) -> TwoStage:
     """``inside`` marks the exogenous terms, which are those that the instruments span."""
     names = np.array(sample.names, dtype=object)
+    if inside.all() and effects is not None and set(sample.dropped_names) - {"Intercept", "const"}:
+        raise InputError(
+            f"No endogenous term varies within {listed(effects.names)}. Absorb less, or instrument "
+            "a term that does."
+        )
     if inside.all():
         raise InputError(
             "The instruments reproduce every term, so none is endogenous. Write an endogenous term "

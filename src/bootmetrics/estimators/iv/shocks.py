@@ -10,16 +10,16 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ..._typing import Floats
+from ..._typing import Floats, Ints
 from ...data.rows import Clusters
 from ...dependence.structure import Dependence
-from ...numerics.absorb import Absorber
+from ...numerics.absorb import Absorber, indicator
 from ...numerics.group_products import cleared_products
-from ...numerics.scores import DenseScores, IndexScores
+from ...numerics.scores import DenseScores
 from ...schemes.groups import Groups
 from .fit import TwoStage
 
-Units = Clusters | Groups
+Grouping = Clusters | Groups
 _MOST_PRODUCTS, _BATCH_CELLS = 2**23, 2**19
 
 
@@ -31,10 +31,21 @@ class Drawn:
     variances: Callable[[Floats, Floats, Floats, bool], Floats]
 
 
+class _Along(DenseScores):
+    """Scores whose rows are contiguous in memory, so that one sparse product sums them."""
+
+    def sums(self, codes: Ints | None) -> Floats:
+        if codes is None:
+            return self.values
+        b, n, m = self.values.shape
+        sums = indicator(codes) @ self.values.swapaxes(0, 1).reshape(n, -1)
+        return sums.reshape(-1, b, m).swapaxes(0, 1)
+
+
 @dataclass(frozen=True)
 class _Shocks:
     fit: TwoStage
-    units: Units | None  # that share a multiplier
+    units: Grouping | None  # that share a multiplier
 
     @property
     def n_units(self) -> int:
@@ -69,12 +80,12 @@ class RowShocks(_Shocks):
             residuals *= v
             residuals = self.absorber(residuals.T).T
             residuals += on_z @ z.T
-            if joint:
-                scores = DenseScores(z @ loadings.transpose(0, 2, 1) * residuals[:, :, None])
-                return fit.dependence.meat(scores, fit.n, fit.n_params)
-            ones = np.ones((len(z), 1))
-            each = (IndexScores(ones, own @ z.T * residuals) for own in loadings.swapaxes(0, 1))
-            return np.hstack([fit.dependence.meat(s, fit.n, fit.n_params)[:, 0] for s in each])
+            meats = []
+            for own in [loadings] if joint else np.split(loadings, loadings.shape[1], axis=1):
+                rows = (own.reshape(-1, z.shape[1]) @ z.T).reshape(len(v), -1, len(z))
+                rows *= residuals[:, None]
+                meats.append(fit.dependence.meat(_Along(rows.swapaxes(1, 2)), fit.n, fit.n_params))
+            return meats[0] if joint else np.hstack(meats)[:, :, 0]
 
         if not fit.liml:
             return Drawn(sums, None, variances)
@@ -85,7 +96,7 @@ class RowShocks(_Shocks):
 class UnitShocks(_Shocks):
     """Each cell's scores are linear in the multipliers, so a draw costs the same whatever n is."""
 
-    units: Units
+    units: Grouping
 
     @property
     def n_cells(self) -> int:

@@ -18,12 +18,12 @@ from ...numerics.two_stage_sums import TwoStageSums
 from ...schemes import Wild
 from .any_null import SummedNulls
 from .fit import TwoStage
-from .shocks import RowShocks, Units, UnitShocks
+from .shocks import Grouping, RowShocks, UnitShocks
 
 _FEW_ROWS = 10_000  # below this, hidden dummies cost less than the units' products
 
 
-def cheapest_shocks(fit: TwoStage, units: Units | None) -> RowShocks | UnitShocks:
+def cheapest_shocks(fit: TwoStage, units: Grouping | None) -> RowShocks | UnitShocks:
     """All give the same draws from the same multipliers."""
     by_unit = UnitShocks(fit, units)
     pays = units is not None and by_unit.pays()
