@@ -4,17 +4,20 @@ Our searches are silent and run to convergence. A keyword is dropped if statsmod
 converged fit with it too, and is refused if not.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import wraps
+from inspect import signature
 from typing import Any
 
-from .._checks import choice, non_negative, number, suggestion
+from .._checks import choice, flag, non_negative, number, suggestion
 from .._errors import InputError
 
 _OUTPUT = ("disp", "full_output", "warn_convergence")
 _LIMITS = ("maxiter", "max_iter", "maxfun")
 _TOLERANCES = ("tol", "atol", "gtol", "p_tol")
-SEARCH_KEYWORDS = (*_OUTPUT, *_LIMITS, *_TOLERANCES, "method", "method_kwargs", "start_params")
-SOLVERS = (
+_SEARCH = (*_OUTPUT, *_LIMITS, *_TOLERANCES, "method", "method_kwargs", "start_params")
+_SOLVERS = (
     *("pinv", "qr", "irls", "newton", "bfgs", "lbfgs", "ncg", "cg", "nm", "powell", "minimize"),
     *("basinhopping", "statespace", "innovations_mle"),
 )
@@ -22,18 +25,39 @@ _FEWEST_STEPS = 10  # statsmodels' Newton searches take 4 to 9, so a lower limit
 _LOOSEST = 1e-4  # the loosest of statsmodels' own default tolerances
 
 
-def check_search(keywords: Mapping[str, Any], one_maximum: bool) -> None:
+def with_statsmodels_keywords(fit: Callable[..., Any]) -> Callable[..., Any]:
+    """Let a ``fit`` take ``use_t`` and the options of statsmodels' searches, if it lacks them."""
+    own = signature(fit).parameters
+
+    @wraps(fit)
+    def fitted(model: Any, *args: Any, **keywords: Any) -> Any:
+        foreign = [name for name in keywords if name in _SEARCH and name not in own]
+        foreign += ["method"] * ("method" in own and keywords.get("method") in _SOLVERS)
+        search = {name: keywords.pop(name) for name in foreign}
+        _check_search(search, one_maximum=model._in_statsmodels not in (None, "ARIMA"))
+        use_t = None if "use_t" in own else keywords.pop("use_t", None)
+        results = fit(model, *args, **keywords)
+        if use_t is None:
+            return results
+        df = results._df_inference if flag("use_t", use_t) else None
+        return replace(results, _estimate=replace(results._estimate, df=df))
+
+    fitted.unlisted_keywords = (*_SEARCH, "use_t")  # type: ignore[attr-defined]
+    return fitted
+
+
+def _check_search(keywords: Mapping[str, Any], one_maximum: bool) -> None:
     for name, value in keywords.items():
-        if name not in SEARCH_KEYWORDS:
-            raise InputError(f"method_kwargs has '{name}'. {suggestion(name, SEARCH_KEYWORDS)}")
+        if name not in _SEARCH:
+            raise InputError(f"method_kwargs has '{name}'. {suggestion(name, _SEARCH)}")
         if value is None:
             continue
         if name == "method":
-            choice(name, str(value).lower(), SOLVERS)
+            choice(name, str(value).lower(), _SOLVERS)
         elif name == "method_kwargs":
             if not isinstance(value, Mapping):
                 raise InputError(f"method_kwargs must be a dict, not {type(value).__name__}.")
-            check_search(value, one_maximum)
+            _check_search(value, one_maximum)
         elif (name in _LIMITS and number(name, value) < _FEWEST_STEPS) or (
             name in _TOLERANCES and non_negative(name, value) > _LOOSEST
         ):

@@ -1,18 +1,15 @@
 """What every model has."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
-from functools import wraps
-from inspect import signature
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Self, Unpack
 from weakref import WeakKeyDictionary
 
-from .._checks import flag, strict_keywords
+from .._checks import strict_keywords
 from .._errors import InputError, counted
 from .._portable import Versioned
 from .._typing import Floats, Mask
 from ..bridge.counterpart import Counterpart
-from ..bridge.fit_keywords import SEARCH_KEYWORDS, SOLVERS, check_search
+from ..bridge.fit_keywords import with_statsmodels_keywords
 from ..bridge.members import OF_DATA, OF_MODEL, RefusedMemberError
 from ..data import sample as samples
 from ..data.options import RowOptions
@@ -41,7 +38,7 @@ class Model(Versioned):
 
     def __init_subclass__(cls) -> None:
         if "fit" in vars(cls):
-            cls.fit = _with_statsmodels_keywords(vars(cls)["fit"])  # type: ignore[attr-defined]
+            cls.fit = with_statsmodels_keywords(vars(cls)["fit"])  # type: ignore[attr-defined]
 
     @classmethod
     def _of(cls, sample: Sample) -> Self:
@@ -153,27 +150,6 @@ class ModelData:
         if not self._model._passed_on():
             return object.__getattribute__(self, name)
         return getattr(self._model._as_statsmodels().data, name)
-
-
-def _with_statsmodels_keywords(fit: Callable[..., Any]) -> Callable[..., Any]:
-    """Let a ``fit`` take ``use_t`` and the options of statsmodels' searches, if it lacks them."""
-    own = signature(fit).parameters
-
-    @wraps(fit)
-    def fitted(model: Model, *args: Any, **keywords: Any) -> Any:
-        foreign = [name for name in keywords if name in SEARCH_KEYWORDS and name not in own]
-        foreign += ["method"] * ("method" in own and keywords.get("method") in SOLVERS)
-        search = {name: keywords.pop(name) for name in foreign}
-        check_search(search, one_maximum=model._in_statsmodels not in (None, "ARIMA"))
-        use_t = None if "use_t" in own else keywords.pop("use_t", None)
-        results = fit(model, *args, **keywords)
-        if use_t is None:
-            return results
-        df = results._df_inference if flag("use_t", use_t) else None
-        return replace(results, _estimate=replace(results._estimate, df=df))
-
-    fitted.unlisted_keywords = (*SEARCH_KEYWORDS, "use_t")  # type: ignore[attr-defined]
-    return fitted
 
 
 @strict_keywords
