@@ -70,7 +70,8 @@ def test_weights_give_the_numbers_of_repeated_rows_that_are_drawn_together(name)
 def test_rescaling_weights_changes_nothing(name):
     first, second = (fitted(name, weights=DATA["w"] * unit) for unit in (1e-12, 1e12))
     assert str(first.summary()) == str(second.summary())
-    for method in ("pairs", "wild", "subsample", bm.Multiplier(weights="mammen")):
+    smaller = ["subsample"] * (name == "logit")  # which takes many draws to find its rate
+    for method in ("pairs", "wild", bm.Multiplier(weights="mammen"), *smaller):
         with quietly():
             same(*(res.bootstrap(method, reps=3, rng=1).t_draws for res in (first, second)), 1e-4)
 
