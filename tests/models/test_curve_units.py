@@ -98,10 +98,17 @@ def test_cross_validation_is_near_the_least_error_on_whole_clusters():
 def test_repeated_rows_do_not_shrink_the_bandwidth(q):
     once = bm.local_polynomial("y ~ x", DATA).fit(q=q)
     counted = bm.local_polynomial("y ~ x", DATA, freq_weights="w").fit(q=q)
+    model = bm.local_polynomial("y ~ x", DATA.loc[DATA.index.repeat(DATA["w"])])
     with pytest.warns(bm.BootstrapWarning, match="repeats of one case"):
-        copied = bm.local_polynomial("y ~ x", DATA.loc[DATA.index.repeat(DATA["w"])]).fit(q=q)
+        copied = model.fit(bandwidth=counted.bandwidth, q=q)
     assert 0.6 < counted.bandwidth / once.bandwidth < 1.7
     same(*(res.bootstrap(reps=99, rng=1).conf_band() for res in (counted, copied)))
+
+
+def test_a_short_table_of_counts_keeps_its_noise():
+    model = bm.local_polynomial("y ~ x", DATA[::4], freq_weights=DATA["w"][::4] + 1)
+    same(*(model.fit(bandwidth=1.5, cov_type=kind).bse for kind in ("local", "nonrobust")))
+    assert model.fit(bandwidth=1.5).bse.median() > 0.03  # errors of 0.36, in about 45 rows
 
 
 def test_independent_rows_that_are_merely_tied_keep_the_local_variance():

@@ -7,6 +7,7 @@ from ..numerics.cells import distinct_rows
 
 FEW_VALUES = 50  # up to here, the curve may well be each value's own mean
 _MOST_OUTCOMES = 10  # distinct, for each value; with more, a value's own mean is again of use
+_COPIES = 1.25  # the same for few values, where only copies count, and not a binary outcome's ties
 _EXCESS = 0.2  # of a mean's variance; it would hide a tenth of a standard error
 _SURE = 3.5  # standard errors of that excess, so that false alarms are rare
 _LARGEST = 5.0  # a standardised residual, so that one outlier does not decide
@@ -21,10 +22,11 @@ def shared_x(x: Floats, y: Floats) -> Ints | None:
     """Each row's number among the distinct values, if enough rows share one to be repeats."""
     ties = distinct_rows(np.round(x, 9))
     sizes = np.bincount(ties)
-    if len(sizes) <= FEW_VALUES or sizes @ (sizes - 1) < _EXCESS * len(x):
+    if sizes @ (sizes - 1) < _EXCESS * len(x):
         return None
     outcomes = distinct_rows(np.column_stack([ties, y])).max() + 1
-    return ties if outcomes <= _MOST_OUTCOMES * len(sizes) else None
+    most = _MOST_OUTCOMES if len(sizes) > FEW_VALUES else _COPIES
+    return ties if outcomes <= most * len(sizes) else None
 
 
 def are_alike(ties: Ints, residuals: Floats) -> bool:

@@ -62,7 +62,7 @@ class CurveFit:
     def scores(self) -> UnitScores | None:
         """Where differences between neighbouring rows cannot give the variance."""
         cells, q = self.smoother.cells, self.smoother.q
-        if self.clusters is None and cells.weights is None and not (self.local and self.repeats):
+        if self.clusters is None and cells.weights is None and not self.repeats:
             return None
         errors = self.residuals
         if q is not None:  # a quantile errs as the mean of these does

@@ -136,7 +136,7 @@ class CurveResults(CurveView, Results):
         fit, build = self._curve.fit, partial(curve_resampler, self._curve, self._curve.level)
         flaw = "it gives all errors one law, which weighted or repeated rows need not follow"
         return SchemeChoice(
-            "wild" if fit.local else "residual",
+            "wild" if fit.local or fit.scores else "residual",
             {"wild": build, "residual": build},
             {} if fit.scores is None else {"residual": flaw},
             keeps_rows="draws of rows cannot show the smoothing bias",
