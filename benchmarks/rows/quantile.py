@@ -197,7 +197,23 @@ def quantes(y, x, groups):
     return low_dim(x[:, 1:], y, options={"nboot": 999}).mb_ci()
 
 
+def exact_intervals(y, x, groups, reps=999):
+    return bm.QuantReg(y, x).fit().bootstrap(reps=reps, rng=1).conf_int()
+
+
+def boot_rq(y, x, groups):
+    return seconds_in_r("quantreg", 'boot.rq(x, y, R = 999, bsmethod = "xy")', y, x)
+
+
 SPEED = [
+    Speed(
+        "Quantreg",
+        "Exact LAD, pairs; n = 1,000, k = 10, B = 999",
+        regression,
+        exact_intervals,
+        {"R quantreg": boot_rq},
+        {"R quantreg": 1},
+    ),
     Speed(
         "S5",
         "Smoothed LAD, pairs; n = 1,000, k = 10, B = 999",
@@ -205,6 +221,9 @@ SPEED = [
         intervals,
         {"R conquer, no bootstrap-t": conquer, "quantes": quantes},
         {"R conquer, no bootstrap-t": 1, "quantes": 30},
-    )
+    ),
 ]
-SCALE = [Scale("M6", "S5 at n = 100,000", regression, intervals, 100_000, 999)]
+SCALE = [
+    Scale("M6", "S5 at n = 100,000", regression, intervals, 100_000, 999),
+    Scale("Quantreg", "Exact LAD; the same", regression, exact_intervals, 100_000, 999),
+]

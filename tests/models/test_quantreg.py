@@ -111,6 +111,11 @@ def test_the_sandwich_stands_in_where_statsmodels_has_no_standard_errors():
     assert (res.bse > 0).all()
 
 
+def test_the_wild_bootstrap_warns_of_a_density_from_few_rows():
+    with pytest.warns(bm.BootstrapWarning, match="takes the errors' density as known"):
+        bm.smoothed_lad("y ~ z", frame(100)).fit().bootstrap("wild", reps=99, rng=1)
+
+
 def test_statsmodels_options_are_refused_with_the_sandwich():
     with pytest.raises(bm.InputError, match="allow for no weights"):
         bm.quantreg("y ~ x", frame()).fit(vcov="iid", cluster="g")

@@ -51,7 +51,7 @@ class CheckLoss:
         """Each row's loss, less its line at an index of zero, as in the search: (b, n)."""
         index, widths = points @ self.design.T, self.smoothing.width * self.scales
         total = (1 - self.q) * index
-        for size, kink in zip(self._sizes, (self.target, self.floor), strict=False):
+        for size, kink in zip(self._sizes, self._kinks, strict=True):
             v = np.clip((kink - index) / widths, -1, 1)
             rounded = horner(v * v, np.array(self.smoothing.polynomial)) - np.abs(v) / 2
             plain = np.maximum(np.minimum(kink, 0) - index, -np.maximum(kink, 0))
@@ -62,7 +62,7 @@ class CheckLoss:
         """The derivative of each row's loss in u: (b, n)."""
         index, widths = points @ self.design.T, self.smoothing.width * self.scales
         total = np.full(index.shape, self.q - 1)
-        for size, kink in zip(self._sizes, (self.target, self.floor), strict=False):
+        for size, kink in zip(self._sizes, self._kinks, strict=True):
             v = np.clip((kink - index) / widths, -1, 1)
             total += size * (0.5 + v * horner(v * v, self.smoothing.slope_terms))
         return total * self.weights
@@ -108,14 +108,17 @@ class CheckLoss:
         return starts[np.hstack([staged, order[:, : search.n_tried]])]
 
     @property
+    def _kinks(self) -> list[Floats]:
+        return [self.target] if self.floor is None else [self.target, self.floor]
+
+    @property
     def _sizes(self) -> Floats:
         return np.array([1.0] if self.floor is None else [1.0, -self.q])
 
     @cached_property
     def _table(self) -> Floats:
         """To widen a row's window s times is to shrink the row and weight it by s."""
-        kinks = [self.target] if self.floor is None else [self.target, self.floor]
-        shrunk = np.column_stack([*kinks, self.design]) / self.scales[:, None]
+        shrunk = np.column_stack([*self._kinks, self.design]) / self.scales[:, None]
         return np.ascontiguousarray(np.column_stack([shrunk, self.scales * self.weights]))
 
 

@@ -141,8 +141,8 @@ def _radius(distances: Floats, weights: Floats, codes: Ints | None, gain: float)
     for extra in (0, *[weights.max() ** 2] * 20):  # for the next row beyond the radius
         crossed = weights * (distances <= radius)
         sums = crossed if codes is None else np.bincount(codes, crossed)
-        radius = np.sqrt(2 * gain * np.sqrt(sums @ sums + extra))
-    return float(radius)
+        radius = float(np.sqrt(2 * gain * np.sqrt(sums @ sums + extra)))
+    return radius
 
 
 class PlainResampler(_ScoreResampler):

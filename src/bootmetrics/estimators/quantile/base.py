@@ -13,6 +13,7 @@ from ..._typing import Floats, Ints
 from ...dependence.structure import Dependence
 from ...diagnostics.design import estimate_warnings, identified
 from ...estimands.index_mean import IndexMean
+from ...inference.draws import Draws
 from ...models.base import INCIDENTAL, FormulaModel
 from ...models.results import result_class
 from ...models.smoothed import SmoothedResults, read_options
@@ -217,6 +218,8 @@ class QuantileResults(SmoothedResults):
     """
 
     _fit: QuantileFit
+    # In the window, for each term. With fewer, the wild bootstrap's intervals covered about 90%.
+    _rows_for_density: ClassVar[int] = 50
 
     @property
     def q(self) -> float:
@@ -250,6 +253,20 @@ class QuantileResults(SmoothedResults):
 
     def _experiment(self, term: str) -> Experiment:
         return Experiment(self._model._sample, term, additive=self._fit.objective.floor is None)
+
+    def _diagnose(self, draws: Draws) -> tuple[str, ...]:
+        warnings, fit = super()._diagnose(draws), self._fit
+        inside = weighted.effective_size(fit.objective.inside(fit.point))
+        if draws.resampler.scheme.name != "wild" or inside >= self._rows_for_density * len(
+            fit.point
+        ):
+            return warnings
+        return (
+            *warnings,
+            "The wild bootstrap takes the errors' density as known, but it is estimated from only "
+            f"{inside:.0f} rows, so intervals may cover too rarely. Use fewer terms, or, with "
+            "clusters in one way at most, method='pairs'.",
+        )
 
     def _at(self, design: Floats) -> Floats:
         return self._quantile(design @ self._estimate.params)
