@@ -179,7 +179,7 @@ class QuantRegResults(QuantileResults):
     [0.5, 0.6]
     """
 
-    _rows_for_density = 15  # its kernel is steadier
+    _rows_for_density = 5  # its kernel is steadier
     _pooled: dict[str, str] | None = None  # statsmodels' options, if the errors are its own
 
     @property
