@@ -52,7 +52,8 @@ class ArmaResampler(Resampler):
         self.traits = Traits(refits_each_null=bool(imposed), costly_nulls=True)
         cells = n * (len(problem.x) + lags.p + lags.q + 2)
         self.stride = int(np.clip(2**19 // cells, 1, _WIDEST))
-        joined = 4 if self.stride < 16 else 1  # streams of random numbers in a batch, to fill lanes
+        # Streams in a batch: to fill lanes, or where many passes are each too brief for workers.
+        joined = 4 if self.stride < 16 else 8 if imposed and not lags.q else 1
         self.batch_size = self.stride * int(np.clip(2**21 // (cells * self.stride), 1, joined))
         self.reason = f"Series are rebuilt recursively from innovations {scheme._errors_are}" + (
             ", under each null, because a root near one makes the law of t depend on it."
