@@ -99,6 +99,7 @@ def test_wild_draws_of_a_cv3_fit_are_jackknifed(formula):
     [
         lambda d: bm.logit("I(y > 1.5) ~ x + z", d).fit(cluster="g"),
         lambda d: bm.quantreg("y ~ x + z", d).fit(0.37, cluster="g"),
+        lambda d: bm.tobit("np.maximum(y, 0) ~ x + z", d).fit(cluster="g"),
         lambda d: bm.random_effects("y ~ x + z", d, entity="g").fit(),
     ],
 )
@@ -126,6 +127,7 @@ FEW = {
     "dummies": lambda d: bm.ols("y ~ law + x + C(state) + C(year)", d).fit(cluster="state"),
     "two-way": lambda d: bm.ols("y ~ law + x + C(year)", d).fit(cluster=["year", "state"]),
     "poisson": lambda d: bm.poisson("np.abs(y) ~ law + x + C(year)", d).fit(cluster="state"),
+    "tobit": lambda d: bm.tobit("np.maximum(y, 0) ~ law + C(year)", d).fit(cluster="state"),
     "iv": lambda d: bm.iv("y ~ law + [x ~ I(x**3)] | state + year", d).fit(cluster="state"),
     "random": lambda d: bm.random_effects("y ~ law + x + C(year)", d, entity="state").fit(),
 }

@@ -21,7 +21,10 @@ def with_groups(scheme: Scheme, rows: Rows, dependence: Dependence) -> Scheme:
     return scheme
 
 
-def _strata(given: Any, rows: Rows, clusters: Clusters | None) -> Groups:
+def _strata(given: Any, rows: Rows, clusters: Clusters | None) -> Groups | None:
+    """None if there is just one."""
+    if rows.in_sample(given, "strata").nunique(dropna=False) == 1:
+        return None
     strata = read_clusters(rows, given, "strata")
     codes = strata.codes.astype(np.intp)
     if clusters is not None:

@@ -2,21 +2,22 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from .._errors import listed
-from .._typing import Floats, Ints
+from .._typing import Floats, Ints, Mask
 from ..data.rows import Clusters
 from ..data.sample import Sample
 from ..numerics.units import Units
 
 _FEWEST_CLUSTERS = 6
 _FEW = 3  # treated clusters; with no more, the wild cluster test next to never rejects
-# A few clusters carry a term if they hold most of its partial leverage, and each of their rows
-# holds many times what a row of the next cluster does. docs/few-clusters.md has the rates.
-_MOSTLY, _MANY_TIMES = 0.75, 10.0
+# A few clusters carry a term if they leave the others little of its partial leverage, and each of
+# their rows holds many times what a row of the next cluster does. For a dummy it is enough that the
+# others have little for their size. docs/few-clusters.md has the rates.
+_LITTLE, _MANY_TIMES = 0.25, 10.0
 _GLANCE = 1000  # rows that show most columns to be nonzero in many clusters
 
 
@@ -29,25 +30,44 @@ def few_cluster_warnings(clusters: Clusters | None) -> tuple[str, ...]:
     )
 
 
-def carrying_units(units: Units, directions: Floats, absorbed: bool) -> Ints:
+def carrying_units(
+    units: Units, directions: Floats, dummies: Mask, sizes: Floats | Ints | None, absorbed: bool
+) -> Ints:
     """How many units each direction of their basis rests on, or 0 if on more than a few."""
     counts = np.where(units.resting_on_one(directions) > 1e-10, 1, 0)
     # Absorbed effects hide a unit's leverage of 1, and spread a little over the other units.
-    most = min(_FEW if units.sizes is not None else int(absorbed), units.count - 2)
-    if most > 0 and not counts.all():
-        shares, owners = units.largest_shares(directions[counts == 0], most + 1)
-        by_row = shares if units.sizes is None else shares / units.sizes[owners]
-        apart = np.minimum.accumulate(by_row[:-1]) > _MANY_TIMES * by_row[1:]
-        apart &= shares[:-1].cumsum(axis=0) > _MOSTLY
-        counts[counts == 0] = np.where(apart.any(axis=0), most - apart[::-1].argmax(axis=0), 0)
+    most = min(_FEW if sizes is not None else int(absorbed), units.count - 2)
+    if most > 0 and (rest := counts == 0).any():
+        shares, owners = units.largest_shares(directions[rest], most + 1)
+        own = (
+            np.full(shares.shape, 1 / units.count) if sizes is None else sizes[owners] / sizes.sum()
+        )
+        by_row, left = shares / own, 1 - shares[:-1].cumsum(axis=0)
+        apart = (np.minimum.accumulate(by_row[:-1]) > _MANY_TIMES * by_row[1:]) & (left < _LITTLE)
+        found = np.where(apart.any(axis=0), most - apart[::-1].argmax(axis=0), 0)
+        outweighed = dummies[rest] & (left[-1] < _LITTLE * (1 - own[:-1].sum(axis=0)))
+        counts[rest] = np.where(found, found, most * outweighed)
     return counts
+
+
+def two_valued(sample: Sample) -> set[str]:
+    """The terms that are dummies, at a glance."""
+    names, exog = _spelt_out(sample)
+    some = exog[:: max(len(exog) // _GLANCE, 1)]
+    between = ((some > some.min(axis=0)) & (some < some.max(axis=0))).any(axis=0)
+    return set(sample.names) - {name for name, more in zip(names, between, strict=True) if more}
+
+
+def _spelt_out(sample: Sample) -> tuple[Sequence[str], Floats]:
+    """The terms and their columns, but for a category that is held as codes."""
+    if (split := sample.split) is None:
+        return sample.names, sample.exog
+    return [sample.names[column] for column in split.other_columns], split.others
 
 
 def treated_clusters(sample: Sample, clusters: Clusters) -> dict[str, int]:
     """The terms that are zero outside a few clusters, and how many; but for fixed effects."""
-    split, codes, found = sample.split, clusters.codes, {}
-    exog = sample.exog if split is None else split.others
-    names = sample.names if split is None else [sample.names[j] for j in split.other_columns]
+    (names, exog), codes, found = _spelt_out(sample), clusters.codes, {}
     some, effects = slice(None, None, max(len(codes) // _GLANCE, 1)), _categories(names)
     for name, column in zip(names, exog.T, strict=True):
         if stem(name) in effects:

@@ -7,9 +7,11 @@ import pandas as pd
 
 from .._checks import strict_keywords
 from .._errors import counted
-from .._typing import Floats
+from .._typing import Floats, Ints
+from ..data.rows import Clusters
 from ..data.sample import Sample
-from ..diagnostics.units import carrying_units, treated_clusters
+from ..dependence.structure import Dependence
+from ..diagnostics.units import carrying_units, treated_clusters, two_valued
 from ..fits.linear import LinearFit
 from ..fits.solver import Solver
 from ..inference.estimate import Estimate
@@ -19,19 +21,32 @@ from ..report.summary import Column, Summarised, Summary, numbers
 _SHOWN = 20
 
 
-def few_units(linear: LinearFit, estimate: Estimate, sample: Sample) -> dict[str, int]:
+def few_units(
+    linear: LinearFit, estimate: Estimate, sample: Sample, dependence: Dependence
+) -> dict[str, int]:
     """The terms that rest on a few rows or clusters, and on how many."""
     tested = {name for name, se in zip(estimate.names, estimate.se, strict=True) if se > 0}
     places = [place for place, name in enumerate(linear.names) if name in tested]
     names, counts = [linear.names[place] for place in places], dict[str, int]()
+    for clusters in filter(None, (dependence.second, dependence.clusters)):
+        if len(clusters.codes) == len(sample.endog):
+            counts |= treated_clusters(sample, clusters)
+    dummies = np.isin(names, list(two_valued(sample)))
     ways = [replace(linear, clusters=linear.second)] if linear.second else []
     for way in (*ways, linear) if places else ():
         directions, absorbed = way.basis.to_params[places], sample.absorbed is not None
-        found = carrying_units(way.shared_units, directions, absorbed)
+        sizes = _sizes(way.clusters, sample)
+        found = carrying_units(way.shared_units, directions, dummies, sizes, absorbed)
         counts |= {name: int(count) for name, count in zip(names, found, strict=True) if count}
-        if way.clusters is not None and len(way.clusters.codes) == len(sample.endog):
-            counts = treated_clusters(sample, way.clusters) | counts
     return {name: counts[name] for name in names if name in counts}
+
+
+def _sizes(clusters: Clusters | None, sample: Sample) -> Floats | Ints | None:
+    """Each cluster's rows, or their total weight."""
+    if clusters is None:
+        return None
+    weighted = sample.weights is not None and len(sample.weights) == len(clusters.codes)
+    return np.bincount(clusters.codes, sample.weights) if weighted else clusters.sizes
 
 
 def left_out_errors(solver: Solver, contrast: Floats) -> Floats:
@@ -72,10 +87,15 @@ class ClusterDiagnostics(Summarised):
 
     @classmethod
     def _of(
-        cls, linear: LinearFit, term: str, estimate: float, without: Floats, *notes: str
+        cls,
+        linear: LinearFit,
+        clusters: Clusters,
+        term: str,
+        estimate: float,
+        without: Floats,
+        *notes: str,
     ) -> "ClusterDiagnostics":
-        clusters, direction = linear.clusters, linear.basis.to_params[linear.names.index(term)]
-        assert clusters is not None
+        direction = linear.basis.to_params[linear.names.index(term)]
         blocks = list(linear.shared_units.blocks(4096))
         parts = np.concatenate([np.square(b.along(direction[None])).sum(axis=2) for b in blocks])
         columns = {

@@ -166,6 +166,8 @@ class DesignBased:
                 f"cluster_diagnostics needs an estimated coefficient on a regressor, whose "
                 f"leverage it shows, and '{term}' is not one in this model."
             )
+        if linear.clusters is not None and len(linear.clusters.labels):  # of the rows it uses
+            clusters = linear.clusters
         value, notes = float(estimate.params[place]), []
         if (estimates := self._without_each_cluster()) is not None:
             without = estimates[:, place]
@@ -174,7 +176,7 @@ class DesignBased:
         else:
             without = value + moves_of_units(linear)[0][:, linear.names.index(term)]
             notes = ["Estimates without a cluster are one linear step from the fit, not refits."]
-        return ClusterDiagnostics._of(linear, term, value, without, *notes)
+        return ClusterDiagnostics._of(linear, clusters, term, value, without, *notes)
 
 
 def _has_term(linear: LinearFit, term: Any) -> bool:

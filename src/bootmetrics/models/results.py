@@ -272,7 +272,8 @@ class Results(StatsmodelsMembers, DesignBased, Summarised):
 
     def _few_units(self, estimate: Estimate) -> dict[str, int]:
         linear = None if estimate.covariance_name == "nonrobust" else self._regression()
-        return {} if linear is None else few_units(linear, estimate, self._model._sample)
+        sample = self._model._sample
+        return {} if linear is None else few_units(linear, estimate, sample, self._dependence)
 
     def _tail_warnings(self) -> tuple[str, ...]:
         """A model with unbounded scores calls a function of tails.py."""
