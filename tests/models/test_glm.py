@@ -70,6 +70,14 @@ def test_the_outcomes_unit_changes_no_draw(family, unit):
     same(first.t_draws, second.t_draws, 1e-4, 1e-5)
 
 
+def test_only_a_tail_beyond_the_familys_own_warns():
+    rng, x = np.random.default_rng(0), sm.add_constant(DATA["z"][:80])
+    for family, y in (("poisson", rng.poisson(0.15, 80)), ("gamma(log)", rng.exponential(size=80))):
+        assert "heavy" not in str(bm.GLM(y, x, family).fit().bootstrap("wild", reps=99, rng=1))
+    with pytest.warns(bm.BootstrapWarning, match="heavy tail"):
+        bm.GLM(np.r_[y[1:], 40], x, family).fit().bootstrap("wild", reps=99, rng=1)
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [

@@ -19,6 +19,7 @@ from ..dependence.structure import Dependence
 from ..fits.newton import NewtonFit
 from ..models.index import IndexModel, IndexResults, check_outcome, unit_mean
 from ..models.likelihood import read_options
+from ..models.likelihood_tails import could_be_normal
 from ..models.results import result_class
 from ..numerics.basis import Basis
 from ..numerics.index_likelihood import IndexLikelihood
@@ -26,6 +27,7 @@ from ..numerics.quasi import CANONICAL, CHANCES, LINKS, Quasi
 from ..numerics.rounding import ROUNDING
 
 _WITH_SCALE = ("Gaussian", "Gamma")  # in the others it is 1
+_HEAVY_GAMMA = 1.5  # a mean deviance past which the law itself is heavy; an exponential has 1.15
 
 
 @strict_keywords
@@ -332,6 +334,15 @@ class GLMResults(IndexResults):
     @property
     def _has_chi_square_ratio(self) -> bool:
         return False  # only the mean is assumed right
+
+    def _tail_warnings(self) -> tuple[str, ...]:
+        """Skewness that the family's own law explains leaves deviance residuals near normal."""
+        model, name = self._model, self._model._quasi.name
+        errors = model.family.resid_dev(model.endog, _means(self._fit), model.var_weights)
+        heavy = name == "Gamma" and np.mean(errors**2 / model.var_weights) > _HEAVY_GAMMA
+        if name in _WITH_SCALE or (name == "Poisson" and (model.endog % 1).any()):
+            errors = errors / np.sqrt(np.mean(errors**2))
+        return () if could_be_normal(errors) and not heavy else super()._tail_warnings()
 
     def _fit_statistics(self) -> tuple[tuple[str, str], ...]:
         deviance = f"{self.deviance:.6g} (scale {self.scale:.4g})"

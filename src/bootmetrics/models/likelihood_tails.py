@@ -12,7 +12,7 @@ from ..inference.estimate import Estimate
 from ..numerics import distributions, families
 from ..numerics.index_likelihood import IndexLikelihood
 
-_CHANCE = 0.01  # that normal errors give any residual beyond a tobit's limit for them
+_CHANCE = 0.01  # that normal errors give any residual beyond the limit for them
 
 
 def of_likelihood(
@@ -28,7 +28,7 @@ def of_likelihood(
     own = criterion.weighted(np.ones(criterion.n))
     if isinstance(family, families.Censored):
         errors = slopes * estimate.params[-1] / own
-        if np.abs(errors).max() <= -distributions.quantile(_CHANCE / 2 / len(errors), None):
+        if could_be_normal(errors):
             return ()
         roots, instead = np.sqrt(own), "a quantile (bm.censored_lad)"
         design = sample.exog * roots[:, None]
@@ -43,6 +43,11 @@ def of_likelihood(
         instead = f"{instead}, or OLS of np.log1p({sample.endog_name})"
     design = sample.exog * roots[:, None]
     return tails.of_regression(slopes / roots, design, *common, instead=instead, transform=False)
+
+
+def could_be_normal(errors: Floats) -> bool:
+    """Whether none lies further out than standard normal ones would."""
+    return bool(np.abs(errors).max() <= -distributions.quantile(_CHANCE / 2 / len(errors), None))
 
 
 def of_squares(fit: NewtonFit, estimate: Estimate, sample: Sample) -> tails.Warnings:
