@@ -6,7 +6,7 @@ import numpy as np
 
 import bootmetrics as bm
 
-from ..common import Accuracy, Speed
+from ..common import Accuracy
 from ..populations import load
 
 _SIZE = (0.93, 0.97)
@@ -125,16 +125,5 @@ ACCURACY = [
         for strata, size in ((60, 2), (4, 30))
     ),
 ]
-
-
-SPEED = [
-    Speed(
-        "Randomization",
-        "Guns, 3 treated states, test and interval; B = 9,999",
-        lambda: (law(np.random.default_rng(1), 3),),
-        lambda data: fit(data).randomization_test("law", rng=1).conf_int(),
-        {},
-        {},
-    )
-]
+SPEED = []
 SCALE = []
