@@ -414,3 +414,17 @@ def test_weighted_and_clustered_manski_draws_equal_a_grid_search():
 def test_dependence_with_no_valid_scheme_is_refused(build, options):
     with pytest.raises(bm.InputError, match="Cluster in one way"):
         build("y ~ x + z", choices().assign(t=np.arange(300) % 7)).fit(**options)
+
+
+def test_smoothed_hac_equals_its_formula_and_resamples_blocks():
+    model = bm.smoothed_max_score("y ~ x + z", choices())
+    res, free = model.fit(bandwidth=0.3, cov_type="HAC", cov_kwds={"maxlags": 2}), [0, 2]
+    slow, b = SlowScore(res, False), res.params.to_numpy()[free]
+    scores = derivative(slow.terms, b)
+    bread = np.linalg.inv(derivative(lambda c: derivative(slow.terms, c).sum(axis=0), b, 1e-4))
+    kernel = (1 - abs(np.subtract.outer(np.arange(300), np.arange(300))) / 3).clip(0)
+    same(res.cov_params().iloc[free, free], bread @ scores.T @ kernel @ scores @ bread, 1e-3)
+    boot = res.bootstrap(reps=2, rng=1)
+    assert boot.scheme.name == "block"
+    for draw, counts in zip(boot.draws.to_numpy()[:, free], counts_of(boot, 300), strict=True):
+        same(slow.fit(draw, np.arange(300).repeat(counts))[0], draw, atol=1e-5)
