@@ -99,9 +99,9 @@ _WAGES = "np.log(wage) ~ (ethnicity + smsa + region + parttime)**2 * bs(experien
 _BIRTHS = "bwght ~ (mage + meduc + monpre + npvis + fage + feduc + drink + male + mwhte + fwhte)**3"
 _GRADES = "colgpa ~ (sat + tothrs + verbmath + hsize + hsperc + female + white + black)**2"
 ROWS = [
-    Row("few", *made_up(100, 20)),
+    Row("few plain", *made_up(100, 20)),
     Row("few slow", *made_up(200, 50, decay="1/j")),
-    Row("many", *made_up(100, 200)),
+    Row("many plain", *made_up(100, 200)),
     Row("many strong", *made_up(100, 200, "R² of 0.8", r2=0.8)),
     Row("many hetero", *made_up(200, 500, "unequal variances", hetero=True)),
     Row("many geometric", *made_up(200, 500, decay="0.8^j")),

@@ -21,7 +21,7 @@ from .tuning import control_threshold, design_effects, error_scale
 
 # Rows for each false control that a step may expect. In a term's step one only uses up a row, while
 # a missed one biases the estimate. In the outcome's it also takes noise that the standard error
-# needs to see: at 20 rows there, 95% intervals cover 85 to 90% with more controls than rows.
+# needs to see: at 20 rows there, 95% intervals cover 85 to 92% with more controls than rows.
 _FOR_A_TERM, _FOR_THE_OUTCOME = 12, 2000
 
 
