@@ -60,6 +60,6 @@ def plot_quantiles(
             table = pd.concat([with_bands(fit, [name], level) for fit in fits.values()])
         else:
             table = with_bands(results, [f"{key}.{name}" for key in members], level)
-        draw_intervals(axis, table.set_axis(quantiles), level, joined=True)
+        draw_intervals(axis, table.set_axis(quantiles), level, joined=True, numeric=True)
         set_title(axis, name)
     return finished(figure, note)
