@@ -26,6 +26,11 @@ def covariance_kind(cov_type: object, kinds: Collection[str]) -> str:
     for one, other in (("robust", "hc1"), ("hc1", "robust")):
         if one in known:
             known.setdefault(other, known[one])
+    if str(cov_type).upper() == "CV3" and "CV3" not in kinds:
+        raise InputError(
+            "cov_type='CV3' is for bm.ols and bm.iv, whose estimate without each cluster is exact "
+            "and unique. Leave it out: the bootstrap allows for few or unequal clusters."
+        )
     return choice("cov_type", known.get(str(cov_type).lower(), cov_type), kinds)
 
 
