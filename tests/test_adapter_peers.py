@@ -69,3 +69,25 @@ def test_linearmodels():
     assert "small-sample" in " ".join(str(res.summary()).split())
     with pytest.raises(bm.InputError, match="driscoll-kraay covariance"):
         bm.from_statsmodels(theirs.fit(cov_type="kernel"))
+
+
+def test_joined_fits_of_pyfixest_keep_their_rows():
+    pf, data = pytest.importorskip("pyfixest"), DATA.assign(v=DATA.y.mask(DATA.index > 156))
+    ours = bm.joint({y: bm.ols(f"{y} ~ z + C(f)", data).fit(cov_type="HC1") for y in "yv"})
+    for terms in ("z + C(f)", "z + i(f, ref=1)"):
+        fits = {y: bm.from_statsmodels(pf.feols(f"{y} ~ {terms}", data, "HC1")) for y in "yv"}
+        same(bm.joint(fits).t_test("y.z = v.z").sd, ours.t_test("y.z = v.z").sd)
+    halves = {j: pf.feols("y ~ i(f, ref=1)", data[j::2]) for j in (0, 1)}  # it resets the index
+    with pytest.raises(bm.InputError, match="cannot be matched"):
+        bm.joint({j: bm.from_statsmodels(fit) for j, fit in halves.items()})
+
+
+def test_joined_panels_of_linearmodels_keep_their_entities():
+    lm, parts = (
+        pytest.importorskip("linearmodels"),
+        [DATA[DATA.t < 4], DATA.query("t > 3 and g > 0")],
+    )
+    models = (lm.PooledOLS.from_formula("y ~ 1 + z", d.set_index(["g", "t"])) for d in parts)
+    fits = [bm.from_statsmodels(m.fit(cov_type="clustered", cluster_entity=True)) for m in models]
+    ours = [bm.ols("y ~ z", part).fit(cluster="g") for part in parts]
+    same(*(bm.joint(dict(enumerate(pair))).cov_params() for pair in (fits, ours)))

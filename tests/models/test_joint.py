@@ -136,3 +136,17 @@ def test_subsets_quantiles_and_instruments():
 def test_bad_input(other, message):
     with pytest.raises(bm.InputError, match=message):
         bm.joint({"a": bm.ols("v ~ x", DATA).fit(cluster="g"), "b": other()})
+
+
+def test_fits_from_statsmodels_keep_their_clusters_labels():
+    parts = {"a": GAPS[::2], "b": GAPS[1::2][::-1]}
+
+    def theirs(part, groups):
+        groups = groups[part["v"].notna()]
+        fitted = smf.ols("v ~ x", part).fit(cov_type="cluster", cov_kwds={"groups": groups})
+        return bm.from_statsmodels(fitted)
+
+    ours = bm.joint({name: bm.ols("v ~ x", d).fit(cluster="g") for name, d in parts.items()})
+    same(bm.joint({n: theirs(d, d["g"]) for n, d in parts.items()}).cov_params(), ours.cov_params())
+    with pytest.raises(bm.InputError, match="not a named column"):
+        bm.joint({name: theirs(d, d["g"].factorize()[0] + 99) for name, d in parts.items()})

@@ -42,7 +42,7 @@ def _read(fitted: Any, name: str) -> Regression:
     if name.startswith("IV") and model.endog.shape[1]:
         instruments = _joined(exog, table(model.instruments))
         exog = _joined(exog, table(model.endog))
-    fit_options = _covariance(fitted, name)
+    fit_options = _covariance(fitted, name, endog.index)
     if name == "IVLIML" and instruments is not None:
         if model._fuller or model._kappa is not None:
             raise InputError("A k-class or Fuller fit has no counterpart here. Use plain LIML.")
@@ -80,7 +80,16 @@ def _effects(model: Any, name: str, index: pd.Index) -> list[pd.Series]:
     return [pd.Series(np.asarray(labels), index, name=label) for label, labels in effects]
 
 
-def _covariance(fitted: Any, name: str) -> dict[str, Any]:
+def _as_level(codes: Any, index: pd.Index) -> pd.Series:
+    """A panel's clusters are renumbered in each fit. Its entities or times keep their labels."""
+    for level in range(index.nlevels) if index.nlevels > 1 else ():
+        labels = index.get_level_values(level)
+        if np.array_equal(pd.factorize(labels)[0], pd.factorize(codes)[0]):
+            return pd.Series(labels, index, name=labels.name or ("entity", "time")[level])
+    return pd.Series(codes, index)
+
+
+def _covariance(fitted: Any, name: str, index: pd.Index) -> dict[str, Any]:
     if name in _PANELS:
         kind, debiased = fitted._cov_type.lower(), fitted._debiased
         given = {"clusters": getattr(fitted._deferred_cov.__self__, "_clusters", None)}
@@ -93,7 +102,9 @@ def _covariance(fitted: Any, name: str) -> dict[str, Any]:
         return options | {"cov_type": "HC1" if debiased else "HC0"}
     keywords = {"use_correction": bool(debiased)}
     if kind == "clustered":
-        clusters = np.asarray(given["clusters"]).squeeze()
+        ways = np.asarray(given["clusters"]).reshape(len(index), -1).T
+        named = [_as_level(way, index) for way in ways]
+        clusters = named if len(named) > 1 else named[0]
         return options | {"cluster": clusters, "cov_kwds": keywords | {"df_correction": False}}
     if kind == "kernel" and given.get("kernel") in ("bartlett", "newey-west"):
         return options | {"cov_type": "HAC", "cov_kwds": keywords | {"maxlags": given["bandwidth"]}}

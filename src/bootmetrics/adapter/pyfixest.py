@@ -45,15 +45,16 @@ def _read(fitted: Any, model: Any) -> Regression:
         )
     if not len(fitted._coefnames):
         raise InputError("The fit has no term beside its fixed effects. Add a regressor.")
+    index = fitted._data.index  # each row's place in the data given, by which fits are joined
     options: dict[str, Any] = {}
     if fitted._has_weights:
         kind = "freq_weights" if fitted._weights_type == "fweights" else "weights"
-        options[kind] = raw._weights_df.iloc[:, 0]
+        options[kind] = raw._weights_df.iloc[:, 0].set_axis(index)
     if getattr(raw, "_offset_df", None) is not None:
-        options["offset"] = raw._offset_df.iloc[:, 0]
+        options["offset"] = raw._offset_df.iloc[:, 0].set_axis(index)
     if fitted._has_fixef:
         effects = zip(fitted._fixef.split("+"), raw._fe.items(), strict=True)
-        options["absorb"] = [codes.rename(name.strip()) for name, (_, codes) in effects]
+        options["absorb"] = [c.rename(name.strip()).set_axis(index) for name, (_, c) in effects]
     parts = [part.strip() for part in fitted._fml.split("|")]
     # A likelihood's own covariance is wrong with sampling weights.
     sampled = model is Poisson and "weights" in options and fitted._vcov_type_detail == "iid"
@@ -61,15 +62,15 @@ def _read(fitted: Any, model: Any) -> Regression:
         _OWNER,
         fitted._method,
         model,
-        pd.DataFrame(raw._Y).iloc[:, 0].rename(fitted._depvar),
-        _named(raw._X, fitted._coefnames),
-        _named(raw._Z, fitted._coefnames_z) if model is IV else None,
+        pd.DataFrame(raw._Y).iloc[:, 0].rename(fitted._depvar).set_axis(index),
+        _named(raw._X, fitted._coefnames).set_axis(index),
+        _named(raw._Z, fitted._coefnames_z).set_axis(index) if model is IV else None,
         options,
         {"cov_type": "HC0"} if sampled else _covariance(fitted, model),
         fitted.coef(),
         fitted.se(),
         f"{parts[0]} + [{parts[-1]}]" if model is IV else parts[0],
-        data,
+        data.set_axis(index),
         same_covariance=not sampled,
     )
 
@@ -84,7 +85,7 @@ def _covariance(fitted: Any, model: Any) -> dict[str, Any]:
     corrected = bool(factors.get("k_adj", factors.get("adj")))
     options: dict[str, Any] = {"use_t": model is not Poisson}
     if kind in ("CRV1", "CRV3"):
-        ways = fitted._cluster_df.iloc[:, : len(fitted._clustervar)].reset_index(drop=True)
+        ways = fitted._cluster_df.iloc[:, : len(fitted._clustervar)].set_axis(fitted._data.index)
         options["cluster"] = ways if ways.shape[1] > 1 else ways.iloc[:, 0]
         if kind == "CRV3":
             return options | {"cov_type": "CV3"}

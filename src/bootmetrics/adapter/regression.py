@@ -37,6 +37,8 @@ class Regression:
             origin += ", by its design's columns" * (self.formula is not None)
             more = () if self.instruments is None else (self.instruments,)
             model = self.model(self.endog, self.exog, *more, **self.row_options)
+            rows = replace(model._sample.rows, frame=self.frame)  # for joint to check its matches
+            model = model._with(replace(model._sample, rows=rows))
         ours = model.fit(**self.fit_options)
         # Both packages may report an intercept beside the effects, which replace it here.
         terms = ours.params.index.intersection(self.params.index)

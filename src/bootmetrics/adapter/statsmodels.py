@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._errors import BootstrapWarning, InputError, listed, warn
 from ..bridge.counterpart import unwrapped
+from ..data.rows import Rows
 from ..estimators.arma import ARMA
 from ..estimators.arma.future import Trend
 from ..estimators.binary_choice import Logit, Probit
@@ -81,9 +82,7 @@ def _rebuilt(
         kept[np.asarray(getattr(model.data, "missing_row_idx", None) or [], dtype=int)] = False
 
         def spread(values: Any) -> Any:
-            full = np.full(len(kept), np.nan)
-            full[kept] = values
-            return full
+            return pd.Series(values, np.flatnonzero(kept)).reindex(range(len(kept))).to_numpy()
 
         ours = None
         if kept.sum() == len(model.exog):
@@ -128,7 +127,19 @@ def _is_same(sample: Any, model: Any, kept: Any, columns: dict[str, Any]) -> boo
     )
 
 
-def _covariance(results: Any, spread: Callable[[Any], Any], linear: bool) -> dict[str, Any]:
+def _by_name(rows: Rows, labels: Any) -> Any:
+    """The data's column that holds these labels, so that summaries and ``joint`` know it."""
+    given = pd.Series(labels[rows.kept])
+    for name, column in () if rows.frame is None else rows.frame.items():
+        own = column.to_numpy()[rows.kept]
+        if isinstance(name, str) and given[:1].eq(own[:1]).all() and given.eq(own).all():
+            return name
+    return labels
+
+
+def _covariance(
+    results: Any, rows: Rows, spread: Callable[[Any], Any], linear: bool
+) -> dict[str, Any]:
     kind, given = str(results.cov_type).lower(), getattr(results, "cov_kwds", None) or {}
     if kind == "nonrobust":
         return {}
@@ -136,8 +147,7 @@ def _covariance(results: Any, spread: Callable[[Any], Any], linear: bool) -> dic
         return {"cov_type": kind.upper() if linear else "HC0"}
     if kind == "cluster" or (kind == "cluster-crv3" and linear):
         groups = np.asarray(given["groups"]).reshape(len(results.model.endog), -1)
-        codes = [pd.factorize(way)[0] for way in groups.T]
-        ways = [spread(np.where(way < 0, np.nan, way)) for way in codes]
+        ways = [_by_name(rows, spread(way)) for way in groups.T]
         keywords = {"df_correction": bool(given.get("adjust_df", True))}
         if kind == "cluster":
             keywords["use_correction"] = bool(given.get("use_correction", True))
@@ -163,7 +173,8 @@ def _least_squares(results: Any) -> Any:
     weighted = type(model).__name__ == "WLS"
     weights = {"weights": np.broadcast_to(model.weights, len(model.endog))} if weighted else {}
     ours, spread = _rebuilt(OLS, model, weights)
-    return ours.fit(**_covariance(results, spread, linear=True), use_t=bool(results.use_t))
+    options = _covariance(results, ours._sample.rows, spread, linear=True)
+    return ours.fit(**options, use_t=bool(results.use_t))
 
 
 def _likelihood(results: Any) -> Any:
@@ -184,7 +195,7 @@ def _likelihood(results: Any) -> Any:
         fixed = {"family": f"binomial({name})"}
     cls = GLM if fixed else {"Logit": Logit, "Probit": Probit, "Poisson": Poisson}[name]
     ours, spread = _rebuilt(cls, model, columns, **fixed)
-    return ours.fit(**_covariance(results, spread, linear=False), **options)
+    return ours.fit(**_covariance(results, ours._sample.rows, spread, linear=False), **options)
 
 
 def _smoothed(results: Any) -> Any:

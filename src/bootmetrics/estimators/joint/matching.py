@@ -100,7 +100,13 @@ def _united(
     for name, way in ways.items():
         at, places[name] = positions[name], labels.get_indexer(way.labels.astype(object))
         own, seen = places[name][way.codes], codes[at] >= 0
-        if (codes[at] != own)[seen].any() or (len(names) > 1 and name != first and not seen.any()):
+        apart = name != first and not seen.any()
+        if apart and None in (way.name, ways[first].name):
+            raise InputError(
+                f"'{first}' and '{name}' share no rows, and their clusters are not a named column, "
+                "so equal labels might be different clusters. Fit each with cluster= that column."
+            )
+        if (codes[at] != own)[seen].any() or (apart and len(names) > 1):
             raise InputError(
                 f"The clusters of '{name}', {way}, differ from those of '{first}', {ways[first]}. "
                 "Cluster every fit by the same column."
