@@ -137,7 +137,7 @@ def test_what_is_not_identified_or_too_long_is_left_out_aloud():
     data = DATA.assign(level=DATA["g"] % 2, many=np.arange(150) % 25)
     effects = boot_of(bm.ols("y ~ level * z + C(many) | g", data)).marginal_effects()
     assert list(effects.params.index) == ["z"]
-    assert "'level' (in a dropped" in str(effects.summary())
+    assert "'level' (absorbed" in str(effects.summary())
     assert "'many' (many levels" in str(effects.summary())
 
 
@@ -174,3 +174,29 @@ def test_plots_show_each_setting():
 def test_bad_input(call, message):
     with pytest.raises(bm.InputError, match=message):
         call(boot_of(bm.ols(FORMULAS["ols"], DATA)))
+
+
+def test_a_falling_link_keeps_the_limits_in_order_and_on_their_side():
+    boot = boot_of(bm.glm("w ~ x", DATA, family="gamma"), reps=99)
+    index = boot.transform(lambda p: p["Intercept"] + p["x"])
+    mean = boot.get_prediction({"x": [1]})
+    same(mean.conf_int(0.2), 1 / index.conf_int(0.2).to_numpy()[:, ::-1], 1e-6)
+    bound = 1 / index.conf_int(0.2, alternative="less").iloc[0, 1]
+    low, high = mean.conf_int(0.2, alternative="greater").iloc[0]
+    assert low == pytest.approx(bound) and high == np.inf
+    row = mean.to_frame().iloc[0]
+    assert row["asymptotic_lower"] < row["estimate"] < row["asymptotic_upper"]
+
+
+def test_a_squared_index_whose_interval_holds_zero_has_a_lower_limit_of_zero():
+    boot = boot_of(bm.glm("c ~ x", DATA, family="poisson(sqrt)"), reps=99)
+    a, b = boot.params
+    assert boot.get_prediction({"x": [-0.99 * a / b]}).conf_int().iloc[0, 0] == 0
+
+
+def test_a_variable_that_the_absorbed_effects_span_has_no_effect():
+    panel = DATA.assign(t=np.arange(150) % 7).eval("age = g + t").eval("treated = 1 * (g > 6)")
+    boot = boot_of(bm.ols("y ~ x + I(age**2) + treated:z | g + t", panel))
+    assert list(boot.marginal_effects().params.index) == ["x", "z"]
+    with pytest.raises(bm.InputError, match="'treated' is not identified"):
+        boot.marginal_effects(variables="treated")

@@ -151,3 +151,9 @@ def test_an_event_study_of_an_interaction_or_of_ready_made_dummies(events):
         with pytest.raises(bm.InputError, match=message):
             bm.plot_event_study(boot, column)
     pyplot.close("all")
+
+
+def test_an_event_study_refuses_a_reference_that_the_fit_ignored(events):
+    boot = event_boot("y ~ C(year, Treatment(3)):treated | unit + year", events)
+    with pytest.raises(bm.InputError, match="dropped that of 9"):
+        bm.plot_event_study(boot, "year")

@@ -18,6 +18,7 @@ from ..data.sample import Sample, one_row_as_table
 from ..inference.derivatives import LinearFunction
 from ..inference.results import BootstrapResults
 from ..inference.transform import Transformed
+from ..numerics.absorb import Absorber
 from ..resampling.reweighting import Reweighted
 from .averages import Average, Averages, Change, Link, OverPopulation, Predictions
 from .mean import FittedMean, Setting, row_names
@@ -25,6 +26,7 @@ from .results import PredictionResults
 from .settings import Variable, shares
 
 _MOST_NULLS = 25  # more predictions from single rows get no pass each, but share one with no null
+_ABSORBED = 1e-6  # of a variable's spread: less, within the effects, is their rounding
 _STEPPED = (
     "'{}' enters through a step, which has no derivative. Make that step a column of its own, or "
     "leave it out by variables=."
@@ -61,11 +63,20 @@ class IndexMean(FittedMean):
                 found[name] = Variable(name, column, levels)
         return found
 
+    @cached_property
+    def _absorber(self) -> Absorber | None:
+        absorbed = self.sample.absorbed
+        return None if absorbed is None else Absorber.of(list(absorbed.codes), None)
+
     def identified(self, variable: Variable) -> bool:
-        """Not if it is in a term that was dropped or absorbed, which holds part of its effect."""
+        """Not if a dropped term holds part of its effect, or if absorbed effects could."""
         sample = self.sample
-        if sample.absorbed is not None and variable.name in sample.absorbed.names:
-            return False
+        if self._absorber is not None:
+            numeric = variable.levels is None
+            values = variable.values if numeric else pd.factorize(variable.values)[0]
+            column = np.asarray(values - values.mean(), dtype=float)[:, None]
+            if np.linalg.norm(self._absorber(column)) < _ABSORBED * np.linalg.norm(column):
+                return False
         lost = [j for j, name in enumerate(sample.given_names) if name in sample.dropped_names]
         if sample.design is None or not set(sample.dropped_names) - {"Intercept"}:
             return True

@@ -71,9 +71,8 @@ class FittedMean(ABC):
     def _chosen(self, wanted: Any) -> tuple[list[Variable], list[tuple[str, str]]]:
         """The variables, and summary lines for any that are left out."""
         variables = self.variables
-        names = list(
-            variables if wanted is None else [wanted] if isinstance(wanted, str) else wanted
-        )
+        one = isinstance(wanted, str) or not np.iterable(wanted)
+        names = list(variables if wanted is None else [wanted] if one else wanted)
         if unknown := [name for name in names if name not in variables]:
             hint = suggestion(unknown[0], list(variables))
             raise InputError(f"The model has no variable {unknown[0]!r}. {hint}")
@@ -85,14 +84,14 @@ class FittedMean(ABC):
         chosen = [variables[name] for name in dict.fromkeys(names) if name not in large + lost]
         if lost and (wanted is not None or not chosen):
             raise InputError(
-                f"The effect of {listed(lost)} is not identified: it is in a term that was dropped "
-                "or absorbed. Name other variables, or change the formula."
+                f"The effect of {listed(lost)} is not identified: it is absorbed, or in a term "
+                "that was dropped. Name other variables, or read the coefficients."
             )
         if not chosen:
-            raise InputError("The model has no regressor, so there are no marginal effects.")
+            raise InputError("There is no regressor to take a marginal effect of. Name or add one.")
         causes = (
             (large, "many levels; name it in variables="),
-            (lost, "in a dropped or absorbed term"),
+            (lost, "absorbed, or in a dropped term"),
         )
         return chosen, [("Left out", f"{listed(own)} ({why})") for own, why in causes if own]
 

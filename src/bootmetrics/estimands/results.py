@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 Grid = Sequence[tuple[str, Mapping[Any, Any]]]  # for each term, its panel's title and its setting
 _MOST_LABELS = 40  # on one axis
+_OPPOSITE = {"less": "greater", "greater": "less"}
 
 
 @strict_keywords
@@ -163,23 +164,37 @@ class PredictionResults(EstimandResults):
     ) -> tuple[Floats, list[str]]:
         if self._on_index is None:
             return super()._limits(positions, alpha, kind, alternative, simultaneous)
-        limits, warnings = intervals(
-            self._index_draws, positions, alpha, kind, alternative, simultaneous
-        )
-        return _mapped(limits, self._on_index[2]), warnings
+        _, plain, link = self._on_index
+        index = plain.params[positions]
+
+        def mapped(side: str) -> tuple[Floats, list[str]]:
+            limits, notes = intervals(self._index_draws, positions, alpha, kind, side, simultaneous)
+            return _mapped(limits, index, link), notes
+
+        limits, warnings = mapped(alternative)
+        if alternative in _OPPOSITE and (falling := link([index])[1][0] < 0).any():
+            limits[falling] = mapped(_OPPOSITE[alternative])[0][falling]
+        return limits, warnings
 
     def _table(self, alpha: float, kind: str, terms: Terms) -> tuple[pd.DataFrame, list[str]]:
         table, warnings = super()._table(alpha, kind, terms)
         if self._on_index is not None:
             _, plain, link = self._on_index
-            limits = _mapped(plain.interval(alpha)[self._positions(terms)], link)
+            positions = self._positions(terms)
+            limits = _mapped(plain.interval(alpha)[positions], plain.params[positions], link)
             table[["asymptotic_lower", "asymptotic_upper"]] = limits
         return table, warnings
 
 
-def _mapped(limits: Floats, link: Link) -> Floats:
+def _mapped(limits: Floats, index: Floats, link: Link) -> Floats:
+    """An inverse or a square turns at zero, so a limit stops there, on its estimate's side."""
     with np.errstate(all="ignore"):
-        return link([limits])[0]
+        below, above = link([np.array([-1.0, 1.0])])[0]
+        rises = link([np.ones(1)])[1][0] > 0
+        if not (rises and below < above):
+            edge = np.nextafter(0, index)[:, None]
+            limits = np.where(limits * index[:, None] <= 0, edge, limits)
+        return np.sort(link([limits])[0], axis=1)
 
 
 def _check_size(boot: BootstrapResults, terms: Any) -> None:

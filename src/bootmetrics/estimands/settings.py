@@ -47,6 +47,8 @@ def profiles(at: Any, variables: Mapping[Any, Variable]) -> list[dict[Any, Any]]
         return [{}]
     if isinstance(at, Mapping):
         lists = [list(v) if np.iterable(v) and not isinstance(v, str) else [v] for v in at.values()]
+        if any(np.ndim(value) for values in lists for value in values):
+            raise InputError("at must give each column one value, or a flat list of values.")
         _check_count(int(np.prod([len(values) for values in lists], dtype=float)), "at")
         found = [dict(zip(at, values, strict=True)) for values in product(*lists)]
     elif hasattr(at, "columns"):

@@ -33,7 +33,7 @@ def plot_event_study(
     results : bootstrap results
     column : str or dict
         The column whose dummies to plot, as in ``C(rel, Treatment(-1))`` or an interaction of that
-        with one variable. For ready-made dummies, a dict from each term's name to its period.
+        with one variable by ``*``. For ready-made dummies, a dict from terms' names to periods.
     alpha : float
         One minus the confidence level.
     reference : float, optional
@@ -67,8 +67,12 @@ def plot_event_study(
     else:
         (periods, base), label = _dummies(results._model._sample, column), str(column)
     lost = [periods.pop(term) for term in list(periods) if term in estimate.dropped]
-    if not base and len(lost) == 1:  # every level had a dummy, so the fit chose the reference
-        base, lost = lost, []
+    if not base and lost:
+        raise InputError(
+            f"Every period has a dummy, so the fit dropped that of {_times(lost)}, and measures "
+            "from there whatever Treatment() says. Write the interaction with * in place of a "
+            "colon, and give units that are never treated the reference period."
+        )
     results._positions(list(periods))  # refuses a name that is no term's
     thin = _thin(results, list(periods))
     apart = thin if len(thin) < len(periods) / 2 else []

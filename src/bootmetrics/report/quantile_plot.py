@@ -37,10 +37,8 @@ def plot_quantiles(
     >>> len(bm.plot_quantiles(boots).axes)
     2
     """
-    level, members = (
-        probability("alpha", alpha),
-        getattr(getattr(results, "_results", results), "_members", None),
-    )
+    fit = results._results if hasattr(results, "scheme") else results
+    level, members = probability("alpha", alpha), getattr(fit, "_members", None)
     fits = results if members is None else {getattr(m, "q", None): m for m in members.values()}
     if not (
         isinstance(fits, Mapping)
