@@ -178,3 +178,33 @@ def test_looking_for_members_builds_nothing(monkeypatch):
 def test_no_keyword_is_ignored_where_it_would_change_a_number(options, message):
     with pytest.raises(bm.InputError, match=message):
         bm.smoothed_lad("y ~ x", DATA).fit(**options)
+
+
+def test_successes_and_failures_are_statsmodels_outcome():
+    data, family = DATA.assign(m=DATA.t + 1, x=DATA.x.mask(DATA.index == 4)), sm.families.Binomial()
+    theirs = smf.glm("n + m ~ x", data, family=family).fit(tol=1e-13)
+    for model in (
+        bm.glm("n + m ~ x", data, family=family),
+        bm.GLM(data[["n", "m"]], sm.add_constant(data.x), family),
+        bm.GLM(data[["n", "m"]].to_numpy(), sm.add_constant(data.x), family),
+    ):
+        ours = model.fit()
+        for name in ("params", "bse", "llf", "llnull", "aic", "deviance", "pearson_chi2"):
+            same(getattr(ours, name), getattr(theirs, name), 1e-6)
+        for name in ("fittedvalues", "resid_response", "resid_pearson", "null_deviance"):
+            same(getattr(ours, name), getattr(theirs, name), 1e-6)
+    with pytest.raises(bm.InputError, match="exactly one outcome"):
+        bm.glm("n + m ~ x", data, family="poisson")
+
+
+def test_residuals_are_for_the_given_rows_under_frequencies():
+    options = {"family": sm.families.Poisson(), "freq_weights": DATA.f + 1}
+    ours, theirs = (module.glm("n ~ x", DATA, **options).fit() for module in (bm, smf))
+    for name in ("mu", "resid_pearson", "resid_deviance"):
+        same(getattr(ours, name), getattr(theirs, name), 1e-5)
+
+
+@pytest.mark.parametrize("model", [bm.ols, bm.poisson, bm.quantreg])
+def test_predict_takes_the_designs_columns(model):
+    res = model("w ~ np.log(x) + kind", DATA).fit()
+    same(res.predict(res.model.exog[:3], transform=False), res.predict(DATA[:3]))

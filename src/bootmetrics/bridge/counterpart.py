@@ -40,6 +40,8 @@ class Counterpart:
         endog = pd.Series(sample.endog, index, name=sample.endog_name, copy=True)
         exog = pd.DataFrame(sample.exog, index, list(sample.names), copy=True)
         options = {**self.options, **_shifts(sample)}
+        if (trials := options.pop("trials", None)) is not None:
+            endog = pd.DataFrame({"successes": endog * trials, "failures": (1 - endog) * trials})
         options = {k: v.copy() if isinstance(v, np.ndarray) else v for k, v in options.items()}
         if sample.design is None:
             return getattr(self.module, self.name)(endog, exog, **options)

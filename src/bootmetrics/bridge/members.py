@@ -60,6 +60,8 @@ OF_RESULTS = {
     "ARIMA": _names(_ARIMA),
 }
 OF_ANY_RESULTS = frozenset().union(*OF_RESULTS.values())
+# With freq_weights statsmodels holds repeated rows. These go back to one for each that was given.
+BY_ROW = _names("mu null wresid") | {name for name in OF_ANY_RESULTS if name.startswith("resid_")}
 # These build a covariance of their own from statsmodels' options, which know one way of clustering.
 FROM_COVARIANCE_OPTIONS = _names("compare_lm_test score_test")
 

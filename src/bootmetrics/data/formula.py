@@ -1,5 +1,6 @@
 """A formula's text to its outcome and terms: patsy's grammar plus ``.``, backticks and the bar."""
 
+import ast
 import math
 import re
 import sys
@@ -67,6 +68,19 @@ def parse(formula: object, frame: pd.DataFrame, no_bar: str | None = None) -> Fo
         ) from error
     finally:
         sys.setrecursionlimit(depth)
+
+
+def two_outcomes(formula: object) -> tuple[str, str, str] | None:
+    """The code of a and of b, and the terms, if the formula is ``a + b ~ terms``."""
+    left, _, terms = _as_text(formula).partition("~")
+    try:
+        total = ast.parse(left.strip(), mode="eval").body
+    except (SyntaxError, ValueError):
+        return None
+    match total:
+        case ast.BinOp(ast.Name() | ast.Call() as a, ast.Add(), ast.Name() | ast.Call() as b):
+            return ast.unparse(a), ast.unparse(b), terms
+    return None
 
 
 def _is_quantity(column: pd.Series | None) -> bool:

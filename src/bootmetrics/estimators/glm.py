@@ -13,8 +13,9 @@ from .._checks import choice, positive, strict_keywords
 from .._errors import InputError, listed
 from .._typing import Floats
 from ..bridge.counterpart import Counterpart
+from ..data.formula import two_outcomes
 from ..data.options import RowOptions
-from ..data.sample import Sample
+from ..data.sample import Sample, outcome_of
 from ..dependence.structure import Dependence
 from ..fits.newton import NewtonFit
 from ..models.index import IndexModel, IndexResults, check_outcome, unit_mean
@@ -40,7 +41,8 @@ class GLM(IndexModel):
     Parameters
     ----------
     endog : array-like, shape (n,)
-        For the binomial family, 0 and 1 or any share between them.
+        For the binomial family, 0 and 1 or any share between them; or two columns, of successes
+        and failures, which a formula gives as ``"yes + no ~ x"``.
     exog : array-like, shape (n, k)
         No constant is added.
     family : statsmodels family or str, optional
@@ -66,6 +68,7 @@ class GLM(IndexModel):
 
     _title = _in_statsmodels = "GLM"
     _precision: Floats | None = None  # var_weights, in the sample's rows
+    _in_trials = False  # whether those are the trials of an outcome that was given as two counts
 
     def __init__(
         self,
@@ -77,6 +80,14 @@ class GLM(IndexModel):
         exposure: Any = None,
         **options: Unpack[RowOptions],
     ) -> None:
+        if np.shape(endog)[1:] == (2,) and self._takes_trials(family, var_weights, options):
+            pair = (
+                [endog.iloc[:, j] for j in (0, 1)]
+                if hasattr(endog, "iloc")
+                else np.transpose(endog)
+            )
+            with np.errstate(invalid="ignore"):  # no trials, and so no weight
+                endog, var_weights = pair[0] / (pair[0] + pair[1]), pair[0] + pair[1]
         self._read(partial(self._read_arrays, endog, exog), family, var_weights, exposure, options)
 
     @classmethod
@@ -99,9 +110,23 @@ class GLM(IndexModel):
         >>> bm.glm("I(foodexp / income) ~ income", engel, family="binomial").fit().converged
         True
         """
-        model, read = cls.__new__(cls), partial(cls._read_formula, formula, data)
+        model, pair = cls.__new__(cls), two_outcomes(formula)
+        if pair is not None and model._takes_trials(family, var_weights, options):
+            yes, no, terms = pair
+            var_weights = outcome_of(f"I({yes} + {no}) ~ 1", data, options).to_numpy()
+            formula = f"I({yes} / ({yes} + {no})) ~{terms}"
+        read = partial(cls._read_formula, formula, data)
         model._read(read, family, var_weights, exposure, options)
         return model
+
+    def _takes_trials(self, family: Any, var_weights: Any, options: RowOptions) -> bool:
+        self._in_trials = _read_family(family).name == "Binomial"
+        if self._in_trials and (var_weights is not None or options.get("weights") is not None):
+            raise InputError(
+                "Successes and failures are weighted by their trials. For other weights, give the "
+                "share as the outcome, and multiply those weights by the trials."
+            )
+        return self._in_trials
 
     def _read(
         self,
@@ -126,7 +151,7 @@ class GLM(IndexModel):
             )
         y, name = sample.endog, self._quasi.name
         if name == "Binomial":
-            rule = "For counts of successes, give their share, with the trials as var_weights."
+            rule = "For counts, write 'yes + no ~ x', or give the trials as var_weights of a share."
             check_outcome(sample, (y < 0) | (y > 1), "lies outside 0 to 1", rule)
         elif name == "Poisson":
             check_outcome(sample, y < 0, "is negative", "A Poisson outcome is zero or more.")
@@ -187,7 +212,8 @@ class GLM(IndexModel):
         return replace(res, _estimate=replace(res._estimate, root=expected * np.sqrt(ratio)))
 
     def _counterpart(self) -> Counterpart:
-        return Counterpart("GLM", {"family": self.family, "var_weights": self._precision})
+        sizes = "trials" if self._in_trials else "var_weights"
+        return Counterpart("GLM", {"family": self.family, sizes: self._precision})
 
     def _family(self) -> Quasi:
         return self._quasi
@@ -325,7 +351,10 @@ class GLMResults(IndexResults):
     def _height(self, fit: NewtonFit, scale: float) -> float:
         model, counts = self._model, unit_mean(self._model._sample.weights)
         weights = model.var_weights, 1.0 if counts is None else counts
-        return float(model.family.loglike(model.endog, _means(fit), *weights, scale))
+        family = model.family
+        if model._in_trials:  # which adds the binomial coefficients
+            family.n, weights = model.var_weights, (np.ones(self.nobs), 1.0)
+        return float(family.loglike(model.endog, _means(fit), *weights, scale))
 
     @property
     def _weights(self) -> Floats | float:

@@ -254,7 +254,13 @@ class IndexResults(LikelihoodResults):
         return 1 - self.llf / self.llnull
 
     def predict(
-        self, exog: Any = None, which: str = "mean", *, offset: Any = None, exposure: Any = None
+        self,
+        exog: Any = None,
+        which: str = "mean",
+        *,
+        offset: Any = None,
+        exposure: Any = None,
+        transform: bool = True,
     ) -> pd.Series:
         """The expected outcome, censored if it is; or with ``"linear"``, the index with its offset.
 
@@ -265,6 +271,8 @@ class IndexResults(LikelihoodResults):
         which : {"mean", "linear"}
         offset, exposure : float, str or array-like, optional
             Either replaces the fit's own. As in statsmodels, new rows have none unless given.
+        transform : bool
+            False if ``exog`` holds the design's columns, so that the formula is not used.
 
         Examples
         --------
@@ -277,9 +285,9 @@ class IndexResults(LikelihoodResults):
             raise InputError("exposure is for a Poisson fit, or a glm with the log link.")
         shift = model._offset if exog is None and offset is None and exposure is None else 0.0
         if offset is not None:
-            shift = self._for_rows(offset, exog, "offset")
+            shift = self._for_rows(offset, exog, "offset", transform)
         if exposure is not None:
-            if np.any((sizes := self._for_rows(exposure, exog, "exposure")) < 0):
+            if np.any((sizes := self._for_rows(exposure, exog, "exposure", transform)) < 0):
                 raise InputError("exposure must be zero or more.")
             with np.errstate(divide="ignore"):
                 shift = shift + np.log(sizes)
@@ -290,16 +298,16 @@ class IndexResults(LikelihoodResults):
 
         if exog is None:
             return self._by_row(predicted(model._sample.exog))
-        return self._predicted(exog, predicted)
+        return self._predicted(exog, predicted, transform)
 
-    def _for_rows(self, values: Any, exog: Any, what: str) -> Floats | float:
+    def _for_rows(self, values: Any, exog: Any, what: str, transform: bool) -> Floats | float:
         """A number, or one for each row that is predicted."""
         if not isinstance(values, str) and not np.ndim(values):
             return number(what, np.asarray(values).item())
         sample = self._model._sample
         if exog is None and isinstance(values, str):
             return as_numbers(sample.rows.in_sample(values, what), what)
-        index = self._observed.index if exog is None else sample.new_exog(exog)[1]
+        index = self._observed.index if exog is None else self._new_exog(exog, transform)[1]
         frame = exog if isinstance(exog, pd.DataFrame) else None
         numbers = as_numbers(Rows.of(index, True, frame).column(values, what), what)
         return sample.rows.repeated(numbers) if exog is None else numbers

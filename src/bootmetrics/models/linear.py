@@ -21,8 +21,10 @@ class LinearResults(Results):
         """The outcome less the fitted values."""
         return self._observed - self.fittedvalues
 
-    def predict(self, exog: Any = None) -> pd.Series:
+    def predict(self, exog: Any = None, transform: bool = True) -> pd.Series:
         """Fitted values for new data, or for the sample. An incomplete row gives NaN.
+
+        With ``transform=False``, ``exog`` holds the design's columns, and the formula is not used.
 
         Examples
         --------
@@ -33,7 +35,7 @@ class LinearResults(Results):
             return self.fittedvalues
         if self._model._sample.absorbed is not None:
             raise InputError("Absorbed effects are not estimated, so fit with C(...) to predict.")
-        return self._predicted(exog, lambda design: design @ self._estimate.params)
+        return self._predicted(exog, lambda design: design @ self._estimate.params, transform)
 
     def _mean(self) -> IndexMean:
         return IndexMean(self._model._sample)

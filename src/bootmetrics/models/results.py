@@ -334,9 +334,18 @@ class Results(StatsmodelsMembers, DesignBased, Summarised):
         """The outcome, as ``_by_row`` gives it."""
         return self._by_row(self._model._sample.endog)
 
-    def _predicted(self, data: Any, func: Callable[[Floats], Floats]) -> pd.Series:
+    def _new_exog(self, data: Any, transform: bool) -> tuple[Floats, pd.Index]:
+        """Without ``transform``, the data are the design's columns, in order."""
+        sample = self._model._sample
+        if not flag("transform", transform):
+            sample = replace(sample, design=None, named=False)
+        return sample.new_exog(data)
+
+    def _predicted(
+        self, data: Any, func: Callable[[Floats], Floats], transform: bool = True
+    ) -> pd.Series:
         """Apply a function of the design to new rows; an incomplete row gives NaN."""
-        exog, index = self._model._sample.new_exog(data)
+        exog, index = self._new_exog(data, transform)
         return pd.Series(np.where(np.isnan(exog).any(axis=1), np.nan, func(exog)), index=index)
 
 

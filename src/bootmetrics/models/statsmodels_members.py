@@ -17,7 +17,13 @@ from .._checks import flag, strict_keywords
 from .._errors import InputError
 from ..bridge import contrasts
 from ..bridge.counterpart import unwrapped
-from ..bridge.members import FROM_COVARIANCE_OPTIONS, OF_ANY_RESULTS, OF_RESULTS, RefusedMemberError
+from ..bridge.members import (
+    BY_ROW,
+    FROM_COVARIANCE_OPTIONS,
+    OF_ANY_RESULTS,
+    OF_RESULTS,
+    RefusedMemberError,
+)
 from ..dependence.structure import Dependence
 from ..inference.view import EstimateView
 from .base import Model
@@ -202,6 +208,9 @@ class StatsmodelsMembers(EstimateView):
                 raise RefusedMemberError(f"There is no {name}. {error}") from error
             if ismethod(member):
                 return _taking_our_fits(member)
+            if name in BY_ROW and (rows := self._model._sample.rows).frequencies is not None:
+                once = rows.by_row(np.asarray(member))
+                member = once if isinstance(member, pd.Series) else once.to_numpy()
             return member.copy() if isinstance(member, _MUTABLE) else member
 
 

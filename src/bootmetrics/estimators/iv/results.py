@@ -73,18 +73,6 @@ class IVResults(LinearResults):
         roots = 1 if sample.weights is None else np.sqrt(sample.weights)
         return self._by_row(sample.endog - self._fit.residuals / roots)
 
-    def predict(self, exog: Any = None) -> pd.Series:
-        """Fitted values for new data, or for the sample. With absorbed effects, the sample alone.
-
-        Examples
-        --------
-        >>> len(bm.iv("quantity ~ [price ~ cost]", market).fit().predict({"price": [1, 2]}))
-        2
-        """
-        if exog is not None and self._fit.effects is not None:
-            raise InputError("Absorbed effects are not estimated, so fit with C(...) to predict.")
-        return super().predict(exog)
-
     def _facts(self) -> Facts:
         fit, effective = self._fit, self.effective_f
         each = ", ".join(f"{name} {value:.4g}" for name, value in self._strength.each.items())

@@ -236,8 +236,10 @@ class QuantileResults(SmoothedResults):
         """The outcome less the fitted values."""
         return self._observed - self.fittedvalues
 
-    def predict(self, exog: Any = None) -> pd.Series:
+    def predict(self, exog: Any = None, transform: bool = True) -> pd.Series:
         """The outcome's quantile for new data, or for the sample. An incomplete row gives NaN.
+
+        With ``transform=False``, ``exog`` holds the design's columns, and the formula is not used.
 
         Examples
         --------
@@ -245,7 +247,7 @@ class QuantileResults(SmoothedResults):
         >>> res.predict({"income": [1000]}).round(-1).tolist()
         [640.0]
         """
-        return self.fittedvalues if exog is None else self._predicted(exog, self._at)
+        return self.fittedvalues if exog is None else self._predicted(exog, self._at, transform)
 
     def _resampler(self, fit: QuantileFit, scheme: Picking, wider: float) -> QuantileResampler:
         estimate = replace(fit.estimate(self._model._sample), df=self._estimate.df)
