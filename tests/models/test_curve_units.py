@@ -58,14 +58,15 @@ def test_clustered_errors_and_draws_equal_sums_over_rows(scheme):
         fit.least_variances(res._curve.weights(res._curve.grid, (0,))) * res._curve.unit((0,)) ** 2
     )
 
-    def se(parts):
-        return np.sqrt(np.maximum(13 / 14 * np.square(parts / (1 - shares)).sum(axis=1), least))
+    def se(parts, floor):
+        return np.sqrt(np.maximum(13 / 14 * np.square(parts / (1 - shares)).sum(axis=1), floor))
 
     same(res.params, grid @ y)
-    same(res.bse, se(raw))
+    same(res.bse, se(raw, least))
     own = raw if scheme.residuals == "raw" else raw / (1 - shares)
     for v, t in zip(multipliers_of(boot, 14), boot.t_draws.to_numpy(), strict=True):
-        same(t, (grid @ (fitted - y) + own @ v) / se(own * v - shares * (own @ v)[:, None]))
+        parts = own * v - shares * (own @ v)[:, None]
+        same(t, (grid @ (fitted - y) + own @ v) / se(parts, least / 2))
 
 
 @pytest.mark.parametrize("q", [None, 0.5])

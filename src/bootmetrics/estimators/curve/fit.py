@@ -17,7 +17,6 @@ _LEAST_VARIANCE = 1e-6  # of the overall one, so that no band has zero width
 _MOST_OVERALL = 100.0  # in the outcome's squared spread, so that an outlier does not set that floor
 _MOST_LEFT_OUT = 2000  # rows up to which a quantile's residuals come from fits without them
 _NEIGHBOURS = 24  # rows behind each local variance
-_LEAST_SHARE = 0.5  # of the local variance, as a floor where a few small residuals decide the sum
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,8 @@ class CurveFit:
         return np.hstack([root, np.diag(np.sqrt(np.maximum(short, 0)))[:, short > 0]])
 
     def least_variances(self, weights: Floats) -> Floats:
-        return _LEAST_SHARE * np.square(weights) @ self._cell_variances
+        """The local variances: a floor, for where a few small residuals decide a sum of squares."""
+        return np.square(weights) @ self._cell_variances
 
     @property
     def _cell_variances(self) -> Floats:

@@ -14,6 +14,10 @@ from ...numerics.smoother import Derivative
 from ...schemes import Residual, Wild
 from .curve import Curve
 
+# Of the floor on the sample's variances. Where that binds, the draws' noise is too small, and the
+# whole floor would make their t too small too: weighted bands then covered 0.945, uniformly 0.91.
+_DRAWS_FLOOR = 0.5
+
 
 def curve_resampler(
     curve: Curve, derivative: Derivative, scheme: Residual | Wild, reps: int
@@ -56,7 +60,7 @@ class CurveScoreResampler(CurveResampler):
         self.patterns = self.scheme._patterns(units.count, reps)
         weights = fit.smoother.weights(self.at, derivative)
         self.bias = self.unit * (weights @ fit.smoother.cells.means(fit.fitted) - self.values)
-        self.least = fit.least_variances(self.unit * weights)
+        self.least = _DRAWS_FLOOR * fit.least_variances(self.unit * weights)
         scores, gains = units.at(self.unit * weights)
         self.scores = scores if self.scheme.residuals == "raw" else scores * gains
         # A draw's score is its weight times the sample's, less the unit's share of their sum.
