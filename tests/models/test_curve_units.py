@@ -76,7 +76,12 @@ def test_copies_of_a_row_in_its_cluster_add_nothing(q):
         bm.local_polynomial("y ~ x", d).fit(q=q, bandwidth=1, cluster="row")
         for d in (data, data.loc[data.index.repeat(4)])
     )
-    same(np.median(often.bse) / np.median(once.bse), 1, 0.2 if q else 0.03)
+    if q is None:  # the same jackknife, but copies hide the local variance that is its floor
+        curve = once._curve
+        least = curve.fit.least_variances(curve.unit((0,)) * curve.weights(curve.grid, (0,)))
+        same(np.maximum(often.bse, np.sqrt(least)), once.bse)
+    else:
+        same(np.median(often.bse) / np.median(once.bse), 1, 0.2)
 
 
 def test_cross_validation_is_near_the_least_error_on_whole_clusters():

@@ -11,7 +11,7 @@ from ..._checks import choice, flag, positive, probability, strict_keywords, who
 from ..._errors import InputError, counted, listed, warn
 from ..._typing import Floats, Ints
 from ...data.sample import Sample
-from ...dependence.options import read_ways
+from ...dependence.options import covariance_kind, read_ways
 from ...dependence.structure import Dependence
 from ...diagnostics.design import check_values
 from ...diagnostics.repeats import REPEATS
@@ -131,7 +131,7 @@ class LocalPolynomial(FormulaModel):
             "cv" if bandwidth is None else bandwidth, main, *near, axes
         )
         smoother = replace(smoother, bandwidth=width, degree=used)
-        fit = CurveFit.of(smoother, y, cov_type != "nonrobust", clusters)
+        fit = CurveFit.of(smoother, y, str(cov_type).lower() != "nonrobust", clusters)
         silent = fit.variances.max() < 1e-18 and fit.scores is None
         if np.abs(y - fit.fitted).max() < 1e-9 or silent:
             raise InputError(
@@ -160,9 +160,8 @@ def _dependence(sample: Sample, cov_type: object, cluster: Any) -> Dependence:
             "rows or clusters. For a time series, cluster by long spans of time."
         )
     kinds = ("local", "nonrobust") if cluster is None else ("local", "nonrobust", "cluster")
-    if choice("cov_type", cov_type, kinds) == "nonrobust" and (
-        cluster is not None or sample.weights is not None
-    ):
+    local = covariance_kind(cov_type, kinds) != "nonrobust"
+    if not local and (cluster is not None or sample.weights is not None):
         raise InputError(
             "cov_type='nonrobust' gives all rows one variance, and ignores clusters and sampling "
             "weights. Leave it out."
