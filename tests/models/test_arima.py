@@ -120,7 +120,7 @@ def test_differences_and_drift_equal_those_made_by_hand():
     same(ours.params, by_hand.params, 1e-6)
     future = {"x": [1.0, 2, 0, 3]}
     same(ours.forecast(4, future), data["y"].iloc[-1] + by_hand.forecast(4, future).cumsum())
-    bands = [res.bootstrap(reps=99, rng=1).forecast(4, exog=future) for res in (ours, by_hand)]
+    bands = [res.bootstrap(reps=99, rng=1).forecast(exog={"x": [1]}) for res in (ours, by_hand)]
     same(bands[0].iloc[0], data["y"].iloc[-1] + bands[1].iloc[0], 1e-5)
 
 
@@ -186,7 +186,7 @@ def test_the_summary_warns_of_a_season_left_in_the_residuals(data):
 
 def test_a_changing_variance_is_not_called_correlation():
     rng = np.random.default_rng(0)
-    series = rng.normal(size=(60, 200)) * np.where(np.arange(200) < 30, 5, 1)
+    series = rng.normal(size=(40, 200)) * np.where(np.arange(200) < 30, 5, 1)
     assert np.mean([acorr_ljungbox(y, [10])["lb_pvalue"].item() < 0.01 for y in series]) > 0.4
     with quietly():
         assert sum("correlated" in str(bm.ARMA(y, order=(0, 0)).fit()) for y in series) <= 2

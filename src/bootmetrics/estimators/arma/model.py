@@ -139,7 +139,9 @@ class ARMA(FormulaModel):
         """What goes before the columns of ``exog``: ``"n"``, ``"c"``, ``"t"`` or ``"ct"``."""
         return next(name for name, powers in TRENDS.items() if powers == (self._powers or ()))
 
-    def fit(self, method: str = "exact", *, cov_type: str = "opg") -> ArmaResults:
+    def fit(
+        self, method: str = "exact", *, cov_type: str = "opg", cluster: Any = None
+    ) -> ArmaResults:
         """Maximise the Gaussian likelihood over stationary and invertible models.
 
         Parameters
@@ -149,6 +151,8 @@ class ARMA(FormulaModel):
         cov_type : {"opg", "hessian", "robust"}
             The outer product of the scores, as in statsmodels; the Hessian, as in R; or a sandwich
             for innovations of changing variance, which makes the default bootstrap wild.
+        cluster : None
+            Refused, since the rows are one series.
 
         Examples
         --------
@@ -158,6 +162,13 @@ class ARMA(FormulaModel):
         """
         spelt = {"cls": "css", "mle": "exact"}.get(str(method).lower(), method)
         exact = choice("method", spelt, ("exact", "css")) == "exact"
+        if cluster is not None or str(cov_type).upper() in ("CLUSTER", "CV3", "HAC"):
+            asked = f"cov_type={cov_type!r}" if cluster is None else "cluster="
+            raise InputError(
+                f"ARMA does not take {asked}: its rows are one series, whose correlation the order "
+                "describes. Use cov_type='robust' for a changing variance, or bm.ols to leave the "
+                "correlation unmodelled."
+            )
         cov_type = "robust" if cov_type == "HC0" else cov_type
         cov_type = covariance_kind(cov_type, ("opg", "hessian", "robust"))
         order, levels = self._order, Levels(self._sample, self._powers or (), Differences(()))
