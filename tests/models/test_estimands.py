@@ -200,3 +200,8 @@ def test_a_variable_that_the_absorbed_effects_span_has_no_effect():
     assert list(boot.marginal_effects().params.index) == ["x", "z"]
     with pytest.raises(bm.InputError, match="'treated' is not identified"):
         boot.marginal_effects(variables="treated")
+
+
+def test_the_slope_of_a_log_is_right_far_below_the_data():
+    boot = boot_of(bm.ols("y ~ np.log(w)", DATA))
+    same(boot.marginal_effects(at={"w": 1e-5}).params, boot.params.iloc[1] / 1e-5, 1e-4)

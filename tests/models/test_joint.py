@@ -139,7 +139,8 @@ def test_bad_input(other, message):
 
 
 def test_fits_from_statsmodels_keep_their_clusters_labels():
-    parts = {"a": GAPS[::2], "b": GAPS[1::2][::-1]}
+    data = pd.DataFrame({"empty": pd.NA, **GAPS})
+    parts = {"a": data[::2], "b": data[1::2][::-1]}
 
     def theirs(part, groups):
         groups = groups[part["v"].notna()]

@@ -157,3 +157,11 @@ def test_an_event_study_refuses_a_reference_that_the_fit_ignored(events):
     boot = event_boot("y ~ C(year, Treatment(3)):treated | unit + year", events)
     with pytest.raises(bm.InputError, match="dropped that of 9"):
         bm.plot_event_study(boot, "year")
+
+
+def test_a_table_spells_effects_and_clusters_for_print(events):
+    data = events.assign(unit_id=events["unit"])
+    boot = bm.ols("y ~ year * treated", data).fit(cluster="unit_id").bootstrap(reps=99, rng=1)
+    effects = boot.marginal_effects(by="treated", variables="year")
+    latex = maketables.ETable([effects]).make(type="tex")
+    assert "year (treated=1) &" in latex and "Clustered by & unit id" in latex

@@ -129,10 +129,13 @@ def _is_same(sample: Any, model: Any, kept: Any, columns: dict[str, Any]) -> boo
 
 def _by_name(rows: Rows, labels: Any) -> Any:
     """The data's column that holds these labels, so that summaries and ``joint`` know it."""
-    given = pd.Series(labels[rows.kept])
+    kept = np.flatnonzero(rows.kept)
+
+    def agrees(column: pd.Series, at: Any) -> bool:
+        return pd.Index(column.iloc[at], dtype=object).equals(pd.Index(labels[at], dtype=object))
+
     for name, column in () if rows.frame is None else rows.frame.items():
-        own = column.to_numpy()[rows.kept]
-        if isinstance(name, str) and given[:1].eq(own[:1]).all() and given.eq(own).all():
+        if isinstance(name, str) and agrees(column, kept[:9]) and agrees(column, kept):
             return name
     return labels
 

@@ -28,8 +28,8 @@ from .settings import Variable, shares
 _MOST_NULLS = 25  # more predictions from single rows get no pass each, but share one with no null
 _ABSORBED = 1e-6  # of a variable's spread: less, within the effects, is their rounding
 _STEPPED = (
-    "'{}' enters through a step, which has no derivative. Make that step a column of its own, or "
-    "leave it out by variables=."
+    "'{}' enters through a step or a root of zero, which has no derivative. Make that term a "
+    "column of its own, or leave it out by variables=."
 )
 
 

@@ -35,7 +35,8 @@ class Variable:
                 yield str(title), level, first, 1.0
             return
         seen, x = self.values.to_numpy(dtype=float), np.asarray(current, dtype=float)
-        scale = np.clip(x, seen[seen > 0].min(), seen.std()) if seen.min() >= 0 else seen.std()
+        least = min(values[values > 0].min(initial=np.inf) for values in (seen, x))
+        scale = np.clip(x, least, seen.std()) if seen.min() >= 0 else seen.std()
         step, limits = share * _STEP * scale, (min(seen.min(), x.min()), max(seen.max(), x.max()))
         high, low = np.clip([x + step, x - step], *limits)
         yield str(self.name), high, low, high - low

@@ -86,8 +86,9 @@ class GLM(IndexModel):
                 if hasattr(endog, "iloc")
                 else np.transpose(endog)
             )
+            var_weights = 1.0 * pair[0] + pair[1]
             with np.errstate(invalid="ignore"):  # no trials, and so no weight
-                endog, var_weights = pair[0] / (pair[0] + pair[1]), pair[0] + pair[1]
+                endog = pair[0] / var_weights
         self._read(partial(self._read_arrays, endog, exog), family, var_weights, exposure, options)
 
     @classmethod

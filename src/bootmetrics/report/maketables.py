@@ -30,7 +30,9 @@ class Tabulated:
         for level in (95, 90):
             limits = self.conf_int((100 - level) / 100)
             table |= {f"ci{level}l": limits[0], f"ci{level}u": limits[1]}
-        return pd.DataFrame(table).rename_axis("Coefficient")
+        # maketables would print an effect's name, x[g=1], as x=g=1.
+        names = self.params.index.str.replace(r"\[((?!T\.)[^]=]+=[^]]*)\]$", r" (\1)", regex=True)
+        return pd.DataFrame(table).set_axis(names).rename_axis("Coefficient")
 
     @property
     def __maketables_depvar__(self: Any) -> str:
@@ -66,8 +68,9 @@ class Tabulated:
 
     def __maketables_stat__(self: Any, key: str) -> Any:
         ways, scheme = _ways(self), getattr(self, "scheme", None)
+        names = ", ".join(way.name or "given labels" for way in ways)
         own = {
-            "cluster": ", ".join(way.name or "given labels" for way in ways) or None,
+            "cluster": names.replace("_", " ") or None,  # it is not escaped, and would break LaTeX
             "n_clusters": ", ".join(f"{way.count:,}" for way in ways) or None,
             "scheme": scheme and scheme.name.replace("_", "-") + " cluster" * bool(ways),
             "se_type": self._estimate.covariance_name,
