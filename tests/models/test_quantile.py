@@ -223,7 +223,7 @@ def test_plot_across_quantiles():
     figure = bm.plot_quantiles(boots, "income", alpha=0.1)
     same(figure.axes[0].lines[0].get_ydata(), [boots[q].params["income"] for q in (0.25, 0.75)])
     same(
-        figure.axes[0].collections[1].get_segments()[0][:, 1],
+        figure.axes[0].collections[0].get_segments()[0][:, 1],
         boots[0.25].conf_int(0.1).loc["income"],
     )
     pyplot.close(figure)

@@ -11,7 +11,7 @@ from .plots import BOOTSTRAP, finished, panels, set_title
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_CURVE_POINTS = 8  # with fewer, a line between estimates would suggest more than is known
+CURVE_POINTS = 8  # with fewer, a line between estimates would suggest more than is known
 
 
 def with_bands(results: Any, terms: list[str], alpha: float) -> pd.DataFrame:
@@ -33,7 +33,7 @@ def plot_intervals(
     """A panel for each title. A table is indexed by its places on the horizontal axis."""
     figure, axes = panels(len(tables), height=3.4 if len(tables) == 1 else 2.8)
     for axis, (title, table) in zip(axes, tables.items(), strict=True):
-        draw_intervals(axis, table, alpha, len(table) >= _CURVE_POINTS)
+        draw_intervals(axis, table, alpha, len(table) >= CURVE_POINTS)
         set_title(axis, title)
         axis.set_ylabel(ylabel * axis.get_subplotspec().is_first_col(), parse_math=False)
     return finished(figure, note)

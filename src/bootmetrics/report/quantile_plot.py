@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._checks import probability, strict_function
 from .._errors import InputError
-from .interval_plot import draw_intervals, with_bands
+from .interval_plot import CURVE_POINTS, draw_intervals, with_bands
 from .plots import chosen_terms, finished, panels, set_title
 
 if TYPE_CHECKING:
@@ -58,6 +58,7 @@ def plot_quantiles(
             table = pd.concat([with_bands(fit, [name], level) for fit in fits.values()])
         else:
             table = with_bands(results, [f"{key}.{name}" for key in members], level)
-        draw_intervals(axis, table.set_axis(quantiles), level, joined=True, numeric=True)
+        joined = len(quantiles) >= CURVE_POINTS
+        draw_intervals(axis, table.set_axis(quantiles), level, joined, numeric=True)
         set_title(axis, name)
     return finished(figure, note)
