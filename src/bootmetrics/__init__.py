@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING
 
 from ._errors import BootstrapWarning, InconsistentBootstrapError, InputError
 from ._version import __version__ as __version__
-from .estimators.ols import OLS
 from .schemes import (
     Block,
     Markov,
@@ -28,8 +27,6 @@ from .schemes import (
     Subsample,
     Wild,
 )
-
-ols = wls = OLS.from_formula
 
 # The rest is imported on first use, which keeps `import bootmetrics` quick.
 if TYPE_CHECKING:
@@ -49,6 +46,7 @@ if TYPE_CHECKING:
     from .estimators.means import FunctionOfMeans, Mean
     from .estimators.mle import MLE
     from .estimators.nls import NLS
+    from .estimators.ols import OLS
     from .estimators.poisson import Poisson
     from .estimators.quantile import CensoredLAD, QuantReg, SmoothedLAD
     from .estimators.random_effects import RandomEffects
@@ -60,6 +58,7 @@ if TYPE_CHECKING:
     from .simulation import simulate
 
     quantreg = QuantReg.from_formula
+    ols = wls = OLS.from_formula
     smoothed_lad = SmoothedLAD.from_formula
     censored_lad = CensoredLAD.from_formula
     smoothed_max_score = SmoothedMaxScore.from_formula
@@ -94,6 +93,7 @@ _HOMES = {
     ".estimators.means": ("FunctionOfMeans", "Mean"),
     ".estimators.mle": ("MLE",),
     ".estimators.nls": ("NLS",),
+    ".estimators.ols": ("OLS",),
     ".estimators.poisson": ("Poisson",),
     ".estimators.quantile": ("CensoredLAD", "QuantReg", "SmoothedLAD"),
     ".estimators.random_effects": ("RandomEffects",),
@@ -107,6 +107,8 @@ _HOMES = {
 
 
 def _lazily(name: str) -> object:
+    if name == "wls":
+        return _lazily("ols")
     for home, names in _HOMES.items() if name in __all__ else ():
         for own in names:
             if own.lower().replace("_", "") == name.lower().replace("_", ""):
