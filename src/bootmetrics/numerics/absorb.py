@@ -8,7 +8,7 @@ import numpy as np
 
 from .._typing import Floats, Ints
 
-_DENSE_LEVELS = 2000
+_DENSE_LEVELS, _DENSE_CELLS = 2000, 2**22
 _CANCELLED = 1e-3  # of a column's length; where less is left, a second pass regains digits
 
 
@@ -59,6 +59,23 @@ class Absorber:
         if again.any():
             left[:, again] = self(left[:, again])
         return left
+
+    def products(self, left: Any, right: Any) -> Floats:
+        """``left.T @ self(right)`` for sparse columns, from their sums by level alone."""
+        products = (left.T @ right).toarray()
+        if not self.factors:
+            return products
+        first = self._first @ left, self._first @ right
+        if len(self.factors) > 1:
+            shared = self._sparse_parts[1].T
+            rest = [
+                (self._others @ side - shared @ sums).toarray()
+                for side, sums in zip((left, right), first, strict=True)
+            ]
+            products -= rest[0].T @ self._solve(rest[1])
+        if first[0].shape[0] * sum(products.shape) <= _DENSE_CELLS:
+            return products - first[0].toarray().T @ first[1].toarray()
+        return products - (first[0].T @ first[1]).toarray()
 
     @cached_property
     def rank(self) -> int:

@@ -7,31 +7,12 @@ import numpy as np
 from .._typing import Floats, Ints
 from .absorb import Absorber
 
-_DENSE_CELLS = 2**22
-
 
 def cleared_products(
     absorber: Absorber, left: Floats, left_codes: Ints, right: Floats, right_codes: Ints
 ) -> Floats:
-    """(1_h left)' M (1_g right) for all groups h and g: (h, left's columns, g, right's columns).
-
-    The projection is done on the sums by level, so no group needs a pass over the rows.
-    """
-    sides = _by_group(left, left_codes), _by_group(right, right_codes)
-    products = (sides[0].T @ sides[1]).toarray()
-    if absorber.factors:
-        first = [absorber._first @ side for side in sides]
-        if len(absorber.factors) > 1:
-            shared = absorber._sparse_parts[1].T
-            rest = [
-                (absorber._others @ side - shared @ sums).toarray()
-                for side, sums in zip(sides, first, strict=True)
-            ]
-            products -= rest[0].T @ absorber._solve(rest[1])
-        if first[0].shape[0] * sum(products.shape) <= _DENSE_CELLS:
-            products -= first[0].toarray().T @ first[1].toarray()
-        else:
-            products -= (first[0].T @ first[1]).toarray()
+    """(1_h left)' M (1_g right) for all groups h and g: (h, left's columns, g, right's columns)."""
+    products = absorber.products(_by_group(left, left_codes), _by_group(right, right_codes))
     return products.reshape(-1, left.shape[1], int(right_codes.max()) + 1, right.shape[1])
 
 
