@@ -106,6 +106,11 @@ class ProjectedWild(Resampler):
         contrasts = np.eye(len(self.estimate.names)) if contrasts is None else contrasts
         return self._moments(batch, contrasts, np.zeros((1, len(contrasts))), joint)
 
+    def errors(self, batch: Batch, contrasts: Floats | None) -> Floats:
+        v = self.scheme._multipliers(batch, self.patterns is not None)(self.count)
+        contrasts = np.eye(len(self.estimate.names)) if contrasts is None else contrasts
+        return v.T @ self._influence(contrasts)
+
     def refit_under(self, batch: Batch, contrasts: Floats, gaps: Floats) -> tuple[Floats, Floats]:
         return self._moments(batch, contrasts, gaps[None], True)
 
@@ -121,9 +126,12 @@ class ProjectedWild(Resampler):
         return curves
 
     def acceleration(self, contrasts: Floats) -> Floats:
+        return self.scheme._skewness * skewness_of_sum(self._influence(contrasts)) / 6
+
+    def _influence(self, contrasts: Floats) -> Floats:
+        """Each unit's part in each contrast's error: (units, m)."""
         scores = self._weights(contrasts) * self.fit.residuals[:, None]
-        sums = scores if self.units is None else indicator(self.units) @ scores
-        return self.scheme._skewness * skewness_of_sum(sums) / 6
+        return scores if self.units is None else indicator(self.units) @ scores
 
     @property
     def _rows_of_scores(self) -> int:
