@@ -60,7 +60,7 @@ class NewtonFit(Solver):
         found = newton.maximise(criterion, starts, free, weights, None, newton.FIT_TOLERANCE, 300)
         heights = criterion.totals(found.points, ones, None)
         best = max(range(len(starts)), key=lambda j: (found.converged[j], heights[j].round(7), -j))
-        maximum = Maxima(*(getattr(found, part)[[best]] for part in vars(found)))
+        maximum = found.only(best)
         fit = cls(
             criterion, names, dropped, to_params, dependence, found.points[best], free, maximum
         )

@@ -50,7 +50,7 @@ class SplitDesign:
 
 
 @dataclass(frozen=True)
-class Levels:
+class LevelColumns:
     """The columns S."""
 
     codes: Ints  # each row's column
@@ -58,7 +58,7 @@ class Levels:
     lengths: Floats  # of the dummies, before scaling
 
     @classmethod
-    def of(cls, design: SplitDesign, roots: Floats) -> "Levels":
+    def of(cls, design: SplitDesign, roots: Floats) -> "LevelColumns":
         codes, entries = np.maximum(design.codes, 0), roots * (design.codes >= 0)
         lengths = np.sqrt(np.bincount(codes, entries**2, design.count))
         return cls(codes, entries / lengths[codes], lengths)
@@ -83,7 +83,7 @@ class DummyBasis(Basis):
     """``q`` is formed only if something asks for it, and ``to_params`` is not triangular."""
 
     design: SplitDesign  # of the kept columns
-    levels: Levels
+    levels: LevelColumns
     within: Basis  # of what the dummies leave of the other columns
     left: Floats  # those columns
 
@@ -148,8 +148,8 @@ class DummyBasis(Basis):
         return np.insert(slopes, design.first, effects), residuals, perfect
 
 
-def _cleared(design: SplitDesign, roots: Floats) -> tuple[Levels, Basis, Floats, Floats]:
-    levels, x = Levels.of(design, roots), design.others * roots[:, None]
+def _cleared(design: SplitDesign, roots: Floats) -> tuple[LevelColumns, Basis, Floats, Floats]:
+    levels, x = LevelColumns.of(design, roots), design.others * roots[:, None]
     left, sums = levels.removed(x)
     return levels, orthonormal_basis(left, np.sqrt(np.einsum("nk,nk->k", x, x))), left, sums
 

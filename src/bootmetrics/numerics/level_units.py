@@ -13,7 +13,7 @@ import numpy as np
 from .._typing import Floats, Ints
 from .absorb import indicator
 from .covariance import FULL_LEVERAGE
-from .dummies import DummyBasis, Levels
+from .dummies import DummyBasis, LevelColumns
 from .units import UnitChunk, Units, cluster_units
 
 _STACKED_ROWS = 256
@@ -53,7 +53,7 @@ class LevelBlock(UnitChunk):
 @dataclass(frozen=True)
 class LevelUnits(Units):
     groups: tuple[LevelBlock, ...]
-    levels: Levels
+    levels: LevelColumns
 
     @property
     def rank(self) -> int:
@@ -93,7 +93,7 @@ def level_rows(basis: DummyBasis, residuals: Floats) -> LevelUnits:
     return LevelUnits((LevelBlock(0, *(x[:, None] for x in fields)),), len(q), None, levels)
 
 
-def homes_of(levels: Levels, codes: Ints) -> Ints | None:
+def homes_of(levels: LevelColumns, codes: Ints) -> Ints | None:
     """Each level's cluster; None if some level cuts across clusters."""
     rows, homes = levels.loadings > 0, np.empty(len(levels), np.intp)
     homes[levels.codes[rows]] = codes[rows]

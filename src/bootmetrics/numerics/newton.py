@@ -77,6 +77,10 @@ class Maxima:
     information: Floats  # (b, m, m), in the free coordinates
     slopes: Floats
 
+    def only(self, draw: int) -> "Maxima":
+        parts = self.points, self.converged, self.information, self.slopes
+        return Maxima(*(part[[draw]] for part in parts))
+
     def breads(self, free: Floats, directions: Floats) -> tuple[Floats, Mask]:
         """Inverse information (b, k, k), and which directions have a finite, unique estimate."""
         inverses, _, identified = gram_inverse(self.information, directions @ free)

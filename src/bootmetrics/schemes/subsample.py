@@ -34,7 +34,7 @@ class Smaller(Picking):
 
     @property
     def _contiguous(self) -> bool:
-        return bool(getattr(self, "contiguous", False))
+        return False
 
     def _describe(self) -> str:
         return self.name.replace("_", "-") + ", hybrid critical values" * self.hybrid
@@ -97,6 +97,10 @@ class Subsample(Smaller):
     def _effective_size(self, n_units: int) -> float:
         """With the finite-population correction."""
         return 1 / (1 / (self.size or 1) - 1 / n_units)
+
+    @property
+    def _contiguous(self) -> bool:
+        return self.contiguous
 
     def _patterns(self, n_units: int, reps: int) -> int | None:
         runs = n_units - (self.size or 1) + 1
