@@ -1,4 +1,4 @@
-"""How often the few-treated warning fires on real panels: python -m benchmarks.few_treated."""
+"""CV3's published example, and the few-treated warning: python -m benchmarks.few_treated."""
 
 import warnings
 
@@ -41,7 +41,25 @@ def named(formula, data, cluster):
     return {t: res.cluster_diagnostics(t).effective_clusters for t in found}, len(res.params)
 
 
+def published():
+    """The example of MacKinnon, Nielsen and Webb's summclust, beside their figures."""
+    data = load("sampleSelection/nlswork").query("20 <= age <= 40").dropna(subset="ind_code")
+    model = bm.ols("ln_wage ~ msp + union + race + C(grade) + C(age) + C(birth_yr)", data)
+    with warnings.catch_warnings(action="ignore"):  # of dummies that one industry alone has
+        cv1, cv3 = (model.fit(cluster="ind_code", cov_type=kind) for kind in ("cluster", "CV3"))
+    print_header("nlswork, msp", "bootmetrics", "summclust", "Agree")
+    for name, ours, theirs in (
+        ("Coefficient", f"{cv1.params['msp']:.6f}", "-0.026940"),
+        ("CV1", f"{cv1.bse['msp']:.6f}", "0.008248"),
+        ("CV3", f"{cv3.bse['msp']:.6f}", "0.011150"),
+        ("Effective clusters", f"{cv1.cluster_diagnostics('msp').effective_clusters:.3f}", "5.495"),
+    ):
+        print_row(name, ours, theirs, "yes" if ours == theirs else "NO")
+
+
 def main(samples=10):
+    published()
+    print()
     rng = np.random.default_rng(1)
     print_header("Panel", "Terms", "Named (effective clusters)", "Laws for 1 to 3", "For 6 or more")
     for name, formula, cluster, period in PANELS:
