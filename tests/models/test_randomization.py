@@ -149,3 +149,11 @@ def test_too_few_assignments_warn_and_inert_ones_are_left_out():
 def test_refusals(fit, term, options, message):
     with pytest.raises(bm.InputError, match=message):
         fit(panel()).randomization_test(term, **options)
+
+
+def test_a_states_law_that_is_reassigned_among_rows_warns():
+    data = panel((2, 3, *[NEVER] * 10))
+    with pytest.warns(bm.BootstrapWarning, match="hardly assigned by lot"):
+        fitted(data, cluster=None).randomization_test("law", reps=999, rng=1)
+    by_lot = data.assign(law=np.random.default_rng(0).permutation(data["law"]))
+    assert not fitted(by_lot, cluster=None).randomization_test("law", reps=999, rng=1)._warnings

@@ -18,6 +18,7 @@ from .pivots import GRID, accepted_pieces, edge, on_curves
 from .testing import RELATION, HypothesisTest
 
 _FAR = 1e4  # spreads from the estimate; beyond, rounding would break the sample's tie with itself
+_ENOUGH_TO_TELL = 1000  # assignments, among which one drawn by lot is the most extreme by chance
 _ASSUMPTION = (
     "The test is exact if every such assignment was equally likely. Its null is that the term "
     "has no effect on any row."
@@ -35,13 +36,16 @@ class Reassignments:
     unit: float  # of the statistics, which are of order 1 so that ties are judged alike
     counting: Counting
     alternative: str
+    is_typical: bool  # whether the other terms explain some reassignment as well as the sample's
 
     @classmethod
     def of(
         cls, curves: Floats, estimate: float, studentised: bool, exact: bool, alternative: str
     ) -> "Reassignments":
-        """The first of the curves (1 + draws, 5) is the sample's. Failed draws are left out."""
-        curves = curves[~np.isnan(curves[:, 0])].T
+        """The first of the curves (1 + draws, 6) is the sample's. Failed draws are left out."""
+        kept = curves[~np.isnan(curves[:, 0])].T
+        curves, left = kept[:5], kept[5]
+        typical = len(left) < _ENOUGH_TO_TELL or left[0] > 0.999 * left[1:].min()
         unit = math.sqrt(np.mean(curves[0] ** 2 + curves[2])) or 1.0
         spread = unit / abs(curves[1, 0])
         curves *= (spread ** np.array([0, 1, 0, 1, 2]) / unit ** np.array([1, 1, 2, 2, 2]))[:, None]
@@ -51,9 +55,8 @@ class Reassignments:
         elif not curves[2, 0] > 1e-14:
             raise InputError("The term has no standard error. Use statistic='coefficient'.")
         unit = 1.0 if studentised else unit
-        return cls(
-            curves[:, :1], curves[:, 1:], estimate, spread, unit, Counting(exact), alternative
-        )
+        own, draws = curves[:, :1], curves[:, 1:]
+        return cls(own, draws, estimate, spread, unit, Counting(exact), alternative, typical)
 
     def tail(self, g: float) -> Tail:
         own, draws = (oriented(on_curves(c, g), self.alternative) for c in (self.own, self.curves))
@@ -111,6 +114,14 @@ class RandomizationTest(HypothesisTest):
         if found.counting.exact and kept < 20:
             warnings.append(
                 warn(f"There are only {kept} assignments, so no p-value can be 0.05 or less.")
+            )
+        if not found.is_typical:
+            warnings.append(
+                warn(
+                    "The other terms and effects predict the treatment better than any of its "
+                    f"{kept:,} reassignments, so it was hardly assigned by lot, and the test is "
+                    "not exact. If it went to whole groups, cluster by them."
+                )
             )
         return cls(
             float(on_curves(found.own, at_zero)[0] * found.unit),
