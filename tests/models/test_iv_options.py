@@ -304,3 +304,12 @@ def test_the_command(tmp_path, capsys):
     shown = capsys.readouterr().out
     assert "LIML" in shown
     assert f"{boot.anderson_rubin_set().iloc[0, 0]:.3f}"[:-1] in shown.partition("Rubin set")[2]
+
+
+def test_anderson_rubin_follows_a_block_bootstrap_whatever_the_fits_covariance():
+    test, reduced = (
+        model.fit().bootstrap(bm.Block(5), reps=99, rng=1)
+        for model in (bm.iv(FORMULA, DATA), bm.ols("I(y - 0.9 * w) ~ x + a + b", DATA))
+    )
+    ours, theirs = test.anderson_rubin_test(0.9), reduced.wald_test("a = 0, b = 0")
+    same([ours.statistic, ours.pvalue], [theirs.statistic, theirs.pvalue])

@@ -65,7 +65,11 @@ class IVBootstrapResults(BootstrapResults):
     def _fit(self) -> TwoStage:
         """Blocks refit any effects, and so need their dummies."""
         fit = self._results._fit
-        return (fit.without_effects() or fit) if fit.dependence.ordered else fit
+        return (fit.without_effects() or fit) if self._in_time else fit
+
+    @property
+    def _in_time(self) -> bool:
+        return self._results._dependence.ordered or isinstance(self.scheme, Block)
 
     @property
     def _endogenous(self) -> tuple[str, ...]:
@@ -151,7 +155,7 @@ class IVBootstrapResults(BootstrapResults):
 
     def _reduced_form(self, linear: LinearFit) -> Resampler:
         fit, own, reps = self._fit, self._draws.resampler, self._draws.plan.reps
-        if fit.dependence.ordered:  # with one length of block for every null
+        if self._in_time:  # with one length of block for every null
             block = self.scheme if isinstance(self.scheme, Block) else Block()
             return LinearBlocks(linear, block._resolved(fit.second_stage.influence)[0], reps)
         scheme = replace(own.asked, impose_null=True) if isinstance(own, EfficientWild) else Wild()
