@@ -161,7 +161,8 @@ def test_subcluster_draws_equal_refits_with_the_fits_own_clusters(finer):
 
 def test_stratified_draws_keep_each_stratum_and_its_unbiased_variance():
     data = pd.DataFrame({"y": np.arange(9.0) ** 2, "s": list("abcabcbcc")})
-    boot = bm.ols("y ~ 1", data).fit().bootstrap(bm.Pairs(strata="s"), reps=40_000, rng=1)
+    with pytest.warns(bm.BootstrapWarning, match="only 6 degrees of freedom"):
+        boot = bm.ols("y ~ 1", data).fit().bootstrap(bm.Pairs(strata="s"), reps=40_000, rng=1)
     counts, strata = counts_of(boot, 9), data.groupby("s")["y"]
     assert (counts @ pd.get_dummies(data["s"]).to_numpy(int) == [2, 3, 4]).all()
     same(counts.mean(axis=0), np.ones(9), 0.02)
@@ -172,7 +173,8 @@ def test_stratified_draws_keep_each_stratum_and_its_unbiased_variance():
 def test_stratified_clusters_equal_refits():
     data = DATA.eval("s = g % 3")
     res = bm.ols("y ~ x", data).fit(cluster="g")
-    boot = res.bootstrap(bm.Pairs(strata="s"), reps=3, rng=1)
+    with quietly():
+        boot = res.bootstrap(bm.Pairs(strata="s"), reps=3, rng=1)
     for counts, params in zip(counts_of(boot, 9), boot.draws.to_numpy(), strict=True):
         rows, codes = resampled_rows(res._clusters.codes, counts)
         drawn = data.iloc[rows].assign(g=codes)
@@ -239,6 +241,28 @@ def test_hac_with_absorbed_effects_equals_dummies():
     same(fits[0].bse["x"], smf.ols("y ~ C(t) + x", DATA).fit(**options).bse["x"])
     same(*(fit.bootstrap(bm.Block(5), reps=19, rng=1).t_draws["x"] for fit in fits))
     assert fits[0].bootstrap(reps=19, rng=1).scheme.name == "block"
+
+
+def test_a_surveys_clusters_are_numbered_within_strata(tmp_path, capsys):
+    stratum, psu = np.divmod(np.arange(120) % 30, 2)
+    data = frame(120).assign(stratum=stratum, psu=psu, both=2 * stratum + psu, f=[1, 2, 0] * 40)
+    data = data.assign(y=1 * (data["y"] > 1.5), f=np.arange(120) % 7).set_axis([0] * 120)
+    model, scheme = bm.logit("y ~ z", data, freq_weights="f"), bm.Pairs(strata="stratum")
+    with pytest.raises(bm.InputError, match=r"combination 'stratum\^psu'"):
+        model.fit(cluster="psu").bootstrap(scheme)
+    boots = [
+        model.fit(cluster=name).bootstrap(scheme, reps=19, rng=1)
+        for name in ("stratum^psu", "both")
+    ]
+    same(*(boot.t_draws for boot in boots))
+    with pytest.raises(bm.InputError, match="ignore the strata"):
+        boots[0].lr_test("z = 0")
+    with pytest.raises(bm.InputError, match="label is missing in 60 rows"):
+        bm.ols("y ~ z", data.assign(psu=np.where(psu, 1, np.nan))).fit(cluster="stratum^psu")
+    data.to_csv(path := tmp_path / "survey.csv", index=False)
+    flags = ["--cluster", "stratum^psu", "--strata", "stratum", "--reps", "19"]
+    assert main(["ols", "y ~ z", str(path), *flags]) == 0
+    assert "30 (stratum^psu)" in capsys.readouterr().out
 
 
 def test_the_command_line(tmp_path, capsys):

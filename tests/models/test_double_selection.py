@@ -130,3 +130,10 @@ def test_command(tmp_path, capsys):
     assert main(["adaptive_lasso", FORMULA, path, *flags.split()]) == 0
     printed = capsys.readouterr().out
     assert all(text in printed for text in ("Double selection", "For x5", "Absorbed", "Weighted"))
+
+
+def test_fitted_values_have_one_entry_for_each_row_given():
+    data = confounded(10)
+    model = bm.adaptive_lasso(FORMULA, data, freq_weights=1 + data["t"] % 3)
+    res = model.fit(double_selection="d")
+    same(res.fittedvalues + res.resid, data["y"])

@@ -124,6 +124,23 @@ def test_offsets_two_ways_and_hac_equal_statsmodels(name):
     same(res.predict(DATA, offset="w"), theirs.predict(X, offset=offset), 1e-6)
 
 
+@pytest.mark.parametrize("bar", ["", " | t"])
+@pytest.mark.parametrize("given", [["exposure"], ["offset"], ["exposure", "offset"]], ids=str)
+def test_the_summary_tells_an_exposure_from_an_offset(given, bar):
+    """The command saves these labels as keys."""
+    y = THEIRS["poisson"][1]
+    with quietly():
+        res = bm.poisson(f"{y} ~ z{bar}", DATA, **dict.fromkeys(given, "w")).fit()
+    facts = dict(res.summary()._facts)
+    assert [name for name in ("exposure", "offset") if facts.get(name.title()) == "yes"] == given
+    assert ("Absorbed" in facts) == bool(bar)
+
+
+def test_blocks_rule_out_the_likelihood_ratio_whatever_the_fits_covariance():
+    with pytest.raises(bm.InconsistentBootstrapError, match="in a time series"):
+        fitted("probit").bootstrap("block", reps=1, rng=1).lr_test("z = 0")
+
+
 def test_a_tobits_offset_moves_a_coefficient():
     shifted = fitted("tobit", offset=2 * DATA["z"])
     same(shifted.params, fitted("tobit").params - [0, 0, 2, 0], 1e-7)

@@ -33,6 +33,10 @@ class Absorbed:
     names: tuple[str, ...]
     codes: tuple[Ints, ...]
 
+    def __str__(self) -> str:
+        pairs = zip(self.names, self.codes, strict=True)
+        return ", ".join(f"{name} ({codes.max() + 1:,})" for name, codes in pairs)
+
 
 @dataclass(frozen=True)
 class RowValues:
@@ -168,7 +172,7 @@ def _offset(rows: Rows, given: Any) -> Floats | None:
 def _frequencies(rows: Rows, counts: Floats) -> Ints:
     if (fractional := counts % 1 > 0).any():
         raise InputError(
-            f"freq_weights count repeats of a row, but {counts[fractional][0]:.17g} at "
+            f"freq_weights count repeats of a row, but {counts[fractional][0]} at "
             f"{rows.index[fractional][0]} is not a whole number. Round them if they are counts; "
             "pass sampling weights as weights=."
         )

@@ -46,6 +46,17 @@ class Rows:
         """A user's column, by name or as values, in the sample's rows."""
         return self.take(self.column(values, what))
 
+    def group_labels(self, values: Any, what: str) -> pd.Series:
+        """``in_sample``, where the name "a^b" gives a label to each combination of two columns."""
+        known = () if self.frame is None else self.frame.columns
+        if not isinstance(values, str) or "^" not in values or values in known:
+            return self.in_sample(values, what)
+        first, *others = (self.in_sample(name.strip(), what) for name in values.split("^"))
+        labels = first.astype("string")
+        for other in others:
+            labels = labels + "^" + other.astype("string").array
+        return labels.rename(values)
+
     def take(self, values: Any) -> Any:
         """From an array or pandas object with one entry for each given row, the sample's rows."""
         if self.frequencies is None and self.kept.all():
@@ -178,7 +189,7 @@ def read_clusters(rows: Rows, cluster: Any, what: str = "cluster") -> Clusters:
             raise InputError(
                 f"{what} has too many columns: clusters have two ways at most, and entities one."
             )
-    column = rows.in_sample(cluster, what)
+    column = rows.group_labels(cluster, what)
     name = None if column.name is None else str(column.name)
     whose = f"'{name}'" if name else f"the {what}"
     codes, labels = group_codes(column, whose)

@@ -66,6 +66,13 @@ class Sample:
         """The design with a large category as codes, if it is held so."""
         return None
 
+    @property
+    def has_own_offset(self) -> bool:
+        """Whether ``offset`` holds more than the log of the exposure."""
+        if self.offset is None or self.exposure is None:
+            return self.offset is not None
+        return not np.allclose(self.offset, np.log(self.exposure))
+
     @cached_property
     def names(self) -> tuple[str, ...]:
         return tuple(self.given_names[position] for position in self.columns)

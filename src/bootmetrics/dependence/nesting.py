@@ -23,7 +23,7 @@ def with_groups(scheme: Scheme, rows: Rows, dependence: Dependence) -> Scheme:
 
 def _strata(given: Any, rows: Rows, clusters: Clusters | None) -> Groups | None:
     """None if there is just one."""
-    if rows.in_sample(given, "strata").nunique(dropna=False) == 1:
+    if rows.group_labels(given, "strata").nunique(dropna=False) == 1:
         return None
     strata = read_clusters(rows, given, "strata")
     codes = strata.codes.astype(np.intp)
@@ -34,7 +34,8 @@ def _strata(given: Any, rows: Rows, clusters: Clusters | None) -> Groups | None:
             raise InputError(
                 f"The strata split the cluster{'s' * (len(split) > 1)} "
                 f"{listed(clusters.labels[split])}, and clusters are resampled whole. Give each "
-                "cluster one stratum, or if its label is reused across strata, cluster by both."
+                "cluster one stratum; or if labels are reused across strata, cluster by the "
+                f"combination '{strata.name or 'stratum'}^{clusters.name or 'unit'}'."
             )
     if len(alone := np.flatnonzero(np.bincount(codes) == 1)):
         raise InputError(
@@ -65,7 +66,7 @@ def _subclusters(given: Any, rows: Rows, dependence: Dependence) -> Groups | Non
     if not is_nested(finer.codes, clusters.codes):
         raise InputError(
             f"Wild(cluster=) needs groups that each lie within one of the fit's clusters, and "
-            f"these{_named(finer)} cut across them. Give a column that combines both, or 'rows'."
+            f"these{_named(finer)} cut across them. Give both columns as 'a^b', or 'rows'."
         )
     name = f"each of {finer.count:,} subclusters{_named(finer)}"
     return Groups(given, name, finer.codes) if finer.count > clusters.count else None

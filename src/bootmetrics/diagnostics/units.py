@@ -13,6 +13,7 @@ from ..data.sample import Sample
 from ..numerics.units import Units
 
 _FEWEST_CLUSTERS = 6
+_FEWEST_WITHIN_STRATA = 15  # units less strata; with 10, intervals cover about 0.92
 _FEW = 3  # treated clusters; with no more, the wild cluster test next to never rejects
 # A few clusters carry a term if they leave the others little of its partial leverage, and each of
 # their rows holds many times what a row of the next cluster does. For a dummy it is enough that the
@@ -27,6 +28,16 @@ def few_cluster_warnings(clusters: Clusters | None) -> tuple[str, ...]:
     return (
         f"With only {clusters.count} clusters there are few distinct bootstrap samples, so "
         "p-values and intervals are coarse and may be unreliable.",
+    )
+
+
+def few_within_strata_warnings(strata: Ints) -> tuple[str, ...]:
+    """From each resampled unit's stratum."""
+    if (spare := len(strata) - int(strata.max()) - 1) >= _FEWEST_WITHIN_STRATA:
+        return ()
+    return (
+        f"The strata leave only {spare} degrees of freedom (units less strata), so 95% intervals "
+        "may cover about 90% of the time. Leaving the strata out errs on the safe side.",
     )
 
 

@@ -32,11 +32,6 @@ class FixedEffects:
             return None
         return cls(given.names, given.codes, Absorber.of(list(given.codes), sample.weights))
 
-    def __str__(self) -> str:
-        pairs = zip(self.names, self.codes, strict=True)
-        levels = ", ".join(f"{name} ({codes.max() + 1:,})" for name, codes in pairs)
-        return f"{levels}; they take {self.absorber.rank:,} degrees of freedom"
-
     def rank_across(self, clusters: Ints) -> int:
         """The rank, less that of the effects whose levels lie within clusters."""
         nested = [codes for codes in self.codes if is_nested(codes, clusters)]

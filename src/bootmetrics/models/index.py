@@ -352,8 +352,4 @@ class IndexResults(LikelihoodResults):
         return own.y, *optional, *self._model._sample.exog.T
 
     def _facts(self) -> tuple[tuple[str, str], ...]:
-        return (*offset_facts(self._model._sample), *self._model._facts())
-
-
-def offset_facts(sample: Sample) -> tuple[tuple[str, str], ...]:
-    return () if sample.offset is None else (("Offset", "yes, given or the log of an exposure"),)
+        return self._model._facts()

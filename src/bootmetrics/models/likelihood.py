@@ -25,7 +25,7 @@ from ..resampling.choice import Builders, SchemeChoice
 from ..resampling.likelihood_ratio import likelihood_ratio
 from ..resampling.newton import ReweightedCriterion, Simulated
 from ..resampling.reweighting import check_weights
-from ..schemes import Multiplier
+from ..schemes import Multiplier, Pairs
 from .likelihood_tails import of_likelihood
 from .results import Results, result_class
 
@@ -197,11 +197,14 @@ class LikelihoodBootstrapResults(BootstrapResults):
         True
         """
         res, scheme = self._results, self.scheme
-        if res._dependence.ordered or res._dependence.second is not None:
+        in_time = res._dependence.ordered or scheme.name == "block"
+        if in_time or res._dependence.second is not None:
             raise InconsistentBootstrapError(
                 "No scheme gives the likelihood ratio's law in a time series or under two ways of "
                 "clustering. Use wald_test."
             )
+        if isinstance(scheme, Pairs) and scheme.strata is not None:
+            raise InputError("The likelihood ratio's draws would ignore the strata. Use wald_test.")
         given = read_hypotheses(hypotheses, self._asymptotic)
         plain = res._fit.under(Dependence(Sandwich("nonrobust"))).estimate()
         # This refuses redundant restrictions.

@@ -18,7 +18,11 @@ from ..data.time import check_consecutive, order_warnings
 from ..dependence.nesting import with_groups
 from ..dependence.structure import Dependence
 from ..diagnostics.design import INDEFINITE
-from ..diagnostics.units import few_cluster_warnings, few_treated_warnings
+from ..diagnostics.units import (
+    few_cluster_warnings,
+    few_treated_warnings,
+    few_within_strata_warnings,
+)
 from ..engine.batch import Seed
 from ..engine.plan import Plan
 from ..estimands.mean import FittedMean
@@ -37,7 +41,7 @@ from ..numerics.covariance import Sandwich
 from ..report.summary import Description, Summarised, Summary, abridged, fit_summary
 from ..resampling.choice import IN_TIME, Builder, Builders, SchemeChoice
 from ..resampling.score_wild import score_wild
-from ..schemes import Scheme, Wild
+from ..schemes import Pairs, Scheme, Subsample, Wild
 from .base import Model
 from .cluster_checks import few_units
 from .design_based import DesignBased
@@ -118,8 +122,12 @@ class Results(StatsmodelsMembers, DesignBased, Summarised):
 
     @property
     def df_resid(self) -> int:
-        """Rows less estimated terms."""
-        return self.nobs - len(self._estimate.names)
+        """Rows less estimated terms and absorbed levels."""
+        return self.nobs - len(self._estimate.names) - self._absorbed_rank
+
+    @property
+    def _absorbed_rank(self) -> int:
+        return self._sandwich.absorbed
 
     @property
     def pvalues(self) -> pd.Series:
@@ -260,12 +268,14 @@ class Results(StatsmodelsMembers, DesignBased, Summarised):
         rows = self._model._sample.rows
         if scheme.name in IN_TIME:
             return check_consecutive(rows)
-        in_runs = getattr(scheme, "contiguous", False) and self._clusters is None
+        in_runs = isinstance(scheme, Subsample) and scheme.contiguous and self._clusters is None
         return order_warnings(rows, "contiguous subsamples") if in_runs else ()
 
     def _diagnose(self, draws: Draws) -> tuple[str, ...]:
         """The warnings of every bootstrap. A model may add its own."""
-        warnings = few_cluster_warnings(self._clusters)
+        warnings, scheme = few_cluster_warnings(self._clusters), draws.resampler.scheme
+        if isinstance(scheme, Pairs) and scheme.strata is not None:
+            warnings += few_within_strata_warnings(scheme.strata.codes)
         few, names = self._few_units(draws.estimate), draws.estimate.names
         warnings += few_treated_warnings(few, names, self._clusters is not None)
         return (*warnings, *self._tail_warnings())
@@ -317,6 +327,13 @@ class Results(StatsmodelsMembers, DesignBased, Summarised):
         warnings = tuple(dict.fromkeys((*sample.notes, *spelling, *self._warnings)))
         if sample.weights is not None:
             facts.append(("Weighted", "yes"))
+        if sample.exposure is not None:
+            facts.append(("Exposure", "yes"))
+        if sample.has_own_offset:
+            facts.append(("Offset", "yes"))
+        if sample.absorbed is not None:
+            taken = f"they take {self._absorbed_rank:,} degrees of freedom"
+            facts.append(("Absorbed", f"{sample.absorbed}; {taken}"))
         facts += self._facts()
         large = sample.design.large_categories(self._estimate.names) if sample.design else {}
         return Description(title, self.nobs, self.df_resid, tuple(facts), warnings, large)

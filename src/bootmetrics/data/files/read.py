@@ -4,6 +4,7 @@ import os
 import re
 import tempfile
 from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 
 import pandas as pd
@@ -89,7 +90,8 @@ def read_data(
     labels = [labels] if isinstance(labels, str) else list(labels)
     given = {"sheet": sheet, "encoding": encoding, "delimiter": delimiter, "decimal": decimal}
     given["value_labels"] = None if flag("value_labels", value_labels) else "no"
-    reading = Reading(decimal, labels, flag("keep_totals", keep_totals))
+    parts = {name: [part.strip() for part in str(name).split("^")] for name in labels}
+    reading = Reading(decimal, [*labels, *chain(*parts.values())], flag("keep_totals", keep_totals))
     try:
         with tempfile.TemporaryDirectory() as folder:
             file, given["member"] = unpacked(file, member, Path(folder))
@@ -109,7 +111,7 @@ def read_data(
                 frame = _parquet(file)
             else:
                 frame = read_spss_or_sas(file, kind, encoding, value_labels)
-        for name in labels:
+        for name in chain(*(parts[name] for name in labels if name not in frame.columns)):
             if name not in frame.columns:
                 raise InputError(f"There is no column '{name}'. {suggestion(name, frame.columns)}")
     except InputError as error:

@@ -60,11 +60,6 @@ class IVResults(LinearResults):
         return self._fit.kappa
 
     @property
-    def df_resid(self) -> int:
-        """Rows less estimated terms and absorbed levels."""
-        return super().df_resid - self._sandwich.absorbed
-
-    @property
     def fittedvalues(self) -> pd.Series:
         """The design times the coefficients, plus any absorbed effects."""
         if self._fit.effects is None:
@@ -77,7 +72,6 @@ class IVResults(LinearResults):
         fit, effective = self._fit, self.effective_f
         each = ", ".join(f"{name} {value:.4g}" for name, value in self._strength.each.items())
         facts = {
-            "Absorbed": fit.effects and str(fit.effects),
             "Instruments": f"{fit.z.shape[1] - fit.n_exogenous:,} excluded",
             "Kappa": self._method == "liml" and f"{fit.kappa:.6g}",
             "First-stage F": each,

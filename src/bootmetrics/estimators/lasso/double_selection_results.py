@@ -73,7 +73,7 @@ class DoubleSelectionResults(Results):
     @property
     def fittedvalues(self) -> pd.Series:
         """Of the last regression, with its controls and any absorbed effects."""
-        return self._fit.sample.endog - self.resid
+        return self._observed - self.resid
 
     def plot(self) -> "Figure":
         """How strongly each control predicts each named term and the outcome, and which are kept.
@@ -101,8 +101,7 @@ class DoubleSelectionResults(Results):
         fit = self._fit
         names = np.array(fit.sample.names, dtype=object)[fit.candidates]
         count = np.isin(fit.candidates, fit.kept).sum()
-        facts = [("Absorbed", str(fit.effects))] * bool(fit.effects)
-        facts.append(("Controls", f"{count:,} of {len(names):,} chosen; the strongest come first"))
+        facts = [("Controls", f"{count:,} of {len(names):,} chosen; the strongest come first")]
         for step in fit.steps:
             chosen = names[np.argsort(-step.evidence, kind="stable")[: step.chosen.sum()]]
             facts.append((f"For {step.target}", listed(chosen, _LISTED) if len(chosen) else "none"))

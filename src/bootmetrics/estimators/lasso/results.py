@@ -120,7 +120,6 @@ class AdaptiveLassoResults(LinearResults):
             kept = np.count_nonzero(fit.points.initial)
             first = f"lasso with penalty {self.initial_penalty:.4g}, which kept {kept:,}"
         return (
-            *[("Absorbed", str(fit.design.effects))] * bool(fit.design.effects),
             ("Selected", f"{np.count_nonzero(fit.point):,} of {len(fit.point):,} penalised terms"),
             ("First stage", first),
             ("Penalty", f"{self.penalty:.4g}"),

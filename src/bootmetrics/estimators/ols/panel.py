@@ -30,11 +30,6 @@ class PanelResults(OLSResults):
     """
 
     @property
-    def df_resid(self) -> int:
-        """Rows less estimated terms and absorbed levels."""
-        return super().df_resid - self._sandwich.absorbed
-
-    @property
     def rsquared_within(self) -> float:
         """The share of the variation within the effects that the terms explain."""
         if self._effects is None:
@@ -61,9 +56,6 @@ class PanelResults(OLSResults):
     @property
     def _constant(self) -> Floats | None:
         return super()._constant if self._effects is None else np.empty(0)
-
-    def _facts(self) -> tuple[tuple[str, str], ...]:
-        return (*super()._facts(), *[("Absorbed", str(self._effects))] * bool(self._effects))
 
     def _fit_statistics(self) -> tuple[tuple[str, str], ...]:
         within = [("Within R-squared", f"{self.rsquared_within:.4f}")] * bool(self._effects)

@@ -18,7 +18,6 @@ from ...fits.fixed_effects import FixedEffects
 from ...fits.linear import LinearFit
 from ...inference.resampler import Resampler
 from ...models.base import Model
-from ...models.index import offset_facts
 from ...models.likelihood import check_robust
 from ...models.results import Results, result_class
 from ...numerics import absorbed_poisson
@@ -89,7 +88,7 @@ def fit_absorbed(model: Model, cov_type: Any, cov_kwds: Any, cluster: Any) -> Re
         estimate = replace(estimate, root=fit.basis.to_params, reference_root=fit.basis.to_params)
     warnings = tuple(estimate_warnings(estimate, basis))
     common = model._with(sample), estimate, replace(dependence, sandwich=sandwich), warnings
-    return AbsorbedPoissonResults(*common, fit, effects, means, plain.absorber.rank, str(plain))
+    return AbsorbedPoissonResults(*common, fit, effects, means, plain.absorber.rank)
 
 
 def _without_separated(sample: Sample) -> Sample:
@@ -138,7 +137,6 @@ class AbsorbedPoissonResults(Results):
     _effects: FixedEffects  # under the working weights
     _means: Floats
     _rank: int  # of the effects
-    _levels: str
 
     @property
     def converged(self) -> bool:
@@ -151,9 +149,9 @@ class AbsorbedPoissonResults(Results):
         return self._sandwich.kind
 
     @property
-    def df_resid(self) -> int:
-        """Rows less estimated terms and absorbed levels."""
-        return super().df_resid - self._rank
+    def _absorbed_rank(self) -> int:
+        """The sandwich counts fewer."""
+        return self._rank
 
     @property
     def llf(self) -> float:
@@ -215,9 +213,6 @@ class AbsorbedPoissonResults(Results):
         sandwich = self._dependence.robust("HC1").sandwich
         estimate = self._fit.estimate(sandwich)
         return absorbed_wild(self._fit, self._effects, sandwich, estimate, scheme, reps, _REASON)
-
-    def _facts(self) -> tuple[tuple[str, str], ...]:
-        return (*offset_facts(self._model._sample), ("Absorbed", self._levels))
 
     def _fit_statistics(self) -> tuple[tuple[str, str], ...]:
         return (("Pseudo-likelihood", f"{self.llf:.3f} (log)"),)
