@@ -91,7 +91,8 @@ def diagnostics(name):
 
 def randomization(name):
     res = model(name).fit()
-    term = "z" if "z" in res.params else res._estimate.names[0]
+    names = res._estimate.names
+    term = "d" if "d" in names and name != "iv" else names[-1]
     assert 0 < res.randomization_test(term, reps=19, rng=1).pvalue <= 1
 
 

@@ -1,5 +1,6 @@
 """Ctrl-C, sent to a child process that runs this file. No job here could end within the test."""
 
+import importlib
 import signal
 import subprocess
 import sys
@@ -39,6 +40,7 @@ def busy_threads():
 def child():
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts without it
     warnings.simplefilter("ignore")
+    importlib.import_module("joblib")  # a signal within an import can leave its modules half made
     for job in jobs():
         try:
             print("started", flush=True)

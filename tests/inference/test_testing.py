@@ -7,7 +7,7 @@ import pytest
 import statsmodels.formula.api as smf
 from hypothesis import given
 from hypothesis import strategies as st
-from support import frame, same
+from support import frame, quietly, same
 
 import bootmetrics as bm
 from bootmetrics.inference.estimate import Estimate
@@ -80,7 +80,8 @@ def test_impossible_restrictions(boot):
     for text in ("x = 0, 2 * x = 0", "x = 0, x = 1", "x = z, z = w, x = w"):
         with pytest.raises(bm.InputError, match="redundant"):
             boot.wald_test(text)
-    few = bm.ols("y ~ bs(x, 7)", frame(clusters=6)).fit(cluster="g").bootstrap(reps=99)
+    with quietly():  # the spline's ends rest on a few clusters
+        few = bm.ols("y ~ bs(x, 7)", frame(clusters=6)).fit(cluster="g").bootstrap(reps=99)
     with pytest.raises(bm.InputError, match=r"8 restrictions has rank 5.*G - 1"):
         few.wald_test(np.eye(8))
 

@@ -26,7 +26,7 @@ def on_threads_if_long(
     task: Callable[[_Item], _Result],
     items: Iterator[_Item],
     count: int,
-    worth: float = _WORTH_WORKERS,
+    worth: float | None = None,
 ) -> Iterator[_Result]:
     """Time one item, and share out the rest if they would take over ``worth`` seconds.
 
@@ -34,7 +34,7 @@ def on_threads_if_long(
     """
     began = time.perf_counter()
     first = task(next(items))
-    long = (time.perf_counter() - began) * (count - 1) > worth
+    long = (time.perf_counter() - began) * (count - 1) > (worth or _WORTH_WORKERS)
     yield first
     workers = _automatic_jobs() if long else 1
     if workers == 1:
