@@ -1,8 +1,8 @@
 """What every model promises under every scheme."""
 
 import pickle
-import re
 import warnings
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -181,19 +181,29 @@ def test_invalid_schemes_are_refused_unless_forced(row, method):
     assert "invalid" in str(boot.summary())
 
 
-@every_model
-def test_every_scheme_works_or_is_refused_with_a_reason(row):
-    res = row.fit(row.data)
+# Schemes that a fit lists but refuses. docs/schemes.md has those that it does not list.
+REFUSED = {
+    ("ols weighted HC3", "sieve"): "weighted fit cannot be simulated",
+    ("ols weighted HC3", "markov"): "weighted fit cannot be simulated",
+    ("glm", "parametric"): "how to draw",
+    ("mle", "parametric"): "how to draw",
+    ("mean", "parametric"): "needs the distribution",
+    ("statistic se=None", "parametric"): "needs the distribution",
+    ("statistic se=given", "parametric"): "needs the distribution",
+}
+
+
+@pytest.mark.parametrize("key", MODELS)
+def test_every_scheme_works_or_is_a_listed_exception(key):
+    res = MODELS[key].fit(MODELS[key].data)
+    offered = res._offered
     for name in BY_NAME:
-        try:
-            with quietly():
-                boot = res.bootstrap(name, reps=59, rng=1)
-                limits = boot.conf_int(0.2).to_numpy()
-        except bm.InputError as error:
-            assert re.search(
-                r": .{25,}\. (Use|Choose)|(needs|cannot|does not) .{25,}", str(error)
-            ), name
-            assert name not in row.valid
-        else:
+        why = REFUSED.get((key, name))
+        if name not in offered.builders or name in offered.invalid:
+            why = "is invalid here: " if name in offered.invalid else f"has no method '{name}': "
+            assert name not in MODELS[key].valid
+        with quietly(), pytest.raises(bm.InputError, match=why) if why else nullcontext():
+            boot = res.bootstrap(name, reps=59, rng=1)
+            limits = boot.conf_int(0.2).to_numpy()
             assert boot.scheme.name == name
             assert (limits[:, 0] < limits[:, 1]).any(), name
