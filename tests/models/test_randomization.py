@@ -152,7 +152,7 @@ def test_refusals(fit, term, options, message):
 
 
 def test_a_states_law_that_is_reassigned_among_rows_warns():
-    data = panel((2, 3, *[NEVER] * 10))
+    data = panel((3, *[NEVER] * 26))
     with pytest.warns(bm.BootstrapWarning, match="hardly assigned by lot"):
         fitted(data, cluster=None).randomization_test("law", reps=999, rng=1)
     by_lot = data.assign(law=np.random.default_rng(0).permutation(data["law"]))

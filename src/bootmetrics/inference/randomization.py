@@ -18,7 +18,7 @@ from .pivots import GRID, accepted_pieces, edge, on_curves
 from .testing import RELATION, HypothesisTest
 
 _FAR = 1e4  # spreads from the estimate; beyond, rounding would break the sample's tie with itself
-_ENOUGH_TO_TELL = 1000  # assignments, among which one drawn by lot is the most extreme by chance
+_RARE = 0.005  # of assignments by lot, which is then the most that can get a false warning
 _ASSUMPTION = (
     "The test is exact if every such assignment was equally likely. Its null is that the term "
     "has no effect on any row."
@@ -36,7 +36,7 @@ class Reassignments:
     unit: float  # of the statistics, which are of order 1 so that ties are judged alike
     counting: Counting
     alternative: str
-    is_typical: bool  # whether the other terms explain some reassignment as well as the sample's
+    is_typical: bool  # whether the other terms explain many reassignments as well as the sample's
 
     @classmethod
     def of(
@@ -45,7 +45,7 @@ class Reassignments:
         """The first of the curves (1 + draws, 6) is the sample's. Failed draws are left out."""
         kept = curves[~np.isnan(curves[:, 0])].T
         curves, left = kept[:5], kept[5]
-        typical = len(left) < _ENOUGH_TO_TELL or left[0] > 0.999 * left[1:].min()
+        typical = bool(np.mean(left[0] / left >= less_tie(1)) > _RARE)
         unit = math.sqrt(np.mean(curves[0] ** 2 + curves[2])) or 1.0
         spread = unit / abs(curves[1, 0])
         curves *= (spread ** np.array([0, 1, 0, 1, 2]) / unit ** np.array([1, 1, 2, 2, 2]))[:, None]
@@ -118,9 +118,9 @@ class RandomizationTest(HypothesisTest):
         if not found.is_typical:
             warnings.append(
                 warn(
-                    "The other terms and effects predict the treatment better than any of its "
-                    f"{kept:,} reassignments, so it was hardly assigned by lot, and the test is "
-                    "not exact. If it went to whole groups, cluster by them."
+                    "The other terms and effects predict the treatment better than almost all its "
+                    "reassignments, so it was hardly assigned by lot, and the test is not exact. "
+                    "If it went to whole groups, cluster by them."
                 )
             )
         return cls(

@@ -130,8 +130,8 @@ class Reassigned:
     def curves(self, dealt: Ints) -> Floats:
         """For assignments (b, units), a coefficient a + b g and its variance c + e g + f g^2.
 
-        The shape is (b, 6). The last column is the sum of squares that the other terms leave of
-        the reassigned one, and all are NaN where they leave nothing.
+        The shape is (b, 6). The last column is the share of the reassigned one's squares that the
+        other terms leave, and all are NaN where they leave nothing.
         """
         paths, dealt = self.paths, np.ascontiguousarray(dealt.T) * self.paths.values.shape[1]
         if self.units is not None:
@@ -151,7 +151,7 @@ class Reassigned:
         second -= b * squares
         pairs = ((first, first), (first, second), (second, second))
         c, e, f = (np.einsum("gb,gb->b", *pair) * self.factor / total**2 for pair in pairs)
-        return np.column_stack([a, b, c, 2 * e, f, total])
+        return np.column_stack([a, b, c, 2 * e, f, total / gross])
 
 
 def _design(sample: Sample, term: str) -> tuple[dict[str, Floats], list[Ints]]:
