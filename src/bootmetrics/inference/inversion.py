@@ -17,7 +17,7 @@ from .resampler import Resampler, UnderAnyNull
 _STEPS: tuple[float, ...] = (2.0, 3.0, 4.5, 7.0, 12.0, 25.0, 100.0)
 _TOLERANCE = 2e-3  # standard errors; Monte Carlo error is many times this
 _REACH = 0.2  # as a share of t: how far from a pass its draws may be interpolated
-_NEAR, _DOUBT = 0.25, 2 * _TOLERANCE  # draws so near the statistic must all be so well foretold
+_NEAR, _FORETOLD = 0.25, 2 * _TOLERANCE  # draws so near the statistic must all be so well foretold
 
 
 @dataclass
@@ -73,10 +73,10 @@ class RefittedPivot(Pivot):
             size = less_tie(oriented(t, alternative))
             if self.costly and t != at_zero and (guesses := _interpolated(passes, t)):
                 line, parabola = guesses
-                found, doubts = critical(parabola) - size, np.abs(line - parabola)
-                near = np.abs(oriented(parabola, alternative) - size) < abs(found) + _NEAR + doubts
-                if doubts[near].max(initial=0) <= max(
-                    _DOUBT, abs(found) / 2
+                found, gaps = critical(parabola) - size, np.abs(line - parabola)
+                near = np.abs(oriented(parabola, alternative) - size) < abs(found) + _NEAR + gaps
+                if gaps[near].max(initial=0) <= max(
+                    _FORETOLD, abs(found) / 2
                 ):  # then a sign will do
                     return found
             passes[t] = self._under(t)
