@@ -32,6 +32,23 @@ def test_estimates_equal_rdrobusts(case, options):
     same([*boot.params, *boot.bias_corrected], THEIRS.loc[case, ["estimate", "corrected"]])
 
 
+@pytest.mark.parametrize(
+    ("case", "formula", "options"),
+    [
+        ("pilot", "y ~ r", {}),
+        ("covariate weighted", "y ~ r + z", {"weights": "w"}),
+        ("fuzzy", "y ~ r + z", {"treatment": "t"}),
+    ],
+)
+def test_nearest_neighbours_give_rdrobusts_intervals(case, formula, options):
+    res = bm.rd(formula, DATA, **options).fit(WIDTHS, cov_type="nn")
+    ours = [*res.params, *res.bse, *res.robust_conf_int().loc["jump"]]
+    same(ours, THEIRS.loc[case, ["estimate", "se", "lower", "upper"]])
+    boot = res.bootstrap(reps=99, rng=1)
+    same(boot.conf_int(), fit(formula, **options).bootstrap(reps=99, rng=1).conf_int())
+    assert "nearest neighbours (asymptotic); HC1 (bootstrap)" in str(boot.summary())
+
+
 @pytest.mark.parametrize(("case", "weights"), [("chosen", None), ("chosen weighted", "w")])
 def test_chosen_bandwidths_follow_rdrobusts(case, weights):
     res = fit("y ~ r", bandwidth=None, weights=weights)
@@ -110,6 +127,14 @@ def test_a_weak_first_stage_warns_and_its_set_is_unbounded():
         assert np.isinf(boot.conf_int()).all(axis=None)
     with pytest.raises(bm.InputError, match="weak first stage"):
         boot.transform(np.exp)
+
+
+def test_a_first_stage_is_weak_if_it_is_so_once_corrected():
+    with pytest.warns(bm.BootstrapWarning, match="with its bias subtracted"):
+        res = fit(treatment="t", bandwidth=0.16)
+    with quietly():
+        first = fit("t ~ x", bandwidth=0.16).bootstrap(reps=99, rng=1)
+    assert res.first_stage_f > 10 > first.tvalues["jump"] ** 2
 
 
 def test_few_values_repeated_rows_and_few_clusters_near_the_cutoff_warn():

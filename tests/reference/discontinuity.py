@@ -25,7 +25,11 @@ if __name__ == "__main__":
         "one width": rdrobust(d.y, d.r, h=0.4),
         "pilot": rdrobust(d.y, d.r, **given),
         "covariate weighted": rdrobust(d.y, d.r, covs=d[["z"]], weights=d.w, **given),
+        "fuzzy": rdrobust(d.y, d.r, fuzzy=d.t, covs=d[["z"]], **given),
     }
-    rows = {name: [*r.bws.iloc[:, 0], *r.coef.iloc[:2, 0]] for name, r in cases.items()}
-    table = pd.DataFrame(rows, ["bandwidth", "pilot", "estimate", "corrected"]).T
+    rows = {
+        name: [*r.bws.iloc[:, 0], *r.coef.iloc[:2, 0], r.se.iloc[0, 0], *r.ci.iloc[2]]
+        for name, r in cases.items()
+    }
+    table = pd.DataFrame(rows, ["bandwidth", "pilot", "estimate", "corrected", "se", "lower", "upper"]).T
     table.to_csv("reference/discontinuity.csv", index_label="case", float_format="%.10g")

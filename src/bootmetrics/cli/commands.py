@@ -201,7 +201,7 @@ COMMANDS = {
                 "metavar": "H",
                 "help": "a number, or that and a pilot, as 0.1,0.2 (default: from the data)",
             },
-            "cov_type": {"metavar": "NAME", "help": "HC1 (default), HC0, HC2 or HC3"},
+            "cov_type": {"metavar": "NAME", "help": "HC1 (default), HC0, HC2, HC3 or nn"},
         },
         jump=True,
     ),

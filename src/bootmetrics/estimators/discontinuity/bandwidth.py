@@ -9,12 +9,11 @@ import numpy as np
 from ..._typing import Floats
 from ...dependence.structure import Dependence
 from ...numerics.scores import IndexScores
-from .sides import Side, jump_weights
+from .sides import NEIGHBOURS, Side, jump_weights
 
 FEWEST_VALUES = 5  # distinct, on each side: the first step fits a quartic
 _RULE_OF_THUMB = 2.576  # Silverman's constant for the triangular kernel
 _FIRST_VALUES = 10  # distinct, on each side, in the windows of the first step
-_NEIGHBOURS = 3
 _REGULARISATION = 3.0  # times the bias's variance, so that a bias near zero gives no huge window
 # The rule's pilot suits the curvature alone. One this much wider gives intervals that are shorter
 # by more than they lose to bias, in each of the benchmarks' designs.
@@ -33,7 +32,7 @@ def chosen(
     sides: tuple[Side, Side], y: Floats, first: float, dependence: Dependence
 ) -> tuple[float, float]:
     """The bandwidth and the pilot, for an outcome that is net of covariates."""
-    noise = [_neighbour_residuals(side, y) if dependence.independent else None for side in sides]
+    noise = [_noise(side, y) if dependence.independent else None for side in sides]
 
     def variance(parts: list[Floats], width: float, degree: int) -> float:
         errors = [_errors(*pair, y, width, degree) for pair in zip(sides, noise, strict=True)]
@@ -75,23 +74,7 @@ def _errors(side: Side, noise: Floats | None, y: Floats, width: float, degree: i
     return residuals if noise is None else np.where(np.isnan(noise[:size]), residuals, noise[:size])
 
 
-def _neighbour_residuals(side: Side, y: Floats) -> Floats:
-    """Each row's gap from the mean of its nearest rows and their ties, which no curvature disturbs.
-
-    NaN for a row whose neighbours all share its x, as they may be its own copies.
-    """
-    own, starts = y[side.rows], side.starts
-    edges, values = np.append(starts, len(own)), np.r_[-np.inf, side.distances[starts], np.inf]
-    centres, sizes = values[1:-1], np.diff(edges)
-    low, high = np.arange(len(starts)), np.arange(1, len(starts) + 1)  # the values in use
-    for _ in range(_NEIGHBOURS):
-        short = edges[high] - edges[low] <= _NEIGHBOURS
-        before, after = centres - values[low], values[high + 1] - centres
-        low = low - (short & (before <= after * (1 + 1e-9)))
-        high = high + (short & (after <= before * (1 + 1e-9)))
-    own = own - own.mean()
-    totals = np.append(0, np.cumsum(own))
-    others = np.repeat(edges[high] - edges[low] - 1, sizes)
-    means = (np.repeat(totals[edges[high]] - totals[edges[low]], sizes) - own) / others
-    gaps = (own - means) * np.sqrt(others / (others + 1))
-    return np.where(np.repeat(sizes > _NEIGHBOURS, sizes), np.nan, gaps)
+def _noise(side: Side, y: Floats) -> Floats:
+    """NaN for a row whose neighbours all share its x, as they may be its own copies."""
+    sizes = np.diff(side.starts, append=len(side.rows))
+    return np.where(np.repeat(sizes > NEIGHBOURS, sizes), np.nan, side.neighbour_residuals(y))

@@ -12,6 +12,7 @@ from ...dependence.structure import Dependence
 from ...fits.linear import LinearFit
 from ...inference.estimate import Estimate
 from ...numerics.basis import Basis, orthonormal_basis
+from ...numerics.covariance import Sandwich
 from .sides import Side, jump_weights, triangular
 
 TERM = "jump"
@@ -97,6 +98,23 @@ class Discontinuity:
         self._check_rows(len(rows), q.shape[1], pilot)
         basis = replace(basis, q=q, to_params=(own @ q)[None])
         return self._jump(Window(rows, roots, basis, _within(self.dependence, rows)))
+
+    def linearised(self, conventional: Jump) -> "Discontinuity":
+        """The sharp design with no covariates that has this jump, and errs as it does."""
+        outcome = self.y
+        if conventional.first_stage is not None:
+            ratio, step = conventional.linear.params, conventional.first_stage.params
+            outcome = (outcome - ratio * self.treatment) / step + ratio * (self.x >= 0)
+        net = self.net_of_covariates(outcome, conventional.window)
+        return replace(self, y=net, treatment=None, covariates=self.covariates[:, :0])
+
+    def by_neighbours(self, jump: Jump, pilot: float) -> Estimate:
+        """With each row's error measured against its nearest rows within the pilot."""
+        errors, window = np.zeros(len(self.y)), jump.window
+        for side in self.sides:
+            errors[side.rows[: side.count(pilot)]] = side.neighbour_residuals(self.y, pilot)
+        linear = replace(jump.linear, residuals=window.roots * errors[window.rows])
+        return replace(linear.estimate(Sandwich("HC0")), covariance_name="nearest neighbours")
 
     def net_of_covariates(self, outcome: Floats, lines: Window) -> Floats:
         """With the covariates held at their means in the window."""

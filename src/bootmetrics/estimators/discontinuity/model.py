@@ -15,12 +15,13 @@ from ...data.sample import Sample
 from ...dependence.options import read_covariance
 from ...diagnostics.design import check_values
 from ...models.base import UNABSORBED, FormulaModel
+from ...numerics.covariance import Sandwich
 from ...numerics.weighted import normalised
 from .bandwidth import FEWEST_VALUES, chosen, first_width
 from .fit import Discontinuity
 from .results import RDResults
 
-_KINDS = ("HC1", "HC0", "HC2", "HC3")
+_KINDS = ("HC1", "HC0", "HC2", "HC3", "nn")
 _NO_HAC = (
     "RD has no HAC covariance: rows near the cutoff are not a run of periods, so their lags are "
     "not defined. For dependence in time, cluster by spans of time."
@@ -144,8 +145,9 @@ class RD(FormulaModel):
             How far the lines reach on each side. By default, that of least mean squared error. A
             second number is the pilot: how far the quadratics reach that measure the bias. With
             one number they reach as far as the lines.
-        cov_type : {"HC1", "HC0", "HC2", "HC3", "cluster"}, optional
-            By default HC1, or clustered if clusters are given.
+        cov_type : {"HC1", "HC0", "HC2", "HC3", "nn", "cluster"}, optional
+            By default HC1, or clustered if clusters are given. ``"nn"`` compares each row with its
+            three nearest neighbours, as rdrobust does; the bootstrap then uses HC1.
         cov_kwds : dict, optional
             For clusters, ``groups`` and ``use_correction``.
         cluster : str or array-like, or a list of two, optional
@@ -166,6 +168,8 @@ class RD(FormulaModel):
             raise InputError(_NO_HAC)
         sample = self._sample
         dependence = read_covariance(sample.rows, cov_type, cov_kwds, cluster, _KINDS)
+        if neighbours := dependence.sandwich.kind == "nn":
+            dependence = replace(dependence, sandwich=Sandwich("HC1"))
         check_values(sample)
         varying = np.ptp(sample.exog, axis=0) > 0
         varying[self._running] = False
@@ -180,9 +184,13 @@ class RD(FormulaModel):
         else:
             width, pilot = _given(bandwidth)
         conventional = data.conventional(width)
+        estimate = conventional.estimate
+        if neighbours:
+            sharp = data.linearised(conventional)
+            estimate = sharp.by_neighbours(sharp.conventional(width), pilot)
         results = RDResults(
             self,
-            conventional.estimate,
+            estimate,
             dependence,
             (),
             _data=data,
@@ -190,6 +198,7 @@ class RD(FormulaModel):
             _corrected=data.corrected(conventional, width, pilot),
             _widths=(width, pilot),
             _chosen=bandwidth is None,
+            _neighbours=neighbours,
         )
         return replace(results, _warnings=tuple(map(warn, results._flaws())))
 

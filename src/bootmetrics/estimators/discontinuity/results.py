@@ -13,6 +13,7 @@ from ...diagnostics.repeats import REPEATS, are_alike, shared_x
 from ...diagnostics.units import few_cluster_warnings
 from ...fits.linear import LinearFit
 from ...inference.draws import Draws
+from ...inference.estimate import Estimate
 from ...inference.intervals import intervals
 from ...inference.making import make_draws
 from ...inference.notes import Notes
@@ -59,6 +60,7 @@ class RDResults(Results):
     _corrected: Jump
     _widths: tuple[float, float]
     _chosen: bool
+    _neighbours: bool  # whether they give the fit's own standard errors
 
     @property
     def bandwidth(self) -> float:
@@ -80,6 +82,45 @@ class RDResults(Results):
     def first_stage_f(self) -> float | None:
         """The squared t statistic of the treatment's jump; None in a sharp design."""
         return None if self._data.treatment is None else self._conventional.first_stage_f
+
+    def robust_conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Calonico, Cattaneo and Titiunik's normal interval around the bias-corrected jump.
+
+        It is for comparison with published numbers. The bootstrap's covers more closely.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            As from ``conf_int``.
+
+        Examples
+        --------
+        >>> bm.rd("y ~ x", wave).fit(bandwidth=(1, 1.5), cov_type="nn").robust_conf_int().shape
+        (1, 2)
+        """
+        limits = self._robust.interval(probability("alpha", alpha))
+        return pd.DataFrame(limits, self.params.index)
+
+    @property
+    def _robust(self) -> Estimate:
+        sharp = self._data.linearised(self._conventional)
+        jump = sharp.corrected(sharp.conventional(self.bandwidth), *self._widths)
+        return sharp.by_neighbours(jump, self._widths[1]) if self._neighbours else jump.estimate
+
+    @property
+    def _weakness(self) -> str | None:
+        """Intervals rest on the corrected first stage, which is the noisier."""
+        if (plain := self.first_stage_f) is None:
+            return None
+        corrected = self._corrected.first_stage_f
+        if min(plain, corrected) >= _WEAK:
+            return None
+        return f"F = {plain:.3g}, and {corrected:.3g} with its bias subtracted"
 
     def plot(self, bins: int | None = None) -> "Figure":
         """Means within bins, and the fitted lines; in a fuzzy design, for the treatment too.
@@ -122,7 +163,7 @@ class RDResults(Results):
         return self._model.exog_names[self._model._running]
 
     def _flaws(self) -> list[str]:
-        warnings, strength = [], self.first_stage_f
+        warnings = []
         side = min(self._data.sides, key=lambda side: side.distinct(self.bandwidth))
         if (values := side.distinct(self.bandwidth)) < _FEW_VALUES:
             warnings.append(
@@ -130,11 +171,11 @@ class RDResults(Results):
                 f"bandwidth {side.name} the cutoff. The jump then rests on the shape of the curve "
                 "between values, and its interval can cover too rarely. Compare other bandwidths."
             )
-        if strength is not None and not strength >= _WEAK:
+        if weakness := self._weakness:
             warnings.append(
-                f"The first stage is weak (F = {strength:.3g}): the treatment barely jumps, so the "
-                "estimate is biased and its standard error unreliable. The bootstrap's default "
-                "test and interval remain valid, and the interval may be unbounded."
+                f"The first stage is weak ({weakness}), so estimates are biased and standard "
+                "errors unreliable. The bootstrap's default test and interval remain valid, and "
+                "the interval may be unbounded."
             )
         return warnings + [REPEATS] * self._has_repeats()
 
@@ -171,7 +212,13 @@ class RDResults(Results):
         return tuple(facts)
 
     def _fit_statistics(self) -> tuple[tuple[str, str], ...]:
-        return (("Inference", "ignores the lines' bias; use .bootstrap()"),)
+        robust = self._robust
+        lower, upper = robust.interval(0.05)[0]
+        interval = f"95% normal interval [{lower:.4g}, {upper:.4g}]"
+        return (
+            ("Less its bias", f"{robust.params[0]:.4g}, with the {interval}"),
+            ("Inference", "the table ignores the lines' bias; use .bootstrap()"),
+        )
 
     def _regression(self) -> LinearFit:
         return self._conventional.linear
@@ -312,7 +359,7 @@ class RDBootstrapResults(BootstrapResults):
         >>> np.allclose(boot.transform(lambda b: 100 * b["jump"]).params, 100 * boot.bias_corrected)
         True
         """
-        if (strength := self._results.first_stage_f) is not None and strength < _WEAK:
+        if self._results._weakness:
             raise InputError(
                 "transform uses the delta method, which fails with a weak first stage. Apply the "
                 "function to the limits of conf_int() instead."

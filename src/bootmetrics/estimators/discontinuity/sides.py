@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._typing import Floats, Ints
 
+NEIGHBOURS = 3  # as in Calonico, Cattaneo and Titiunik
 _CLEARANCE = 1.1  # times a value's distance: a window this wide gives it a weight that counts
 
 
@@ -71,6 +72,26 @@ class Side:
         next_power = self.powers(width, degree + 1)[-1]
         leak = self.polynomial(width, degree)[order] @ next_power
         return leak * (width / pilot) ** (degree + 1) * self.polynomial(pilot, degree + 1)[-1]
+
+    def neighbour_residuals(self, y: Floats, width: float = np.inf) -> Floats:
+        """Each row's gap from the mean of its nearest rows in a window, and of their ties.
+
+        No curvature disturbs them, and each has its row's variance if rows are independent.
+        """
+        own, starts = y[self.rows[: self.count(width)]], self.starts[: self.distinct(width)]
+        edges, values = np.append(starts, len(own)), np.r_[-np.inf, self.distances[starts], np.inf]
+        centres, sizes = values[1:-1], np.diff(edges)
+        low, high = np.arange(len(starts)), np.arange(1, len(starts) + 1)  # the values in use
+        for _ in range(NEIGHBOURS):
+            short = edges[high] - edges[low] <= min(NEIGHBOURS, len(own) - 1)
+            before, after = centres - values[low], values[high + 1] - centres
+            low = low - (short & (before <= after * (1 + 1e-9)))
+            high = high + (short & (after <= before * (1 + 1e-9)))
+        own = own - own.mean()
+        totals = np.append(0, np.cumsum(own))
+        others = np.repeat(edges[high] - edges[low] - 1, sizes)
+        means = (np.repeat(totals[edges[high]] - totals[edges[low]], sizes) - own) / others
+        return (own - means) * np.sqrt(others / (others + 1))
 
 
 def jump_weights(sides: tuple[Side, Side], parts: list[Floats]) -> Floats:
