@@ -44,12 +44,18 @@ def design(rng, curves=LEE, n=500, effects=None, skewed=False):
     return mean(x, curves) + NOISE * errors, x, clusters, None
 
 
-def fuzzy(rng, step, n=1000):
+def lopsided(rng, n=500):
+    """Lognormal errors that are four times as large above the cutoff."""
+    x, errors = 2 * rng.beta(2, 4, n) - 1, rng.lognormal(size=n) - np.exp(0.5)
+    return mean(x, LEE) + NOISE * errors * np.where(x < 0, 0.25, 1), x, None, None
+
+
+def fuzzy(rng, step, n=1000, sign=1):
     """Take-up rises by ``step`` at the cutoff and is related to the errors. The effect is 0.2."""
     x, (taste, noise) = 2 * rng.beta(2, 4, n) - 1, rng.normal(size=(2, n))
     taken = 1.0 * (0.5 + 0.5 * np.tanh(taste) < 0.5 + step * ((x >= 0) - 0.5))
     smooth = mean(x, LEE) - jump(LEE) * (x >= 0)
-    return smooth + 0.2 * taken + NOISE * (0.8 * taste + 0.6 * noise), x, None, taken
+    return smooth + 0.2 * taken + sign * NOISE * (0.8 * taste + 0.6 * noise), x, None, taken
 
 
 def _causaldata(name):
@@ -126,11 +132,22 @@ ACCURACY = [
     row("bent", "n = 500, Lee's with more bias", partial(design, curves=BENT), jump(BENT)),
     row("skewed", "Lee's, skewed errors that grow with x", partial(design, skewed=True), jump(LEE)),
     row(
+        "lopsided", "Lee's, with a heavy tail on one side", lopsided, jump(LEE), target=(0.85, 0.97)
+    ),
+    row(
         "elections", "n = 1,000 of close_elections_lmb", partial(real, n=1000, source=_ELECTIONS), 0
     ),
     row("transfers", "n = 500 of gov_transfers", partial(real, n=500, source=_TRANSFERS), 0),
     row("fuzzy", "n = 1,000, take-up rises by about 0.7", partial(fuzzy, step=0.8), 0.2),
-    row("fuzzy weak", "the same, by about 0.1", partial(fuzzy, step=0.12), 0.2, target=(0.93, 1)),
+    row(
+        "fuzzy mirrored",
+        "the same, with the errors negated",
+        partial(fuzzy, step=0.8, sign=-1),
+        0.2,
+    ),
+    row(
+        "fuzzy weak", "take-up rises by about 0.1", partial(fuzzy, step=0.12), 0.2, target=(0.93, 1)
+    ),
 ]
 
 

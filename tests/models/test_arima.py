@@ -32,6 +32,13 @@ def quarterly(n=90, seed=0):
     return pd.DataFrame({"y": u + x, "x": x}, pd.period_range("1990Q1", periods=n, freq="Q"))
 
 
+def test_a_seasonal_root_near_one_is_in_the_summary():
+    res = bm.arma("np.log(y) ~ 1", AIR, order=(0, 1, 1), seasonal_order=(1, 0, 1, 12)).fit()
+    assert f"Seasonal AR root: {res.params['ar.S.L12']:.3f};" in " ".join(str(res).split())
+    mild = bm.arma("y ~ x", quarterly(), order=(1, 0, 1), seasonal_order=(1, 0, 0, 4)).fit()
+    assert "Seasonal AR root" not in str(mild)
+
+
 def test_the_airline_model_equals_r():
     res = bm.arma("np.log(y) ~ 1", AIR, **AIRLINE).fit(cov_type="hessian")
     assert list(res.params.index) == ["ma.L1", "ma.S.L12", "sigma2"]

@@ -125,6 +125,8 @@ def test_a_weak_first_stage_warns_and_its_set_is_unbounded():
         boot = fit(treatment="w").bootstrap(reps=199, rng=1)
     with pytest.warns(bm.BootstrapWarning, match="unbounded|in pieces"):
         assert np.isinf(boot.conf_int()).all(axis=None)
+    with pytest.warns(bm.BootstrapWarning, match="at a bandwidth of 0.5'"):
+        boot.across_bandwidths([0.5])
     with pytest.raises(bm.InputError, match="weak first stage"):
         boot.transform(np.exp)
 
@@ -139,7 +141,9 @@ def test_a_first_stage_is_weak_if_it_is_so_once_corrected():
 
 def test_few_values_repeated_rows_and_few_clusters_near_the_cutoff_warn():
     with pytest.warns(bm.BootstrapWarning, match="only . distinct values"):
-        assert fit(data=DATA.round({"x": 1}), bandwidth=None).bandwidth >= 0.5
+        coarse = fit(data=DATA.round({"x": 1}), bandwidth=None)
+    assert coarse.bandwidth >= 0.5
+    assert "widened to hold 5 values" in str(coarse)
     with pytest.warns(bm.BootstrapWarning, match="repeats of one case"):
         twice = fit(data=DATA.loc[DATA.index.repeat(5)], bandwidth=None)
     same(fit(bandwidth=None, freq_weights=np.full(400, 5)).params, twice.params)
@@ -147,6 +151,15 @@ def test_few_values_repeated_rows_and_few_clusters_near_the_cutoff_warn():
     with pytest.warns(bm.BootstrapWarning) as caught:
         fit(cluster=(DATA["x"] // 0.2).astype(int)).bootstrap(reps=99, rng=1)
     assert any("only 4 clusters" in str(warning.message) for warning in caught)
+
+
+def test_a_heavy_tail_warns_unless_both_sides_share_it():
+    errors, x = np.resize(np.r_[np.linspace(-1, 1, 14), 12], 60), np.linspace(0.01, 1, 60)
+    shared, lopsided = (bm.RD(np.r_[errors, k * errors], np.r_[-x, x]).fit(1) for k in (1, 4))
+    assert shared._corrected.linear.tail_warnings(shared._estimate, shared.model._sample)
+    assert "heavy tail" not in str(shared.bootstrap(reps=99, rng=1).summary())
+    with pytest.warns(bm.BootstrapWarning, match="heavy tail.*a cap on the outcome"):
+        lopsided.bootstrap(reps=99, rng=1)
 
 
 def test_location_scale_and_direction_change_nothing_else():

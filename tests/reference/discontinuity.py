@@ -31,5 +31,7 @@ if __name__ == "__main__":
         name: [*r.bws.iloc[:, 0], *r.coef.iloc[:2, 0], r.se.iloc[0, 0], *r.ci.iloc[2]]
         for name, r in cases.items()
     }
-    table = pd.DataFrame(rows, ["bandwidth", "pilot", "estimate", "corrected", "se", "lower", "upper"]).T
+    table = pd.DataFrame(
+        rows, ["bandwidth", "pilot", "estimate", "corrected", "se", "lower", "upper"]
+    ).T
     table.to_csv("reference/discontinuity.csv", index_label="case", float_format="%.10g")

@@ -47,12 +47,9 @@ class Problem:
         """Of each factor's largest inverse root."""
         return [self.lags.modulus(self.terms(point), factor) for factor in FACTORS]
 
-    def gaps_to_unit_roots(self, point: Floats) -> tuple[float, float]:
-        """How far the nearest ordinary autoregressive inverse root lies from +1, and from -1."""
-        roots = self.roots(point, AR)
-        return float(np.abs(roots - 1).min(initial=np.inf)), float(
-            np.abs(roots + 1).min(initial=np.inf)
-        )
+    def gap_to_unit_root(self, point: Floats) -> float:
+        """How far the nearest ordinary autoregressive inverse root lies from +1 or -1."""
+        return float(np.abs(self.roots(point, AR)[:, None] - [1, -1]).min(initial=np.inf))
 
     @cached_property
     def loops(self) -> Loops:
@@ -213,11 +210,12 @@ class ArmaFit:
     def full(self) -> Floats:
         return np.append(self.point, np.mean(self.innovations**2))
 
-    @property
-    def near_random_walk(self) -> bool:
-        """Whether a root is as near +1 as those of 95% of random walks, whose n (1 - root) < 14."""
-        gap = self.problem.gaps_to_unit_roots(self.point)[0]
-        return gap < max(min(14 / len(self.problem.y), 0.15), 0.005)
+    def root_near_one(self, factor: int) -> complex | None:
+        """One as near +1 as those of 95% of random walks, for which n (1 - root) < 14."""
+        roots = self.problem.roots(self.point, factor)
+        if np.abs(roots - 1).min(initial=np.inf) < max(min(14 / len(self.problem.y), 0.15), 0.005):
+            return complex(roots[np.abs(roots - 1).argmin()])
+        return None
 
     def log_likelihoods(self, full: Floats) -> Floats:
         """Each row's, for one ``full`` or for several."""

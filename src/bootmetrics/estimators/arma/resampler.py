@@ -36,7 +36,7 @@ class ArmaResampler(Resampler):
     ) -> None:
         self.fit, self.to_params, self.estimate = fit, to_params, estimate
         problem, n, self.wild = fit.problem, len(fit.problem.y), scheme.name == "wild"
-        near = n * min(problem.gaps_to_unit_roots(fit.point)) < _NEAR_ONE[0]
+        near = n * problem.gap_to_unit_root(fit.point) < _NEAR_ONE[0]
         lags, moduli = problem.lags, problem.moduli(fit.point)
         for factor in (MA, SEASONAL_AR, SEASONAL_MA):
             if lags.factors[factor]:

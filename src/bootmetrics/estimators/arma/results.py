@@ -24,7 +24,7 @@ from ...resampling.choice import SchemeChoice
 from .fit import ArmaFit
 from .forecast import ArmaBootstrapResults
 from .future import Future, Trend, future_of
-from .lags import AR
+from .lags import AR, SEASONAL_AR
 from .levels import Levels
 from .order import Spelt
 from .prediction import Prediction, Transform, exact_variances, transformed
@@ -245,16 +245,13 @@ class ArmaResults(Results):
     def _facts(self) -> tuple[tuple[str, str], ...]:
         method = "exact likelihood" if self._fit.problem.exact else "conditional least squares"
         facts = [("Order", f"{self.model._order}{self._chosen}; {method}")]
-        if self._fit.near_random_walk:
-            roots = self._fit.problem.roots(self._fit.point, AR)
-            root = roots[np.abs(roots - 1).argmin()]
-            pair = f" +/- {abs(root.imag):.3f}i" if root.imag else ""
-            facts.append(
-                (
-                    "AR root",
-                    f"{root.real:.3f}{pair}; so near one, asymptotic intervals are too short",
+        for factor, label in ((AR, "AR root"), (SEASONAL_AR, "Seasonal AR root")):
+            if root := self._fit.root_near_one(factor):
+                value = f"{root.real:.3f}" + f" +/- {abs(root.imag):.3f}i" * bool(root.imag)
+                remedy = "; try a seasonal difference" * (factor == SEASONAL_AR)
+                facts.append(
+                    (label, f"{value}; so near one, asymptotic intervals are too short{remedy}")
                 )
-            )
         return tuple(facts)
 
     def _fit_statistics(self) -> tuple[tuple[str, str], ...]:

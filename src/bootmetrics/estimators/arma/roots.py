@@ -21,7 +21,7 @@ _WITHOUT_MEAN = 1.95  # Dickey and Fuller's 5% point
 def root_warnings(fit: ArmaFit, scaling: Scaling, robust: bool) -> list[str]:
     problem, found = fit.problem, []
     ar, moduli = problem.terms(fit.point)[problem.lags.among_terms(AR)], problem.moduli(fit.point)
-    if fit.near_random_walk and _accepts_unit_root(fit, scaling, robust):
+    if fit.root_near_one(AR) and _accepts_unit_root(fit, scaling, robust):
         what = "An autoregressive root" if len(ar) == 1 else "The autoregressive coefficients' sum"
         found.append(
             f"{what} of {ar.sum():.3f} cannot be told from one, so the series may be a random "

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._errors import InputError, counted
-from ..._typing import Floats, Ints
+from ..._typing import Floats, Ints, Mask
 from ...data.rows import Clusters
 from ...dependence.structure import Dependence
 from ...fits.linear import LinearFit
@@ -56,6 +56,19 @@ class Jump:
         first = self.first_stage.estimate(self.window.dependence.sandwich)
         variance = abs(first.covariance[0, 0]) / first.params[0] ** 2
         return float(1 / variance) if variance > 1e-20 else np.inf
+
+    def lopsidedness(self, above: Mask) -> float:
+        """The part of the errors' L-skewness that does not cancel between the two sides.
+
+        L-moments are linear in the errors, so one far row does not pass for a side's own shape.
+        """
+        own, moments = self.linear.basis.q @ self.linear.basis.to_params[0], []
+        for side in (above[self.window.rows], ~above[self.window.rows]):
+            errors = np.sort(self.linear.residuals[side]) * np.linalg.norm(own[side])
+            ranks = (2 * np.arange(len(errors)) + 1) / len(errors) - 1
+            moments.append([np.mean(errors * ranks), np.mean(errors * (1.5 * ranks**2 - 0.5))])
+        spreads, skews = np.transpose(moments)
+        return float(abs(skews[0] - skews[1]) / np.linalg.norm(spreads))
 
 
 @dataclass(frozen=True)
@@ -126,10 +139,7 @@ class Discontinuity:
         """The one outcome whose jump errs as the estimate does, going by a fit at this width."""
         if self.treatment is None and not self.covariates.size:
             return self.y
-        lines, outcome = self._lines(width), self.y
-        if self.treatment is not None:
-            outcome = self.y - self._jump(lines).linear.params[0] * self.treatment
-        return self.net_of_covariates(outcome, lines)
+        return self.linearised(self.conventional(width)).y
 
     def slopes(self, lines: Window) -> tuple[Ints, Floats]:
         """The covariates that vary in the window, and their slopes as combinations (c, rows)."""

@@ -9,6 +9,7 @@ import pandas as pd
 from ..._checks import positive, probability, strict_keywords, whole_number
 from ..._errors import InputError, counted
 from ...dependence.nesting import with_groups
+from ...diagnostics import tails
 from ...diagnostics.repeats import REPEATS, are_alike, shared_x
 from ...diagnostics.units import few_cluster_warnings
 from ...fits.linear import LinearFit
@@ -25,6 +26,7 @@ from ...resampling.choice import SchemeChoice
 from ...resampling.score_wild import score_wild
 from ...schemes import Wild
 from ...schemes.groups import Groups
+from .bandwidth import FEWEST_VALUES
 from .fit import Discontinuity, Jump
 from .fuzzy import FuzzyDraws, FuzzyResampler
 
@@ -35,6 +37,9 @@ if TYPE_CHECKING:
 
 _WEAK = 10  # the first stage's F, as for instruments
 _FEW_VALUES = 10  # distinct, on one side; with fewer, the bias need not shrink as rows are added
+# About half of an exponential's L-skewness. A heavy tail on one side mostly exceeds it, and a tail
+# that both share mostly does not; see the benchmarks' two skewed rows.
+_LOPSIDED = 0.15
 _MULTIPLES = 2 ** np.linspace(-1, 1, 9)  # of the fit's bandwidth: from half to double
 _REASON = (
     "The lines' bias, measured by quadratics, is subtracted in the sample and in each draw, and t "
@@ -191,6 +196,8 @@ class RDResults(Results):
         model, data, lines = self._model, self._data, self._conventional.window
         kind = "sharp" if data.treatment is None else "fuzzy"
         rule = "least mean squared error" if self._chosen else "given"
+        if self._chosen and self.bandwidth == max(s.holding(FEWEST_VALUES) for s in data.sides):
+            rule = f"widened to hold {FEWEST_VALUES} values on each side"
         within = " and ".join(f"{s.count(self.bandwidth):,} {s.name}" for s in data.sides)
         if (clusters := lines.dependence.clusters) is not None:
             within += f", in {counted(clusters.count, 'cluster')}"
@@ -228,7 +235,12 @@ class RDResults(Results):
         return tuple(dict.fromkeys((*near, *super()._diagnose(draws))))
 
     def _tail_warnings(self) -> tuple[str, ...]:
-        return self._corrected.linear.tail_warnings(self._corrected.estimate, self._model._sample)
+        """The jump is a difference, so a tail that both sides share does its interval no harm."""
+        jump, linear = self._corrected, self._corrected.linear
+        if self._dependence.independent and jump.lopsidedness(self._data.x >= 0) < _LOPSIDED:
+            return ()
+        common = jump.estimate, linear.clusters, self._model._sample, linear.basis.to_params
+        return tails.of_regression(linear.residuals, linear.basis.q, *common, instead=tails.CAP)
 
     def _schemes(self) -> SchemeChoice:
         return SchemeChoice(
@@ -310,7 +322,8 @@ class RDBootstrapResults(BootstrapResults):
                     continue
                 raise
             plan = replace(self._draws.plan, progress=False)
-            resampler = _resampler(jump, scheme, plan.reps)
+            named = replace(jump.linear, names=(f"jump, at a bandwidth of {width:.4g}",))
+            resampler = _resampler(replace(jump, linear=named), scheme, plan.reps)
             plan = plan.sized(resampler.patterns or plan.reps, resampler.batch_size)
             draws = _with_fuzzy_test(make_draws(resampler, plan))
             limits = intervals(draws, [0], level, self._kind("auto"), "two-sided", False)[0][0]
