@@ -162,6 +162,19 @@ def test_a_heavy_tail_warns_unless_both_sides_share_it():
         lopsided.bootstrap(reps=99, rng=1)
 
 
+def test_effects_of_levels_that_lie_only_beyond_the_lines_change_nothing():
+    level = np.random.default_rng(0).integers(100, size=len(DATA))
+    data = DATA.assign(level=level, shifted=DATA["y"] + 10 * np.sin(level))
+    plain, shifted = (
+        fit(f"{y} ~ x + C(level)", data).bootstrap(reps=199, rng=1) for y in ("y", "shifted")
+    )
+    same(shifted.bias_corrected, plain.bias_corrected)
+    same(shifted.conf_int(), plain.conf_int(), 1e-6)
+    assert 3 < np.ptp(plain.conf_int().to_numpy()) / plain.bse["jump"] < 6
+    with pytest.warns(bm.BootstrapWarning, match="covariates as known"):
+        bm.rd("y ~ x + C(level)", data).fit(WIDTHS, cov_type="nn")
+
+
 def test_location_scale_and_direction_change_nothing_else():
     res = fit("y ~ x + C(g > 6)", bandwidth=None)
     moved = fit("I(1e6 + y) ~ I(2000 - 1e3 * x) + C(g > 6)", bandwidth=None, cutoff=2000)

@@ -77,7 +77,7 @@ class ArmaBootstrapResults(BootstrapResults):
         Parameters
         ----------
         lags : int or list of int, optional
-            By default one and two seasonal cycles, or else 10.
+            By default one and two seasonal cycles, or else 10; at least five more than the terms.
 
         Returns
         -------

@@ -16,7 +16,7 @@ from ...numerics.covariance import Sandwich
 from .sides import Side, jump_weights, triangular
 
 TERM = "jump"
-_LINE_TERMS = 4  # two lines
+_LINE_TERMS, _PILOT_TERMS = 4, 6  # two lines, and two quadratics
 _SPARE_ROWS = 4  # beyond the terms, for residuals to show the errors
 
 
@@ -100,10 +100,11 @@ class Discontinuity:
         combination -= jump_weights(self.sides, [s.bias(width, 1, 0, pilot) for s in self.sides])
         used, slopes = self.slopes(lines)
         combination[lines.rows] -= combination @ self.covariates[:, used] @ slopes
-        own, basis = (
-            combination[rows] / roots,
-            orthonormal_basis(self._terms(rows, roots, pilot, 2)),
-        )
+        own, terms = combination[rows] / roots, self._terms(rows, roots, pilot, 2)
+        basis = orthonormal_basis(terms)
+        # Covariates that vary only beyond the lines, as some dummies do, take the pilot's slopes.
+        outer = ~np.isin(basis.kept - _PILOT_TERMS, used) & (basis.kept >= _PILOT_TERMS)
+        own -= basis.q @ (own @ terms[:, basis.kept[outer]] @ basis.to_params[outer])
         q, rest = basis.q, own - basis.q @ (own @ basis.q)
         if pilot > width and np.linalg.norm(rest) > 1e-9 * np.linalg.norm(own):
             rest -= q @ (rest @ q)
@@ -113,13 +114,18 @@ class Discontinuity:
         return self._jump(Window(rows, roots, basis, _within(self.dependence, rows)))
 
     def linearised(self, conventional: Jump) -> "Discontinuity":
-        """The sharp design with no covariates that has this jump, and errs as it does."""
-        outcome = self.y
-        if conventional.first_stage is not None:
-            ratio, step = conventional.linear.params, conventional.first_stage.params
-            outcome = (outcome - ratio * self.treatment) / step + ratio * (self.x >= 0)
-        net = self.net_of_covariates(outcome, conventional.window)
-        return replace(self, y=net, treatment=None, covariates=self.covariates[:, :0])
+        """The sharp design that has this jump, and errs as it does."""
+        if conventional.first_stage is None:
+            return self
+        ratio, step = conventional.linear.params, conventional.first_stage.params
+        outcome = (self.y - ratio * self.treatment) / step + ratio * (self.x >= 0)
+        return replace(self, y=outcome, treatment=None)
+
+    def simplified(self, conventional: Jump) -> "Discontinuity":
+        """The same with no covariates, as if their slopes were known."""
+        sharp = self.linearised(conventional)
+        net = self.net_of_covariates(sharp.y, conventional.window)
+        return replace(sharp, y=net, covariates=self.covariates[:, :0])
 
     def by_neighbours(self, jump: Jump, pilot: float) -> Estimate:
         """With each row's error measured against its nearest rows within the pilot."""
@@ -139,7 +145,7 @@ class Discontinuity:
         """The one outcome whose jump errs as the estimate does, going by a fit at this width."""
         if self.treatment is None and not self.covariates.size:
             return self.y
-        return self.linearised(self.conventional(width)).y
+        return self.simplified(self.conventional(width)).y
 
     def slopes(self, lines: Window) -> tuple[Ints, Floats]:
         """The covariates that vary in the window, and their slopes as combinations (c, rows)."""

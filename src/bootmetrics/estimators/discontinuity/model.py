@@ -186,7 +186,7 @@ class RD(FormulaModel):
         conventional = data.conventional(width)
         estimate = conventional.estimate
         if neighbours:
-            sharp = data.linearised(conventional)
+            sharp = data.simplified(conventional)
             estimate = sharp.by_neighbours(sharp.conventional(width), pilot)
         results = RDResults(
             self,

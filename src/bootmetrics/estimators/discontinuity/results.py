@@ -40,6 +40,7 @@ _FEW_VALUES = 10  # distinct, on one side; with fewer, the bias need not shrink 
 # About half of an exponential's L-skewness. A heavy tail on one side mostly exceeds it, and a tail
 # that both share mostly does not; see the benchmarks' two skewed rows.
 _LOPSIDED = 0.15
+_ROWS_PER_SLOPE = 20  # with fewer, fitting the slopes takes over 5% of the residuals' variance
 _MULTIPLES = 2 ** np.linspace(-1, 1, 9)  # of the fit's bandwidth: from half to double
 _REASON = (
     "The lines' bias, measured by quadratics, is subtracted in the sample and in each draw, and t "
@@ -113,7 +114,8 @@ class RDResults(Results):
 
     @property
     def _robust(self) -> Estimate:
-        sharp = self._data.linearised(self._conventional)
+        data = self._data
+        sharp = (data.simplified if self._neighbours else data.linearised)(self._conventional)
         jump = sharp.corrected(sharp.conventional(self.bandwidth), *self._widths)
         return sharp.by_neighbours(jump, self._widths[1]) if self._neighbours else jump.estimate
 
@@ -181,6 +183,14 @@ class RDResults(Results):
                 f"The first stage is weak ({weakness}), so estimates are biased and standard "
                 "errors unreliable. The bootstrap's default test and interval remain valid, and "
                 "the interval may be unbounded."
+            )
+        lines = self._conventional.window
+        count = len(self._data.slopes(lines)[0]) if self._neighbours else 0
+        if count * _ROWS_PER_SLOPE > len(lines.rows):
+            warnings.append(
+                f"cov_type='nn' takes the slopes of {counted(count, 'covariate')} as known, and "
+                f"with {len(lines.rows):,} rows in the bandwidth its standard errors are too "
+                "small. Use the default."
             )
         return warnings + [REPEATS] * self._has_repeats()
 
