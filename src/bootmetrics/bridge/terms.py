@@ -14,8 +14,9 @@ from .._errors import BootstrapWarning
 from ..data.columns import as_frame
 from ..data.design import evaluate_all, factors_in
 from ..data.factors import Factor
+from ..data.matrices import one_row_as_table
 from ..data.rows import Rows
-from ..data.sample import Sample, one_row_as_table
+from ..data.sample import Sample
 
 
 class _Example(dict[str, Any]):

@@ -16,12 +16,13 @@ from .._errors import BootstrapWarning, InputError, counted, listed
 from .._memory import FIT_COPIES, check_memory
 from .._typing import Floats, Ints, Mask
 from ..numerics.dummies import SplitDesign
-from .columns import as_frame, as_numbers, as_series, column_named, is_polars, plain
+from .columns import as_frame, as_numbers, as_series, column_named, plain
 from .design import Design, evaluate_all, factors_in, values_of
 from .dummies import split_design
 from .factors import Factor
 from .formula import parse
 from .labels import as_binary
+from .matrices import all_finite, as_matrix, check_finite, names_for, one_row_as_table
 from .options import Absorbed, RowOptions, RowValues, check_repeats, in_subset
 from .rows import Rows
 from .time import lag_warnings
@@ -135,7 +136,7 @@ class Sample:
         else:
             exog, index = self._new_arrays(data)
         exog = exog[:, self.columns]
-        _check_finite(exog, self.names, index)
+        check_finite(exog, self.names, index)
         return exog, index
 
     def _new_arrays(self, data: Any) -> tuple[Floats, pd.Index]:
@@ -146,7 +147,7 @@ class Sample:
         elif np.ndim(data) == 1 and width > 1:
             by_name = isinstance(data, pd.Series) and set(self.given_names) <= set(data.index)
             data = np.reshape(data[list(self.given_names)].to_numpy() if by_name else data, (1, -1))
-        exog, _, index = _as_matrix(data)
+        exog, _, index = as_matrix(data)
         if exog.shape[1] != width:
             raise InputError(
                 f"The new data have {counted(exog.shape[1], 'column')}, but the fit had {width}: "
@@ -225,7 +226,7 @@ def from_formula(
         and split_design(design, values, len(endog), copies)
     ):
         exog, names = split[0].others, split[1]
-        _check_finite(exog, [names[column] for column in split[0].other_columns], rows.labels)
+        check_finite(exog, [names[column] for column in split[0].other_columns], rows.labels)
     else:
         exog, names = design.matrix(values, len(endog), copies)
     if not names and not needs.may_be_empty:
@@ -310,7 +311,7 @@ def from_arrays(
             "endog must be an array, not text. For a formula, call the lower-case function, "
             "as in bm.ols('y ~ x', data)."
         )
-    matrix, names, index = _as_matrix(exog)
+    matrix, names, index = as_matrix(exog)
     if not matrix.shape[1]:
         raise InputError(_NO_TERMS)
     remedy = "Use fewer rows or columns; OLS can absorb dummies."
@@ -325,7 +326,7 @@ def from_arrays(
     outcome, level, unsure = _outcome(column, name, needs.binary, rows, selects)
     given = RowValues.read(rows, options, exposure, within)
     kept = given.rows.kept & ~np.isnan(outcome)
-    finite = _all_finite(matrix)
+    finite = all_finite(matrix)
     if not finite:
         kept &= ~np.isnan(matrix).any(axis=1)
     rows = replace(given.rows, kept=kept)
@@ -334,14 +335,14 @@ def from_arrays(
         raise _no_rows(rows, None)
     check_repeats(rows, matrix.shape[1] + 1, needs.copies)
     matrix, outcome = rows.take(matrix), np.array(rows.take(outcome))
-    sample = _sample(outcome, matrix, name, names or _names_for(matrix), rows, finite)
+    sample = _sample(outcome, matrix, name, names or names_for(matrix), rows, finite)
     sample = replace(sample, named=names is not None, modelled_level=level, notes=unsure)
     return _with_options(sample, given)
 
 
 def from_columns(data: Any) -> Sample:
     """Numbers with no outcome among them, as ``exog``. ``endog`` repeats the first column."""
-    matrix, names, index = _as_matrix(data, "data", _limits.MEAN_COLUMNS)
+    matrix, names, index = as_matrix(data, "data", _limits.MEAN_COLUMNS)
     rows = Rows.of(
         pd.RangeIndex(len(matrix)) if index is None else index,
         index is not None,
@@ -349,7 +350,7 @@ def from_columns(data: Any) -> Sample:
     )
     if not matrix.shape[1]:
         raise InputError("The data have no columns.")
-    if not _all_finite(matrix):
+    if not all_finite(matrix):
         rows = replace(rows, kept=np.asarray(~np.isnan(matrix).any(axis=1)))
     if not rows.kept.any():
         emptiest = int(np.isnan(matrix).sum(axis=0).argmax())
@@ -372,79 +373,10 @@ def _sample(
     repeated = [name for name, count in Counter(names).items() if count > 1]
     if repeated:
         raise InputError(f"More than one column is named {listed(repeated)}. Rename them.")
-    _check_finite(endog[:, None], [endog_name], rows.labels)
+    check_finite(endog[:, None], [endog_name], rows.labels)
     if not known_finite:
-        _check_finite(exog, names, rows.labels)
+        check_finite(exog, names, rows.labels)
     return Sample(endog, exog, None, title or endog_name, tuple(names), np.arange(len(names)), rows)
-
-
-def _as_matrix(
-    exog: Any, what: str = "exog", most_columns: int | None = None
-) -> tuple[Floats, list[str] | None, pd.Index | None]:
-    """A float matrix, with its column names and row index where it has them."""
-    index = exog.index if isinstance(exog, pd.Series | pd.DataFrame) else None
-    if isinstance(exog, pd.Series):
-        exog = exog.to_frame("x1" if exog.name is None else exog.name)
-    names = None
-    if isinstance(exog, pd.DataFrame | dict) or (is_polars(exog) and hasattr(exog, "columns")):
-        table = as_frame(exog)
-        names = [str(name) for name in table.columns]
-    else:
-        try:
-            array = np.asanyarray(exog)
-        except ValueError as error:
-            raise InputError(f"The rows of {what} differ in length. Give a full matrix.") from error
-        if array.ndim not in (1, 2):
-            raise InputError(
-                f"{what} must be a dense matrix of rows by terms, but has shape {array.shape}."
-            )
-        table = array[:, None] if array.ndim == 1 else array
-    most_columns = most_columns or _limits.DESIGN_COLUMNS
-    if table.shape[1] > most_columns or table.size > _limits.DESIGN_CELLS:
-        raise InputError(
-            f"{what} has shape {table.shape}. The limits are {most_columns:,} columns "
-            f"and {_limits.DESIGN_CELLS:,} cells. Check that rows and columns are not swapped."
-        )
-    if type(table) is np.ndarray and table.dtype.kind in "biuf":
-        return np.asarray(table, dtype=float), None, None
-    if names and all(
-        isinstance(kind, np.dtype) and kind.kind in "biuf" for kind in set(table.dtypes)
-    ):
-        return table.to_numpy(dtype=float, copy=True), names, index
-    matrix = np.empty(table.shape)
-    for position, (name, column) in enumerate(pd.DataFrame(table).items()):
-        matrix[:, position] = as_numbers(column, name if names else f"column {position} of {what}")
-    return matrix, names, index
-
-
-def _names_for(matrix: Floats) -> list[str]:
-    """statsmodels' names for unnamed columns: x1, x2, ..., and const for the constant."""
-    candidates = np.flatnonzero((matrix[:50] == matrix[0]).all(axis=0) & (matrix[0] != 0))
-    constant = next((j for j in candidates if (matrix[:, j] == matrix[0, j]).all()), None)
-    names = [f"x{number + 1}" for number in range(matrix.shape[1] - (constant is not None))]
-    if constant is not None:
-        names.insert(constant, "const")
-    return names
-
-
-def _all_finite(matrix: Floats) -> bool:
-    with np.errstate(all="ignore"):
-        if matrix.flags.c_contiguous or matrix.flags.f_contiguous:
-            flat = matrix.ravel(order="K")
-            return bool(np.isfinite(flat @ flat))  # one fast pass, and no copy
-        return bool(np.isfinite(matrix.sum()))
-
-
-def _check_finite(matrix: Floats, names: Any, index: pd.Index) -> None:
-    if _all_finite(matrix):
-        return
-    for name, column in zip(names, matrix.T, strict=True):
-        infinite = np.isinf(column)
-        if infinite.any():
-            raise InputError(
-                f"'{name}' is infinite in {counted(int(infinite.sum()), 'row')}, the first at "
-                f"{index[infinite][0]}. Drop such rows, or use a transformation that is finite."
-            )
 
 
 def _no_rows(rows: Rows, emptiest: str | None) -> InputError:
@@ -455,12 +387,3 @@ def _no_rows(rows: Rows, emptiest: str | None) -> InputError:
         f"No rows are left: each of the {len(rows.index):,} has a missing value or a zero "
         f"weight.{hint} Fill in or leave out what is missing."
     )
-
-
-def one_row_as_table(data: Any, columns: Any = ()) -> Any:
-    if isinstance(data, pd.Series):
-        is_column = isinstance(data.name, str) and data.name in columns
-        return data.to_frame() if is_column else data.to_frame().T
-    if isinstance(data, dict) and all(np.ndim(value) == 0 for value in data.values()):
-        return {name: [value] for name, value in data.items()}
-    return data

@@ -13,8 +13,9 @@ from .._errors import BootstrapWarning, InputError
 from .._typing import Floats
 from ..data.columns import as_frame, as_numbers, parse_text, plain
 from ..data.design import factors_in
+from ..data.matrices import one_row_as_table
 from ..data.rows import Rows
-from ..data.sample import Sample, one_row_as_table
+from ..data.sample import Sample
 from ..inference.derivatives import LinearFunction
 from ..inference.results import BootstrapResults
 from ..inference.transform import Transformed

@@ -1,5 +1,6 @@
 """What the results of every fit have."""
 
+import inspect
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -53,6 +54,7 @@ _Class = TypeVar("_Class", bound=type)
 @dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(field,))
 def result_class(cls: _Class) -> _Class:
     """A frozen dataclass of its annotated fields, with ``strict_keywords`` and our own errors."""
+    cls.__doc__ = inspect.getdoc(cls)  # else the docstring would list the private fields
     made: Any = dataclass(frozen=True, eq=False, repr=False, match_args=False)(strict_keywords(cls))
     del made.__setattr__
     return made

@@ -13,8 +13,9 @@ from ..._typing import Floats
 from ...data.columns import as_frame, as_numbers
 from ...data.design import Values, evaluate_all, factors_in, values_of
 from ...data.factors import Factor
+from ...data.matrices import one_row_as_table
 from ...data.rows import Rows
-from ...data.sample import Sample, one_row_as_table
+from ...data.sample import Sample
 from .feedback import FedFuture, alike, taken
 from .levels import Levels
 
