@@ -137,3 +137,13 @@ def test_fitted_values_have_one_entry_for_each_row_given():
     model = bm.adaptive_lasso(FORMULA, data, freq_weights=1 + data["t"] % 3)
     res = model.fit(double_selection="d")
     same(res.fittedvalues + res.resid, data["y"])
+
+
+def test_a_category_with_many_levels_left_out_warns():
+    data = confounded(p=3).assign(level=np.arange(150) % 50)
+    model = bm.adaptive_lasso("y ~ d + x0 + x1 + x2 + C(level) + C(arm)", data)
+    with pytest.warns(bm.BootstrapWarning, match=r"levels of 'C\(level\)' were not chosen"):
+        res = model.fit(double_selection="d")
+    left_out = 49 - sum("level" in name for name in res.selected)
+    assert f"Warning: {left_out} levels" in str(res)
+    assert "Warning" not in str(model.fit(double_selection="d", unpenalized="C(level)"))

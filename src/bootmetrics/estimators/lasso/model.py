@@ -17,12 +17,15 @@ from ...diagnostics.design import estimate_warnings
 from ...fits.fixed_effects import FixedEffects
 from ...models.base import FormulaModel
 from .design import build_design
-from .double_selection import select_twice
+from .double_selection import DoubleSelection, select_twice
 from .double_selection_results import DoubleSelectionResults
 from .fit import LassoFit, fit_lasso
 from .results import AdaptiveLassoResults
 
 _COVARIANCES = ("HC3", "HC2", "HC1", "nonrobust")
+# Of a category, left out by double selection. Each level's bias goes as its share of the rows, and
+# their sum, in standard errors, as the root of their number; so a few levels do little harm.
+_MANY_LEVELS = 20
 _NO_HAC = (
     "The lasso does not take cov_type='HAC': its penalties and draws need independent rows or "
     "clusters, and serial correlation would pass false terms. Cluster by long spans of time."
@@ -157,10 +160,8 @@ class AdaptiveLasso(FormulaModel):
         fit = select_twice(self._sample, named, exempt, dependence)
         dependence = _absorbing(dependence, fit.effects)
         estimate = fit.estimate(dependence.sandwich)
-        warnings = estimate_warnings(estimate, fit.linear.basis)
-        return DoubleSelectionResults(
-            self._with(fit.sample), estimate, dependence, tuple(warnings), fit
-        )
+        warnings = (*estimate_warnings(estimate, fit.linear.basis), *_fixed_effect_warnings(fit))
+        return DoubleSelectionResults(self._with(fit.sample), estimate, dependence, warnings, fit)
 
 
 def _read_dependence(
@@ -198,14 +199,29 @@ def _selection_warnings(fit: LassoFit, left_out: Sequence[str]) -> list[str]:
 
 
 def _category_warnings(names: Sequence[str], left_out: Sequence[str]) -> list[str]:
-    def factors(terms: Sequence[str]) -> Counter[str]:
-        found = (re.fullmatch(r"([^:\[]*)\[T\.[^:]*\]", term) for term in terms if "[" in term)
-        return Counter(match[1] for match in found if match)
-
-    levels = factors(names)
-    merged = [factor for factor in factors(left_out) if levels[factor] > 1]
+    levels = _factors(names)
+    merged = [factor for factor in _factors(left_out) if levels[factor] > 1]
     warning = (
         f"Some levels of {listed(merged)} were not selected, which merges them with the baseline, "
         "so the result depends on which level that is. Name the factor in unpenalized."
     )
     return [warn(warning)] if merged else []
+
+
+def _fixed_effect_warnings(fit: DoubleSelection) -> list[str]:
+    left_out = _factors([fit.sample.names[j] for j in np.setdiff1d(fit.candidates, fit.kept)])
+    return [
+        warn(
+            f"{count:,} levels of '{factor}' were not chosen. Each may matter too little to be "
+            "seen while together they confound, and the interval does not allow for that. Absorb "
+            "the factor, as in 'y ~ x | g', or name it in unpenalized."
+        )
+        for factor, count in left_out.items()
+        if count >= _MANY_LEVELS
+    ]
+
+
+def _factors(terms: Sequence[str]) -> Counter[str]:
+    """How many of these terms are the dummies of each category."""
+    found = (re.fullmatch(r"([^:\[]*)\[T\.[^:]*\]", term) for term in terms if "[" in term)
+    return Counter(match[1] for match in found if match)
