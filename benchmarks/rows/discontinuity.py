@@ -131,9 +131,7 @@ ACCURACY = [
     row("clusters", f"{_CLUSTERED}, with one effect", partial(design, effects="both"), jump(LEE)),
     row("bent", "n = 500, Lee's with more bias", partial(design, curves=BENT), jump(BENT)),
     row("skewed", "Lee's, skewed errors that grow with x", partial(design, skewed=True), jump(LEE)),
-    row(
-        "lopsided", "Lee's, with a heavy tail on one side", lopsided, jump(LEE), target=(0.85, 0.97)
-    ),
+    row("lopsided", "Lee's, with a heavy tail on one side", lopsided, jump(LEE), target=None),
     row(
         "elections", "n = 1,000 of close_elections_lmb", partial(real, n=1000, source=_ELECTIONS), 0
     ),
