@@ -70,7 +70,7 @@ def report_speed(row: Speed) -> None:
             print_row(*cells, "", first, name, "missing", "", "")
         else:
             ratio, target = theirs / ours, row.targets[name]
-            verdict = f"{target:g}x: {'met' if ratio >= target else 'MISSED'}"
+            verdict = f"{target:.3g}x: {'met' if ratio >= target else 'MISSED'}"
             print_row(
                 *cells,
                 f"{ours:.3f}",
