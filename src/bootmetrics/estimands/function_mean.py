@@ -16,7 +16,7 @@ from ..inference.results import BootstrapResults
 from ..inference.transform import Transformed
 from .mean import FittedMean, Setting, row_names
 from .results import PredictionResults
-from .settings import Variable
+from .settings import Variable, with_values
 
 
 @dataclass(frozen=True)
@@ -36,11 +36,9 @@ class FunctionMean(FittedMean):
         """The columns that move the mean."""
         found, fitted = {}, self.mean(self.frame, self.params)
         for name, column in self.frame.items():
-            shifted = self._with(self.frame, {name: np.roll(column.to_numpy(), 1)})
+            shifted = with_values(self.frame, {name: np.roll(column.to_numpy(), 1)})
             if (self.mean(shifted, self.params) != fitted).any():
-                discrete = column.dtype.kind not in "iuf" or column.isin((0, 1)).all()
-                levels = list(pd.factorize(column, sort=True)[1]) if discrete else None
-                found[name] = Variable(name, column, levels)
+                found[name] = Variable.of(name, column)
         return found
 
     def averages(
@@ -50,9 +48,9 @@ class FunctionMean(FittedMean):
             raise InputError("at='mean' needs a formula. Give at a dict of the values instead.")
         parts = []
         for setting in settings:
-            frame, name = self._with(self.frame, setting.at), setting.variable.name
+            frame, name = with_values(self.frame, setting.at), setting.variable.name
             for _, high, low, step in setting.variable.contrasts(frame[name], share=10):
-                ends = self._with(frame, {name: high}), self._with(frame, {name: low})
+                ends = with_values(frame, {name: high}), with_values(frame, {name: low})
                 parts.append((*ends, step, setting.groups))
         return _transformed(boot, partial(_averages, self.mean, parts, names))
 
@@ -66,13 +64,6 @@ class FunctionMean(FittedMean):
         table = pd.DataFrame(data.data).set_axis(rows.index)
         function = partial(_predictions, self.mean, data.data, names)
         return PredictionResults.of_rows(boot, _transformed(boot, function), table)
-
-    @staticmethod
-    def _with(frame: pd.DataFrame, values: Any) -> pd.DataFrame:
-        changed = frame.copy(deep=False)
-        for name, value in values.items():
-            changed[name] = value
-        return changed
 
 
 def _transformed(boot: BootstrapResults, function: Any) -> Transformed:

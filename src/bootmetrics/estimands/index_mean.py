@@ -24,7 +24,7 @@ from ..resampling.reweighting import Reweighted
 from .averages import Average, Averages, Change, Link, OverPopulation, Predictions
 from .mean import FittedMean, Setting, row_names
 from .results import PredictionResults
-from .settings import Variable, shares
+from .settings import Variable, shares, with_values
 
 _MOST_NULLS = 25  # more predictions from single rows get no pass each, but share one with no null
 _ABSORBED = 1e-6  # of a variable's spread: less, within the effects, is their rounding
@@ -58,10 +58,8 @@ class IndexMean(FittedMean):
         for name, as_labels in labelled.items():
             column = plain(self.frame[name])
             column = column if as_labels else parse_text(column, name)
-            discrete = as_labels or column.dtype.kind not in "iuf" or column.isin((0, 1)).all()
-            levels = list(pd.factorize(column, sort=True)[1]) if discrete else None
             if column.nunique() > 1:
-                found[name] = Variable(name, column, levels)
+                found[name] = Variable.of(name, column, as_labels)
         return found
 
     @cached_property
@@ -81,8 +79,7 @@ class IndexMean(FittedMean):
         lost = [j for j, name in enumerate(sample.given_names) if name in sample.dropped_names]
         if sample.design is None or not set(sample.dropped_names) - {"Intercept"}:
             return True
-        shifted = self.frame.copy(deep=False)
-        shifted[variable.name] = np.roll(variable.values.to_numpy(), 1)
+        shifted = with_values(self.frame, {variable.name: np.roll(variable.values.to_numpy(), 1)})
         with catch_warnings(action="ignore", category=BootstrapWarning):
             one, other = (sample.design.for_new_rows(f, len(f))[0] for f in (self.frame, shifted))
         return (
@@ -115,9 +112,7 @@ class IndexMean(FittedMean):
         """For each contrast, each group's."""
         sample, variable = self.sample, setting.variable
         offset = np.zeros(len(self.frame)) if sample.offset is None else sample.offset
-        fixed, by_group = self.frame.copy(deep=False), []
-        for name, value in setting.at.items():
-            fixed[name] = value
+        fixed, by_group = with_values(self.frame, setting.at), []
         if not setting.at_means:
             changes = self._changes(fixed if setting.at else None, variable)
             return [
@@ -163,8 +158,7 @@ class IndexMean(FittedMean):
             raise InputError(_STEPPED.format(name))
 
     def _design(self, frame: pd.DataFrame, name: Any, values: Any) -> Floats:
-        changed = frame.copy(deep=False)
-        changed[name] = values
+        changed = with_values(frame, {name: values})
         if self.sample.design is None:
             return changed.to_numpy(dtype=float)
         try:

@@ -127,8 +127,7 @@ class PredictionResults(EstimandResults):
         on_index = None
         if index_and_link is not None:
             index, link = index_and_link
-            plain = boot._asymptotic.combined(index.tangent, index.estimate.names)
-            on_index = index, replace(plain, params=index.estimate.params), link
+            on_index = index, boot._by_delta_method(index), link
         return cls(*boot._derived(resampler, "predictions"), table=table, on_index=on_index)
 
     @property

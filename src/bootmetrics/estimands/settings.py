@@ -23,6 +23,11 @@ class Variable:
     values: pd.Series  # in the sample's rows
     levels: list[Any] | None  # of a dummy or category, with its baseline first
 
+    @classmethod
+    def of(cls, name: Any, values: pd.Series, labelled: bool = False) -> "Variable":
+        discrete = labelled or values.dtype.kind not in "iuf" or values.isin((0, 1)).all()
+        return cls(name, values, list(pd.factorize(values, sort=True)[1]) if discrete else None)
+
     def contrasts(self, current: Any, share: float = 1) -> Iterator[tuple[str, Any, Any, Any]]:
         """A name, the high and low values, and their distance: for a derivative, at ``current``.
 
@@ -40,6 +45,14 @@ class Variable:
         step, limits = share * _STEP * scale, (min(seen.min(), x.min()), max(seen.max(), x.max()))
         high, low = np.clip([x + step, x - step], *limits)
         yield str(self.name), high, low, high - low
+
+
+def with_values(frame: pd.DataFrame, values: Mapping[Any, Any]) -> pd.DataFrame:
+    """As ``assign``, for columns whose names need not be text."""
+    changed = frame.copy(deep=False)
+    for name, value in values.items():
+        changed[name] = value
+    return changed
 
 
 def profiles(at: Any, variables: Mapping[Any, Variable]) -> list[dict[Any, Any]]:

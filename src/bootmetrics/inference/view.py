@@ -118,16 +118,20 @@ class DrawsView(EstimateView, Summarised):
                 return getattr(self._results, name)
             return object.__getattribute__(self, name)
 
+    def _by_delta_method(self, resampler: Any) -> Estimate:
+        """The asymptotic estimate of a function of the parameters."""
+        linear = self._asymptotic.combined(resampler.tangent, resampler.estimate.names)
+        return replace(linear, params=resampler.estimate.params)
+
     def _derived(
         self, resampler: Any, title: str
     ) -> tuple[Draws, Any, Notes, Estimate, Description]:
         """The arguments of results for a function of the parameters, from the same draws."""
-        linear = self._asymptotic.combined(resampler.tangent, resampler.estimate.names)
         return (
             make_draws(resampler, self._draws.plan),
             self._results,
             Notes(self.reason, tuple(dict.fromkeys((*self._notes.facts, *resampler.facts)))),
-            replace(linear, params=resampler.estimate.params),
+            self._by_delta_method(resampler),
             replace(self._description, title=f"{self._description.title}, {title}"),
         )
 
