@@ -17,6 +17,7 @@ import bootmetrics as bm
 from bootmetrics.checking.at_once import AtOnce
 from bootmetrics.checking.correlation import Correlation
 from bootmetrics.checking.layout import Layout
+from bootmetrics.checking.margins import NORMALS, Law
 from bootmetrics.checking.trials import Trials
 from bootmetrics.cli import main
 from bootmetrics.dependence.structure import Dependence
@@ -341,6 +342,27 @@ def test_absorbed_effects_do_not_swallow_a_poisson_worlds_variance():
     assert logs.std(axis=1, ddof=1).mean() == pytest.approx(
         np.log(y).reshape(100, 3).std(axis=1, ddof=1).mean(), rel=0.15
     )
+
+
+def test_nor_do_they_where_many_counts_are_zero():
+    rng, units = np.random.default_rng(0), np.arange(2000) // 2
+    x = rng.normal(size=2000)
+    means = 0.7 * np.exp(0.5 * rng.normal(size=1000)[units] + 0.3 * x)
+    res = bm.Poisson(rng.poisson(means), x, absorb=units).fit(cluster=units)
+    # With two periods this is a logit for each event's period, whose information is known.
+    first, second = means.reshape(-1, 2).T
+    information = np.diff(x.reshape(-1, 2))[:, 0] ** 2 @ (first * second / (first + second))
+    lengths = booted(res).check(samples=10, rng=1).lengths
+    assert lengths.iloc[0, 0] == pytest.approx(2 * 1.96 / np.sqrt(information), rel=0.15)
+
+
+@pytest.mark.parametrize("factor", [0.9, 1, 1.5, 3])
+def test_more_zeros_scale_a_laws_relative_variance(factor):
+    values = np.random.default_rng(0).exponential(size=400) * (np.arange(400) % 4 > 0)
+    law = Law.of(np.append(values, values + 1), np.arange(800) // 400)
+    chances = stats.norm.pdf(NORMALS) / stats.norm.pdf(NORMALS).sum()
+    before, after = ((q.quantiles / q.means - 1) ** 2 @ chances for q in (law, law.thinned(factor)))
+    assert after / before == pytest.approx([max(factor, 1), 1], rel=0.01)
 
 
 def test_first_stages_stay_as_related_as_they_are():

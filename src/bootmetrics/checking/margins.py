@@ -53,6 +53,17 @@ class Law:
         powers = 2 ** (kinds[:, 1:] / _STEPS_IN_DOUBLING)
         return Law(self.quantiles[kinds[:, 0]] ** powers, groups.ravel())
 
+    def thinned(self, factor: float) -> "Law":
+        """A law with zeros gets more of them, so that variance over squared mean grows by this."""
+        second = (self.quantiles / self.means) ** 2 @ _CHANCES
+        shares = np.where(self.quantiles[:, 0] == 0, second / (1 + factor * (second - 1)), 1)
+        ranks = _CHANCES.cumsum()
+        rows = (
+            row if share >= 1 else np.interp(1 - (1 - ranks) / share, ranks, row)
+            for row, share in zip(self.quantiles, shares, strict=True)
+        )
+        return Law(np.array(list(rows)), self.groups)
+
     @property
     def kept(self) -> float:
         """The share of a small correlation between the normals that is left between the values."""

@@ -21,6 +21,7 @@ from .volatility import Volatility
 
 _ROWS_IN_GROUP, _MOST_GROUPS = 50, 20  # of rows with similar means, whose outcomes share a law
 _FEWEST_IN_GROUP, _FEWEST_SPARE_ROWS = 12, 3
+_MOST_GIVEN_BACK = np.exp(2)  # times the residuals' variance; panels of two periods need about 2
 
 
 @dataclass(frozen=True)
@@ -216,7 +217,8 @@ def proportional(
     correlation = Correlation.of((ratios - 1) / sizes, layout, law.kept)
     # Give back the variance that the fit took, which is much with effects for short panels.
     positive = np.bincount(groups, ratios == 0)[groups] == 0
-    law = law.raised(spreads + positive * min(np.log(correlation.variance) / 2, 1))
+    factor = min(correlation.variance, _MOST_GIVEN_BACK)
+    law = law.thinned(factor).raised(spreads + positive * np.log(factor) / 2)
     law = Law(law.quantiles / law.means, law.groups)
     about = described("the fitted means times real rows' ratios of outcome to mean", layout)
     return Latent(
