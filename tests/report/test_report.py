@@ -3,6 +3,7 @@ import subprocess
 from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 from support import frame
@@ -34,6 +35,16 @@ def html_rows(results):
     """The cells of each row of the estimates' table, headings included."""
     table = list(ElementTree.fromstring(results._repr_html_()).iter("table"))[-1]
     return [list(row) for row in table.iter("tr")]
+
+
+def test_a_long_null_breaks_only_between_its_restrictions():
+    names = ["x" * j for j in range(1, 25)]
+    x = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 25)), columns=["y", *names])
+    nulls = [f"{name} = 0" for name in names]
+    boot = bm.OLS(x["y"], x[names]).fit().bootstrap(reps=99, rng=1)
+    lines = str(boot.wald_test(", ".join(nulls)).summary()).splitlines()
+    assert max(map(len, lines)) <= 100 and not any("\0" in line for line in lines)
+    assert all(any(f" {null}" in line for line in lines) for null in nulls)
 
 
 def test_html_wraps_long_names_and_never_numbers(boot):

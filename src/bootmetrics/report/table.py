@@ -138,7 +138,7 @@ class Summary(VersionedResult):
             numbers = "".join(map(str.rjust, cells, widths))
             if len(label) <= stub:
                 return [(label.ljust(stub) + numbers).rstrip()]
-            return [*textwrap.wrap(label, total), (" " * stub + numbers).rstrip()]
+            return [*_wrapped_list(label, total), (" " * stub + numbers).rstrip()]
 
         lines = [*textwrap.wrap(_one_line(self._title), total), "=" * total]
         indent = max((len(name) for name, _ in self._facts), default=0) + 3
@@ -250,6 +250,14 @@ def _one_line(text: str) -> str:
 
 def _paragraph(text: str, width: int, indent: int) -> list[str]:
     return textwrap.wrap(text, width, subsequent_indent=" " * indent, break_on_hyphens=False)
+
+
+def _wrapped_list(text: str, width: int) -> list[str]:
+    """Breaks only at commas where it can, so that each restriction of a null stays on one line."""
+    parts = (
+        part.replace(" ", "\0") if len(part) < width - 4 else part for part in text.split(", ")
+    )
+    return [line.replace("\0", " ") for line in _paragraph(", ".join(parts), width, 4)]
 
 
 def _html_cell(tag: str, text: str, style: str, span: int = 1) -> str:
