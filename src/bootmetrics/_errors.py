@@ -4,6 +4,7 @@ import sys
 import warnings
 from collections.abc import Iterable
 from types import FrameType
+from typing import Any
 
 
 class InputError(ValueError):
@@ -72,3 +73,8 @@ def listed(names: Iterable[object], most: int = 5) -> str:
 def counted(number: int, noun: str) -> str:
     """``1 row``, ``2 rows``."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def located(labels: Any) -> str:
+    """``2 rows, the first at 7``, from the labels of the rows at fault."""
+    return f"{counted(len(labels), 'row')}, the first at {labels[0]}"

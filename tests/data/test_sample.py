@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from support import frame, same
 
 import bootmetrics as bm
+from bootmetrics.data.columns import plain
 
 
 def answer(data, formula="y ~ x + z + kind", cluster="g", weights="w"):
@@ -285,3 +286,15 @@ def test_any_storage_index_and_gaps_give_the_fit_of_the_complete_rows(
     same(actual.params, expected.params)
     same(actual.bse, expected.bse)
     pd.testing.assert_frame_equal(stored, before)
+
+
+@pytest.mark.parametrize("storage", ["string[python]", "string[pyarrow]", "str", "object"])
+@pytest.mark.parametrize("labels", [["b", "a", "", "b", "nan"], ["b", None, "a", None], [None], []])
+def test_text_is_read_as_it_would_be_row_by_row(storage, labels):
+    column = pd.Series(labels, index=np.arange(len(labels)) + 5, name="g", dtype=storage)
+    values = [np.nan if pd.isna(value) else value for value in column]
+    found = plain(column)
+    assert found.dtype == object or found.isna().all()
+    pd.testing.assert_series_equal(
+        found.astype(object), pd.Series(values, column.index, object, "g")
+    )

@@ -1,10 +1,9 @@
 """Regressors that are the outcome of another row, and so cannot stay fixed while it changes."""
 
-from itertools import product
+from itertools import compress, product
 
 import numpy as np
 
-from .._typing import Floats, Ints
 from ..data.sample import Sample
 from ..dependence.structure import Dependence
 from ..resampling.series_law import lag_structure
@@ -17,16 +16,16 @@ _MATCHING, _FEWEST_CHANGES, _MOST_CHANGES = 0.9, 20, 1000
 
 def lags_of_outcome(sample: Sample) -> dict[int, int]:
     """The columns that are the outcome of an earlier row, and how many rows earlier."""
-    x, places = _plain_columns(sample)
+    names, x = sample.plain_exog
     varying = np.flatnonzero(np.ptp(x, axis=0) > 0)
     table = np.column_stack([x, sample.endog])
     origins, lags = lag_structure(table, np.append(varying, x.shape[1]))
-    return {int(places[j]): int(lags[j]) for j in varying if origins[j] == x.shape[1]}
+    return {sample.names.index(names[j]): int(lags[j]) for j in varying if origins[j] == x.shape[1]}
 
 
 def broken_lags(sample: Sample, dependence: Dependence) -> set[int]:
     """The columns that lag the outcome within the units of a panel, or in a series with gaps."""
-    (x, places), y = _plain_columns(sample), sample.endog
+    (names, x), y = sample.plain_exog, sample.endog
     ways = [way.codes for way in (dependence.clusters, dependence.second) if way is not None]
     effects = () if sample.absorbed is None else sample.absorbed.codes
     dummies = () if sample.split is None else (sample.split.codes,)
@@ -38,12 +37,5 @@ def broken_lags(sample: Sample, dependence: Dependence) -> set[int]:
             used = np.flatnonzero((units[now] == units[past]) & (y[now] != y[past]))[:_MOST_CHANGES]
             if len(used) >= _FEWEST_CHANGES:
                 shares = np.mean(x[now[used]] == y[past[used], None], axis=0)
-                found.update(places[shares >= _MATCHING].tolist())
+                found.update(map(sample.names.index, compress(names, shares >= _MATCHING)))
     return found
-
-
-def _plain_columns(sample: Sample) -> tuple[Floats, Ints]:
-    """Without the dummies of a large category; and their places in the design."""
-    if sample.split is None:
-        return sample.exog, np.arange(sample.exog.shape[1])
-    return sample.split.others, sample.split.other_columns

@@ -9,7 +9,7 @@ import pandas as pd
 from pandas.api import types
 
 from .._checks import suggestion
-from .._errors import InputError, counted
+from .._errors import InputError, located
 from .._typing import Floats
 
 _MISSING_MARKERS = {"", ".", "..", "-", "--", "?", "na", "n/a", "n.a.", "nan", "null", "#n/a"}
@@ -141,7 +141,7 @@ def parse_text(column: pd.Series, name: object) -> pd.Series:
     stray = int(np.argmax(unread))
     raise InputError(
         f"The column '{name}' holds numbers as text, but {distinct[stray]!r} "
-        f"({counted(int(rows[stray]), 'row')}, the first at {column.index[codes == stray][0]}) "
+        f"({located(column.index[codes == stray])}) "
         "is not a number. Correct it, or set it to NaN if it is missing. If the column is a "
         f"category, write C({name})."
     )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _limits
-from .._errors import InputError, counted
+from .._errors import InputError, located
 from .._typing import Floats
 from .columns import as_frame, as_numbers, is_polars
 
@@ -75,8 +75,8 @@ def check_finite(matrix: Floats, names: Any, index: pd.Index) -> None:
         infinite = np.isinf(column)
         if infinite.any():
             raise InputError(
-                f"'{name}' is infinite in {counted(int(infinite.sum()), 'row')}, the first at "
-                f"{index[infinite][0]}. Drop such rows, or use a transformation that is finite."
+                f"'{name}' is infinite in {located(index[infinite])}. Drop such rows, or use a "
+                "transformation that is finite."
             )
 
 

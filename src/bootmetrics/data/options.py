@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import choice
-from .._errors import InputError, counted
+from .._errors import InputError, located
 from .._memory import check_memory
 from .._typing import Floats, Ints, Mask
 from .columns import as_numbers
@@ -83,9 +83,8 @@ class RowValues:
         lost = self.wanted & ~rows.kept
         if self.missing != "drop" and lost.any():
             raise InputError(
-                f"A value is missing in {counted(int(lost.sum()), 'row')}, the first at "
-                f"{rows.index[lost][0]}, and missing='{self.missing}' drops none. Fill them in, "
-                "or pass missing='drop'."
+                f"A value is missing in {located(rows.index[lost])}, and missing='{self.missing}' "
+                "drops none. Fill them in, or pass missing='drop'."
             )
 
     def absorbed(self, rows: Rows) -> tuple[Absorbed | None, tuple[str, ...]]:
@@ -143,8 +142,8 @@ def _sizes(rows: Rows, given: Any, what: str) -> Floats | None:
     bad, verb = (values < 0) | np.isinf(values), "are" if what.endswith("s") else "is"
     if bad.any():
         raise InputError(
-            f"{what} {verb} negative or infinite in {counted(int(bad.sum()), 'row')}, the first at "
-            f"{rows.index[bad][0]}. Give {what} of zero or more."
+            f"{what} {verb} negative or infinite in {located(rows.index[bad])}. "
+            f"Give {what} of zero or more."
         )
     if len(values) and not (values > 0).any():
         raise InputError(
@@ -163,8 +162,8 @@ def _offset(rows: Rows, given: Any) -> Floats | None:
     values = None if given is None else _numbers(rows, given, "offset")
     if values is not None and (bad := np.isinf(values)).any():
         raise InputError(
-            f"offset is infinite in {counted(int(bad.sum()), 'row')}, the first at "
-            f"{rows.index[bad][0]}. Drop such rows; for the log of a size, pass it as exposure=."
+            f"offset is infinite in {located(rows.index[bad])}. Drop such rows; for the log of a "
+            "size, pass it as exposure=."
         )
     return values
 

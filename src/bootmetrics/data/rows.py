@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, counted, warn
+from .._errors import InputError, counted, located, warn
 from .._typing import Ints, Mask
 from .columns import as_series, column_named
 from .labels import group_codes, spelling_warnings
@@ -209,8 +209,8 @@ def read_clusters(rows: Rows, cluster: Any, what: str = "cluster") -> Clusters:
     if codes.min() < 0:
         unlabelled = rows.labels[codes < 0]
         raise InputError(
-            f"The {what} label is missing in {counted(len(unlabelled), 'row')}, the first at "
-            f"{unlabelled[0]}. Give each a label, or drop them from the data."
+            f"The {what} label is missing in {located(unlabelled)}. "
+            "Give each a label, or drop them from the data."
         )
     if len(labels) < 2:
         raise InputError(

@@ -69,6 +69,13 @@ class Sample:
         return None
 
     @property
+    def plain_exog(self) -> tuple[list[str], Floats]:
+        """The terms and their columns, but for the dummies of a category that is held as codes."""
+        if (split := self.split) is None:
+            return list(self.names), self.exog
+        return [self.names[column] for column in split.other_columns], split.others
+
+    @property
     def root_weights(self) -> Floats:
         return np.ones(len(self.endog)) if self.weights is None else np.sqrt(self.weights)
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -63,22 +63,15 @@ def carrying_units(
 
 def two_valued(sample: Sample) -> set[str]:
     """The terms that are dummies, at a glance."""
-    names, exog = plain_columns(sample)
+    names, exog = sample.plain_exog
     some = exog[:: max(len(exog) // _GLANCE, 1)]
     between = ((some > some.min(axis=0)) & (some < some.max(axis=0))).any(axis=0)
     return set(sample.names) - {name for name, more in zip(names, between, strict=True) if more}
 
 
-def plain_columns(sample: Sample) -> tuple[Sequence[str], Floats]:
-    """The terms and their columns, but for a category that is held as codes."""
-    if (split := sample.split) is None:
-        return sample.names, sample.exog
-    return [sample.names[column] for column in split.other_columns], split.others
-
-
 def treated_clusters(sample: Sample, clusters: Clusters) -> dict[str, int]:
     """The terms that are zero outside a few clusters, and how many; but for fixed effects."""
-    names, exog = plain_columns(sample)
+    names, exog = sample.plain_exog
     effects, most = _categories(names), min(FEW, clusters.count // 2)
     columns = zip(names, exog.T, strict=True)
     counts = {n: clusters_with(x, clusters, most) for n, x in columns if stem(n) not in effects}

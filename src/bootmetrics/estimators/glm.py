@@ -18,7 +18,8 @@ from ..data.options import RowOptions
 from ..data.sample import Sample, outcome_of
 from ..dependence.structure import Dependence
 from ..fits.newton import NewtonFit
-from ..models.index import IndexModel, IndexResults, check_outcome, unit_mean
+from ..models.index import IndexModel, check_outcome, unit_mean
+from ..models.index_results import IndexResults
 from ..models.likelihood import likelihood_dependence
 from ..models.likelihood_tails import could_be_normal
 from ..models.results import result_class

@@ -6,7 +6,7 @@ from typing import Any, Self, Unpack
 import numpy as np
 
 from .._checks import number, strict_keywords
-from .._errors import InputError, counted, warn
+from .._errors import InputError, located, warn
 from .._typing import Floats
 from ..data.options import RowOptions
 from ..data.sample import Sample
@@ -132,8 +132,7 @@ class Tobit(IndexModel):
         if (outside := (y < low) | (y > high)).any():
             raise InputError(
                 f"The outcome lies outside left={left} and right={right} in "
-                f"{counted(int(outside.sum()), 'row')}, the first at "
-                f"{sample.rows.labels[outside][0]}. "
+                f"{located(sample.rows.labels[outside])}. "
                 "Give the limits at which it is censored, with None for an open side."
             )
         if np.count_nonzero((y > low) & (y < high)) <= min(len(sample.names), len(y) - 1):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import suggestion
-from .._errors import InputError, counted, warn
+from .._errors import InputError, counted, located, warn
 from .._portable import Portable
 from .._typing import Floats
 from ..data.observations import Observations
@@ -79,8 +79,7 @@ class RowFunction(Portable):
         if (undefined := function.undefined(point)).any():
             raise InputError(
                 f"At the starting values, the function is not finite in "
-                f"{counted(int(undefined.sum()), 'row')}, the first at "
-                f"{rows.labels[undefined][0]}. Start elsewhere, or check the data."
+                f"{located(rows.labels[undefined])}. Start elsewhere, or check the data."
             )
         left = Observations(function.data)
         if not left.complete.all():

@@ -20,6 +20,15 @@ def indicator(codes: Ints, values: Floats | None = None) -> Any:
     return sparse.csc_array((np.ones(n) if values is None else values, codes, np.arange(n + 1)))
 
 
+def columns_by_level(codes: Ints, columns: Floats) -> Any:
+    """A sparse (levels p, n) matrix: for each level, the p columns with zeros outside its rows."""
+    from scipy import sparse
+
+    n, p = columns.shape
+    places = (codes.astype(np.intp)[:, None] * p + np.arange(p)).ravel()
+    return sparse.csc_array((columns.ravel(), places, np.arange(n + 1) * p))
+
+
 def is_nested(inner: Ints, outer: Ints | Floats) -> bool:
     """Whether each group of the first codes has just one code, or value, of the second."""
     home = np.empty(int(inner.max()) + 1, dtype=outer.dtype)

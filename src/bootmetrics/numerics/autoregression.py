@@ -5,7 +5,7 @@ import numpy as np
 from .._typing import Floats
 from .starts import search_generator
 
-_LARGEST_ROOT = 0.995
+LARGEST_ROOT = 0.995
 _ROWS_AT_ONCE = 2048
 
 
@@ -53,7 +53,7 @@ def largest_root(coefficients: Floats) -> float:
 
 def burn_in(root: float) -> int:
     """Steps in which the start's effect falls a thousandfold."""
-    return 10 + int(np.log(1e-3) / np.log(np.clip(root, 1e-3, _LARGEST_ROOT)))
+    return 10 + int(np.log(1e-3) / np.log(np.clip(root, 1e-3, LARGEST_ROOT)))
 
 
 def simulate(coefficients: Floats, innovations: Floats) -> Floats:
@@ -75,7 +75,7 @@ def innovations_of(series: Floats, coefficients: Floats) -> Floats:
 def stationary(coefficients: Floats) -> Floats:
     """With every root shrunk alike, if the largest is too near one."""
     k = coefficients.shape[1]
-    ratio = min(_LARGEST_ROOT / max(largest_root(coefficients), 1e-9), 1)
+    ratio = min(LARGEST_ROOT / max(largest_root(coefficients), 1e-9), 1)
     return coefficients * ratio ** (1 + np.arange(len(coefficients)) // k)[:, None]
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._typing import Floats, Ints
-from .absorb import indicator
+from .absorb import columns_by_level, indicator
 from .m_estimation import weighted_grams
 
 _ROWS_AT_ONCE = 16384
@@ -51,12 +51,8 @@ class IndexScores(Scores):
             return self.rows()
         if len(self.slopes) == 1:
             return (indicator(codes, self.slopes[0]) @ self.design)[None]
-        from scipy import sparse
-
-        n, p = self.design.shape
-        places = (codes.astype(np.intp)[:, None] * p + np.arange(p)).ravel()
-        spread = sparse.csc_array((self.design.ravel(), places, np.arange(n + 1) * p))
-        return (spread @ self.slopes.T).T.reshape(len(self.slopes), -1, p)
+        sums = columns_by_level(codes, self.design) @ self.slopes.T
+        return sums.T.reshape(len(self.slopes), -1, self.design.shape[1])
 
     def squares(self, counts: Floats | None) -> Floats:
         if counts is not None:

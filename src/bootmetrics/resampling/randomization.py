@@ -16,7 +16,6 @@ from .._errors import InputError, listed
 from .._typing import Floats, Ints
 from ..data.rows import Clusters
 from ..data.sample import Sample
-from ..diagnostics.units import plain_columns
 from ..engine.batch import Batch
 from ..fits.cells import by_cell
 from ..inference.notes import Facts
@@ -155,7 +154,7 @@ def _design(sample: Sample, term: str) -> tuple[dict[str, Floats], list[Ints]]:
     """The terms' columns by name, and the factors to clear: absorbed, or held as codes."""
     if term not in sample.names:
         raise InputError(f"'{term}' is not a regressor, so it cannot be reassigned.")
-    names, columns = plain_columns(sample)
+    names, columns = sample.plain_exog
     if term not in names:
         raise InputError(f"'{term}' is one level of a large category, and cannot be reassigned.")
     factors = [] if sample.absorbed is None else list(sample.absorbed.codes)

@@ -24,7 +24,7 @@ def rows_per_cycle(rows: Rows) -> int | None:
     if not isinstance(times, pd.DatetimeIndex | pd.TimedeltaIndex):
         step = float(steps.mean()) * _YEAR  # decimal years, which may be rounded
     elif step == 1:
-        return 7 if (week := working_week(times)) is None else int(week.sum())
+        return 7 if (week := working_week(times)) is None else sum(week)
     elif step < 1:
         return round(1 / step) if step <= 0.5 and np.allclose(steps, step) else None
     return next((count for count in _PER_YEAR if abs(count * step / _YEAR - 1) < _SLACK), None)

@@ -52,12 +52,12 @@ def frequency(times: pd.DatetimeIndex) -> Any:
         return times.freq or times.inferred_freq
 
 
-def working_week(times: pd.Index) -> Mask | None:
+def working_week(times: pd.Index) -> list[bool] | None:
     """Monday to Sunday, for rising dates that fall on most of some weekdays and never on others."""
     if not isinstance(times, pd.DatetimeIndex):
         return None
-    week, days = np.isin(np.arange(7), times.day_of_week), days_of(times)
-    if not 1 < week.sum() < 7:
+    week, days = np.isin(np.arange(7), times.day_of_week).tolist(), days_of(times)
+    if not 1 < sum(week) < 7:
         return None
     return week if np.median(np.busday_count(days[:-1], days[1:], week)) == 1 else None
 

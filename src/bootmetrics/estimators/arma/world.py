@@ -10,12 +10,12 @@ from ...checking.margins import Law
 from ...checking.volatility import Volatility
 from ...checking.worlds import World
 from ...data.sample import Sample
+from ...numerics.autoregression import LARGEST_ROOT
 from ...numerics.starts import search_generator
 from .fit import ArmaFit
 from .levels import Levels
 
 _TRIALS, _BURN = 200, 100
-_LARGEST_ROOT = 0.995
 # The share of the roots' bias that is undone. Coverage falls ever faster as a root nears one, so
 # an unbiased root would make it look too low on average.
 _CORRECTION = 0.5
@@ -59,7 +59,7 @@ class SeriesWorld(World):
         refits = problem.refit(mean + errors, fit.point, False)[0]
         bias = np.nan_to_num(np.nanmean(refits, axis=0) - fit.point)
         bias[: len(problem.x)] = 0
-        largest = np.maximum(problem.moduli(fit.point), _LARGEST_ROOT)
+        largest = np.maximum(problem.moduli(fit.point), LARGEST_ROOT)
         trials = (fit.point - share * bias for share in np.linspace(_CORRECTION, 0, 11))
         point = next(trial for trial in trials if (problem.moduli(trial) <= largest).all())
         truth = scaling.offset + scaling.to_params @ np.append(point, volatility.variance)

@@ -7,7 +7,7 @@ from typing import Any, Self, Unpack
 import numpy as np
 
 from ..._checks import number, positive, strict_keywords
-from ..._errors import InputError, counted, warn
+from ..._errors import InputError, counted, located, warn
 from ..._typing import Floats
 from ...data.columns import as_numbers
 from ...data.options import RowOptions
@@ -144,8 +144,8 @@ class RD(FormulaModel):
             strict = options.get("missing") in ("raise", "none")
             if (bad := np.isinf(values) | (~known & (strict or not known.any()))).any():
                 raise InputError(
-                    f"The treatment is missing or infinite in {counted(int(bad.sum()), 'row')}, "
-                    f"the first at {column.index[bad][0]}. Fill them in, or drop them."
+                    f"The treatment is missing or infinite in {located(column.index[bad])}. "
+                    "Fill them in, or drop them."
                 )
             if not known.all():
                 sample = sample.with_rows(known, "a missing treatment")

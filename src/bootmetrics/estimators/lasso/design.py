@@ -17,6 +17,10 @@ from ...numerics.weighted import normalised
 
 _GRAM_COLUMNS = 2500  # past this the Gram matrix is not stored, unless the design is as large
 _FEWEST_SPARE_ROWS = 5
+NO_WORLD = (
+    "coverage turns on small coefficients that selection misses, and a world made from the fit "
+    "has none."
+)
 PERFECT_FIT = (
     "The fit is perfect, so no inference is possible. Check whether the outcome is among the "
     "regressors, or raise the penalties."

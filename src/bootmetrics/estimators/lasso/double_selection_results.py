@@ -19,7 +19,7 @@ from ...report.summary import Description
 from ...resampling.choice import Builder, SchemeChoice
 from ...resampling.least_squares import LinearErrors
 from ...resampling.projected_wild import absorbed_wild
-from .design import weight_roots
+from .design import NO_WORLD, weight_roots
 from .double_selection import DoubleSelection
 
 if TYPE_CHECKING:
@@ -41,10 +41,7 @@ class DoubleSelectionResults(Results):
     (['x0'], ['y', 'x0'], True)
     """
 
-    _unchecked = (
-        "coverage turns on small coefficients that selection misses, and a world made from the "
-        "fit has none."
-    )
+    _unchecked = NO_WORLD
     _default_reps = 9999
     _fit: DoubleSelection
 

@@ -19,7 +19,7 @@ from ...models.linear import LinearResults
 from ...models.results import result_class
 from ...report.summary import Column, numbers
 from ...resampling.choice import SchemeChoice
-from .design import weight_roots
+from .design import NO_WORLD, weight_roots
 from .fit import LassoFit
 from .resampler import LassoResampler
 
@@ -79,10 +79,7 @@ class AdaptiveLassoResults(LinearResults):
     True
     """
 
-    _unchecked = (
-        "coverage turns on small coefficients that selection misses, and a world made from the "
-        "fit has none."
-    )
+    _unchecked = NO_WORLD
     _fit: LassoFit
     _corrected: bool
 

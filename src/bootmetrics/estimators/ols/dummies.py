@@ -42,8 +42,8 @@ class DummyFit(LinearFit):
         """The sample without redundant terms, the fit, and whether it is perfect."""
         assert given.split is not None
         design, roots = given.split, given.root_weights
-        names = [given.names[column] for column in design.other_columns]
-        check_values(given, design.others * roots[:, None], names)
+        names, others = given.plain_exog
+        check_values(given, others * roots[:, None], names)
         basis = DummyBasis.of(design, roots)
         sample = without_redundant(given, basis.kept)
         params, residuals, perfect = basis.least_squares(given.endog * roots, roots)
