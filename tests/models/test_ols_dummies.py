@@ -11,7 +11,7 @@ from support import frame, same
 
 import bootmetrics as bm
 from bootmetrics import _memory
-from bootmetrics.data import sample
+from bootmetrics.data import make_sample
 from bootmetrics.estimators.ols.dummies import DummyResults
 from bootmetrics.numerics import wild_levels
 from bootmetrics.resampling import wild
@@ -36,10 +36,10 @@ def panel(n=220):
 def both(monkeypatch, formula, data, weights="w", **options):
     """The fits with codes and with columns, which must warn alike."""
     fits, said = [], []
-    for split in (sample.split_design, lambda *_: None):
+    for split in (make_sample.split_design, lambda *_: None):
         with monkeypatch.context() as patch, warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            patch.setattr(sample, "split_design", split)
+            patch.setattr(make_sample, "split_design", split)
             fits.append(bm.ols(formula, data, weights=weights).fit(**options))
         said.append([str(warning.message) for warning in caught])
     assert [isinstance(fit, DummyResults) for fit in fits] == [True, False]

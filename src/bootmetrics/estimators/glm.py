@@ -14,8 +14,9 @@ from .._errors import InputError, listed
 from .._typing import Floats
 from ..bridge.counterpart import Counterpart
 from ..data.formula import two_outcomes
+from ..data.make_sample import outcome_of
 from ..data.options import RowOptions
-from ..data.sample import Sample, outcome_of
+from ..data.sample import Sample
 from ..dependence.structure import Dependence
 from ..fits.newton import NewtonFit
 from ..models.index import IndexModel, check_outcome, unit_mean

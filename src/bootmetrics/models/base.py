@@ -11,9 +11,10 @@ from .._typing import Floats, Mask
 from ..bridge.counterpart import Counterpart
 from ..bridge.fit_keywords import with_statsmodels_keywords
 from ..bridge.members import OF_DATA, OF_MODEL, RefusedMemberError
-from ..data import sample as samples
+from ..data import make_sample
+from ..data.make_sample import Needs
 from ..data.options import RowOptions
-from ..data.sample import Needs, Sample
+from ..data.sample import Sample
 
 # Reasons that several models share, each with its remedy.
 UNWEIGHTED = "it has no weighted form. If they count repeated rows, pass them as freq_weights=."
@@ -248,7 +249,7 @@ class FormulaModel(Model):
     ) -> Sample:
         """``within`` marks the given rows that the sample may use."""
         cls._check(options)
-        return samples.from_arrays(
+        return make_sample.from_arrays(
             endog, exog, options, cls._needs, exposure=exposure, within=within
         )
 
@@ -264,7 +265,7 @@ class FormulaModel(Model):
     ) -> Sample:
         cls._check(options)
         no_bar = cls._refusal("absorb")
-        return samples.from_formula(
+        return make_sample.from_formula(
             formula, data, options, cls._needs, no_bar=no_bar, exposure=exposure, within=within
         )
 

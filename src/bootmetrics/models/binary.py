@@ -4,7 +4,7 @@ import numpy as np
 
 from .._checks import strict_keywords
 from .._typing import Floats
-from ..data.sample import Needs
+from ..data.make_sample import Needs
 from ..numerics.basis import orthonormal_basis
 from ..numerics.separation import separating_direction
 from .index import IndexModel

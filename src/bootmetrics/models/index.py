@@ -9,7 +9,8 @@ import numpy as np
 from .._checks import strict_keywords
 from .._errors import InputError, listed, located
 from .._typing import Floats, Mask
-from ..data.sample import Needs, Sample
+from ..data.make_sample import Needs
+from ..data.sample import Sample
 from ..dependence.structure import Dependence
 from ..diagnostics.design import estimate_warnings, identified
 from ..fits.newton import NewtonFit

@@ -7,8 +7,9 @@ import numpy as np
 
 from ..._checks import choice, strict_keywords
 from ..._errors import InputError, listed, warn
+from ...data.make_sample import Needs
 from ...data.options import RowOptions
-from ...data.sample import Needs, Sample
+from ...data.sample import Sample
 from ...data.time import check_consecutive, rows_per_cycle
 from ...dependence.options import covariance_kind
 from ...dependence.structure import Dependence

@@ -12,9 +12,10 @@ from scipy import linalg
 from ..._checks import choice, strict_keywords
 from ..._errors import InputError, warn
 from ..._typing import Floats
-from ...data import sample as samples
+from ...data import make_sample
+from ...data.make_sample import Needs
 from ...data.options import RowOptions
-from ...data.sample import Needs, Sample
+from ...data.sample import Sample
 from ...dependence.structure import Dependence
 from ...diagnostics.design import identified
 from ...estimands.index_mean import IndexMean
@@ -108,7 +109,9 @@ class Heckman(FormulaModel):
         self._check(options)
         self._select(
             partial(self._read_arrays, endog, exog, options),
-            partial(samples.from_arrays, selected, selection_exog, options, _BINARY, selects=endog),
+            partial(
+                make_sample.from_arrays, selected, selection_exog, options, _BINARY, selects=endog
+            ),
         )
         self._regressors = exog
 
@@ -143,8 +146,8 @@ class Heckman(FormulaModel):
         if selection is None:
             raise InputError("Give the selection equation too, as selection='works ~ x + z'.")
         cls._check(options)
-        model, outcome = cls.__new__(cls), samples.outcome_of(formula, data, options)
-        read = partial(samples.from_formula, selects=outcome, no_bar=cls._refusal("absorb"))
+        model, outcome = cls.__new__(cls), make_sample.outcome_of(formula, data, options)
+        read = partial(make_sample.from_formula, selects=outcome, no_bar=cls._refusal("absorb"))
         model._select(
             partial(cls._read_formula, formula, data, options),
             partial(read, selection, data, options, _BINARY),

@@ -13,8 +13,9 @@ from ..._checks import choice, strict_keywords
 from ..._errors import InputError, counted, listed, warn
 from ..._memory import TWO_STAGE_COPIES
 from ..._typing import Floats, Mask
+from ...data.make_sample import Needs
 from ...data.options import RowOptions
-from ...data.sample import Needs, Sample
+from ...data.sample import Sample
 from ...dependence.options import read_covariance
 from ...dependence.structure import Dependence
 from ...diagnostics.design import estimate_warnings

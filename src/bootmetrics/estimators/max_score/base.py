@@ -7,8 +7,8 @@ import pandas as pd
 
 from ..._checks import choice, strict_keywords
 from ..._typing import Floats
+from ...data.make_sample import Needs
 from ...data.options import RowOptions
-from ...data.sample import Needs
 from ...models.base import INCIDENTAL, FormulaModel
 from ...models.results import Results, result_class
 from ...resampling.randomization import Experiment

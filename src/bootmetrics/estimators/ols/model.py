@@ -7,8 +7,9 @@ from ..._checks import flag, strict_keywords
 from ..._errors import InputError, warn
 from ..._memory import LEAST_SQUARES_COPIES
 from ...bridge.counterpart import Counterpart
+from ...data.make_sample import Needs
 from ...data.rows import Clusters
-from ...data.sample import Needs, Sample
+from ...data.sample import Sample
 from ...dependence.options import read_covariance
 from ...diagnostics.design import estimate_warnings
 from ...fits.fixed_effects import FixedEffects, absorber_of, prepared
