@@ -334,6 +334,16 @@ def test_a_few_zeros_do_not_befall_large_counts():
     assert drawn[-5:].std(axis=1).mean() == pytest.approx(exposure[-5:].mean() ** 0.5, rel=0.6)
 
 
+@pytest.mark.parametrize("events", [range(35, 1000, 70), range(0, 900, 20)], ids=["few", "early"])
+def test_rare_events_keep_their_mean_in_every_row(events):
+    y = np.isin(np.arange(1000), events).astype(float)
+    res = bm.Poisson(y, np.ones(1000)).fit()
+    drawn = res._world().outcomes(np.random.default_rng(1), 2000)
+    assert drawn.reshape(10, -1).mean(axis=1) == pytest.approx(y.mean(), rel=0.1)
+    lengths = booted(res).check(samples=100, rng=1).lengths
+    assert lengths.iloc[0, 0] == pytest.approx(2 * 1.96 / np.sqrt(y.sum()), rel=0.1)
+
+
 def test_absorbed_effects_do_not_swallow_a_poisson_worlds_variance():
     rng, units = np.random.default_rng(0), np.arange(300) // 3
     y = rng.poisson(np.exp(4 + rng.normal(size=100)[units] + 0.4 * rng.normal(size=300)))

@@ -237,7 +237,8 @@ def _neighbours(positive: Mask) -> Ints:
         cut = max(last - own[0] + 1, _FEWEST_IN_GROUP)
         if len(own) - cut >= _FEWEST_IN_GROUP and positive[own[:cut]].any():
             groups[own[cut] :] += 1
-    return np.unique(groups, return_inverse=True)[1]
+    kept = np.unique(groups[positive])  # any other joins the next of these, or else the last
+    return np.searchsorted(kept[:-1], groups)
 
 
 def censored(
