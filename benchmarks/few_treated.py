@@ -1,6 +1,7 @@
-"""CV3's published example, and the few-treated warning: python -m benchmarks.few_treated."""
+"""CV3's example, one treated state, and their warning: python -m benchmarks.few_treated."""
 
 import warnings
+from itertools import product
 
 import numpy as np
 
@@ -8,6 +9,7 @@ import bootmetrics as bm
 
 from .common import print_header, print_row
 from .populations import load
+from .rows.clusters import YEARS, fit, guns, with_law
 
 # A data set, its usual regressors, and its clusters and periods.
 PANELS = [
@@ -57,9 +59,20 @@ def published():
         print_row(name, ours, theirs, "yes" if ours == theirs else "NO")
 
 
+def one_treated():
+    """With one state there are few enough laws to try them all, and leave no simulation error."""
+    laws = [{state: year} for state, year in product(guns()["state"].unique(), range(*YEARS))]
+    print_header("Effect", "Laws", "Share rejected at 5%")
+    for effect in (0, 0.5):
+        with warnings.catch_warnings(action="ignore"):
+            tests = [fit(with_law(dates, effect)).randomization_test("law") for dates in laws]
+        print_row(effect, len(laws), f"{np.mean([test.pvalue <= 0.05 for test in tests]):.3f}")
+
+
 def main(samples=10):
-    published()
-    print()
+    for table in (published, one_treated):
+        table()
+        print()
     rng = np.random.default_rng(1)
     print_header("Panel", "Terms", "Named (effective clusters)", "Laws for 1 to 3", "For 6 or more")
     for name, formula, cluster, period in PANELS:

@@ -10,6 +10,7 @@ from ..common import Accuracy
 from ..populations import load
 
 _SIZE = (0.93, 0.97)
+YEARS = (1983, 1994)  # the first in which a made-up law may start, and one past the last
 
 
 @cache
@@ -22,8 +23,13 @@ def law(rng, k, effect=0.0, staggered=False, smallest=51):
     """A made-up law for k random states, of so many smallest, from a random year."""
     data = guns()
     pool = data.groupby("state")["population"].mean().nsmallest(smallest).index
-    years = np.broadcast_to(rng.integers(1983, 1994, k if staggered else 1), k)
-    dates = dict(zip(rng.choice(pool, k, replace=False), years, strict=True))
+    years = np.broadcast_to(rng.integers(*YEARS, k if staggered else 1), k)
+    return with_law(dict(zip(rng.choice(pool, k, replace=False), years, strict=True)), effect)
+
+
+def with_law(dates, effect):
+    """From each treated state to its law's first year."""
+    data = guns()
     treated = 1.0 * (data["year"] >= data["state"].map(dates))
     return data[["state", "year"]].assign(law=treated, y=data["y"] + effect * treated)
 
