@@ -377,6 +377,17 @@ def test_interval_is_widened_and_warned_of_where_few_rows_count():
     same(doubled, [[2 * lower, 2 * upper]], 1e-6)
 
 
+@pytest.mark.parametrize("model", [bm.quantreg, bm.smoothed_lad])
+@pytest.mark.parametrize(("length", "critical"), [(20, 2.110), (40, 2.261)])
+def test_few_blocks_widen_as_fixed_b_critical_values_do(model, length, critical):
+    res = model("y ~ x", frame(400)).fit(cov_type="HAC")
+    boot = res.bootstrap(bm.Block(length), reps=199, rng=1)
+    ratios = np.diff(boot.conf_int()) / np.diff(boot.conf_int(kind="percentile"))
+    same(ratios, np.full((2, 1), critical / 1.96), 5e-3)  # Kiefer and Vogelsang's, for b = l / n
+    upper = boot.conf_int().loc["x"].iloc[1]
+    assert boot.t_test({"x": upper - 1e-6}).pvalue > 0.05 >= boot.t_test({"x": upper + 1e-6}).pvalue
+
+
 @pytest.mark.filterwarnings("ignore:Intervals for")
 def test_a_widened_interval_follows_a_monotone_transform():
     boot = ENGEL.fit(0.1).bootstrap(reps=199, rng=1)

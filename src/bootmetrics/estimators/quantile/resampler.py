@@ -8,7 +8,7 @@ from ...inference.estimate import Estimate
 from ...inference.resampler import Traits
 from ...models.smoothed import SmoothedResampler
 from ...numerics.weighted import effective_size
-from ...schemes import Picking
+from ...schemes import Block, Picking
 from .fit import QuantileFit
 
 # Effective rows beyond the quantile. The rows "lad" of the real populations measure all three.
@@ -17,6 +17,9 @@ _WIDEST = 1.6  # the factor for a single one
 _TOO_FEW = {0.1: 5, 0.25: 2}  # by the share of rows beyond: no widening makes up for fewer
 
 _NARROWING = {0.025: 1, 0.06: 0.9}  # by terms over rows; measured by "A4" and "LAD controls"
+# Blocks spread the draws as a Bartlett variance would. For a length of b n rows, Kiefer and
+# Vogelsang's 5% critical value is about 1.96 (1 + 1.5 b). The rows "LAD HAC" measure it.
+_FIXED_B = 1.5
 
 
 class QuantileResampler(SmoothedResampler):
@@ -44,7 +47,7 @@ class QuantileResampler(SmoothedResampler):
             )
 
     def widening(self, contrasts: Floats) -> Floats:
-        """A quantile's law is wider than its draws show when few rows lie beyond it.
+        """A quantile's law is wider than its draws show with few rows beyond it, or few blocks.
 
         It is narrower with few rows for each term, since repeating rows makes the loss rougher.
         """
@@ -54,4 +57,5 @@ class QuantileResampler(SmoothedResampler):
         if self.fit.codes is not None:  # clusters fall on either side, as rows do of a median
             count = np.minimum(count, self.fit.effective_rows(contrasts, self.fit.codes) / 2)
         shortfall = (_ENOUGH / count.clip(1, _ENOUGH) - 1) / (_ENOUGH - 1)
-        return rough * (1 + (_WIDEST - 1) * shortfall)
+        b = self.scheme._size / self.fit.n_rows if isinstance(self.scheme, Block) else 0
+        return rough * (1 + (_WIDEST - 1) * shortfall) * (1 + _FIXED_B * b)
