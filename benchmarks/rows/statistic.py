@@ -259,7 +259,7 @@ ACCURACY = [
             1,
             {
                 "subsample": bootstrap(
-                    lambda s, model=model: model(*s), "subsample", reps=199, term=1
+                    lambda s, model=model: model(*s, normalize="x1"), "subsample", reps=199, term=1
                 )
             },
             _ROUGH,
